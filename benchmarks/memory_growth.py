@@ -23,8 +23,9 @@ from tests.units import Sensors, command, live, patient, running, wait_until
 DAY_S = 86400
 STAY_S = 30 * DAY_S // 100
 SAMPLE_S = 541  # a prime, so that the readings fall at every point of the loop's own cycles
-# The minute before a reading goes slowly enough for the unit's queues to be empty, as they are in real time.
-QUIET_S, PAUSE_S = 70, 0.001
+# At several hundred times real time the unit's other threads are always at work, and their working space
+# would be counted or not by chance. So they get time to catch up before a reading, from the last tidying on.
+PAUSES_BEFORE_S, PAUSE_S = range(0, 71, 10), 0.01
 TARGET_MIB = 0.25
 
 
@@ -69,7 +70,7 @@ def main() -> None:
             return
         if t and t % STAY_S == 0:
             admit(broker)
-        if t % SAMPLE_S >= SAMPLE_S - QUIET_S:
+        if -t % SAMPLE_S in PAUSES_BEFORE_S:
             time.sleep(PAUSE_S)
         if t % SAMPLE_S == 0:
             total_mib, readings = total_mib + memory_mib(), readings + 1

@@ -3,13 +3,10 @@
 import ctypes
 import functools
 import glob
-import itertools
 import os
 import shutil
 import time
 from pathlib import Path
-
-import numpy as np
 
 # Paths are strings here. pathlib interns each part that it parses, and doing so every few seconds makes
 # Python rebuild its table of interned strings, a megabyte at a time.
@@ -21,10 +18,6 @@ _RTC_AGREES_S = 10
 _TIMEX_LONGS, _TIMEX_MAXERROR = 64, 3  # room for a struct timex, and that field's place in it
 _Timex = ctypes.c_long * _TIMEX_LONGS
 _adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
-# numpy keeps up to 7 freed buffers of each size under 1 KiB, and beats of new lengths add to them for weeks.
-_CACHED_EACH, _CACHED_BELOW_BYTES, _SIZES_A_TURN = 7, 1024, 64
-_cached_sizes = itertools.cycle(range(1, _CACHED_BELOW_BYTES))
 
 
 def clock_synced() -> bool | None:
@@ -59,16 +52,6 @@ def uptime_s() -> float:
 def memory_mb() -> float | None:
     pages = _read("/proc/self/statm")
     return round(int(pages.split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6, 1) if pages else None
-
-
-def return_free_memory() -> None:
-    """glibc keeps what is freed in the middle of a heap, and over days such holes add up to megabytes."""
-    for size in itertools.islice(_cached_sizes, _SIZES_A_TURN):
-        for _ in range(_CACHED_EACH):
-            # A buffer that is taken from numpy's cache and made larger is freed for good.
-            np.empty(size, np.uint8).resize(_CACHED_BELOW_BYTES, refcheck=False)
-    if _malloc_trim:
-        _malloc_trim(ctypes.c_size_t(0))
 
 
 def disk_free_mb(path: Path) -> float | None:

@@ -1,9 +1,9 @@
-import platform
 import time
 
 import pytest
 
 from edge import linux
+from edge.device.free_memory import return_free_memory
 
 
 @pytest.fixture
@@ -50,17 +50,8 @@ def test_under_voltage_comes_from_the_pis_own_monitor(sysfs, alarm):
     assert linux.under_voltage() is bool(alarm)
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc needs asking")
-def test_holes_in_the_heap_go_back_to_the_system():
-    blocks = [b"x" * 50_000 for _ in range(400)]
-    del blocks[::2]
-    before = linux.memory_mb()
-    linux.return_free_memory()
-    assert before - linux.memory_mb() > 5
-
-
 def test_memory_follows_what_is_resident():
-    linux.return_free_memory()
+    return_free_memory()
     before = linux.memory_mb()
     held = b"x" * 40_000_000
     assert linux.memory_mb() - before == pytest.approx(len(held) / 1e6, abs=5)

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, get_args
 
 from msgspec import json, structs
 
-from edge import linux
 from edge.device import resume
 from edge.device.annunciator import Annunciator
 from edge.device.command_gate import own_command
+from edge.device.free_memory import return_free_memory
 from edge.device.health import disk_problems
 from edge.device.link import Link
 from edge.device.pipeline_run import PipelineRun
@@ -95,7 +95,7 @@ class RunLoop:
                 self.outbox.shed()
                 if self.source.now() - tidied_t >= _TIDY_EVERY_S:
                     tidied_t = self.source.now()
-                    linux.return_free_memory()
+                    return_free_memory()
             else:
                 self._wait_while(
                     lambda: any(each and each.crowded for each in (self.outbox, recorder, self.page))

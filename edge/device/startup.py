@@ -13,6 +13,7 @@ from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
 from edge.device import resume
 from edge.device.annunciator import Annunciator
+from edge.device.free_memory import returning_free_memory
 from edge.device.health import report_health
 from edge.device.link import Link
 from edge.device.pipeline_run import PipelineRun
@@ -81,6 +82,8 @@ def run_unit(
             page.start()
             stack.callback(page.close, _PATIENCE_S)
         link = Link(mqtt, outbox, will, health) if mqtt else None
+        if source.kind == "live":
+            stack.enter_context(returning_free_memory())
         RunLoop(source, run, outbox, link, stop, on_message, buzzer, page).turn()
     return run.seq
 
