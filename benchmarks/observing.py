@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +11,15 @@ from msgspec import structs
 from benchmarks.recorded_abp import recorded_abp
 from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.alerts.table import RULES
-from edge.assessor import Assessor, Circumstances, PatientState
+from edge.assessor import Assessor, Circumstances, Observed, PatientState
 from edge.estimators.interface import Estimate
 from edge.estimators.table import RECORDS
 from edge.messages import Alert, Side, Summary
 from edge.settings import Analysis
-from edge.signals.features import FeatureExtractor, measured_ahead
 from edge.signals.inputs import Inputs
+from edge.signals.late_pressure import MOST_AT_ONCE
 from edge.signals.timebase import WINDOW_S
-from edge.summariser import Summariser, clean_share
+from edge.summariser import clean_share
 from hal.readings import Block
 from simulators.patients import RATE_HZ, ModelName, simulate
 
@@ -52,7 +53,7 @@ class Window:
 def measure(scenario: str, seed: int, model: ModelName, minutes: float | None = None) -> list[Window]:
     """The second model is driven by a real pressure, where the public recordings are at hand."""
     driven = model == "waterfall" and scenario not in UNINJURED and RECORDINGS.is_dir()
-    inputs, extractor = Inputs(dict.fromkeys(_ROLES, RATE_HZ)), FeatureExtractor(Analysis())
+    inputs, assessor = Inputs(dict.fromkeys(_ROLES, RATE_HZ)), Assessor(PatientState(), Analysis(), None)
     abp = recorded_abp(RECORDINGS, zlib.crc32(f"{scenario} {seed}".encode())) if driven else None
     chunks = list(simulate(scenario, seed, minutes, model=model, abp=abp))
     whole = {
@@ -61,10 +62,12 @@ def measure(scenario: str, seed: int, model: ModelName, minutes: float | None = 
     }
     icp, etco2 = (whole[key].reshape(-1, WINDOW_S * RATE_HZ) for key in ("icp", "etco2"))
     raws = inputs.windows([Block(role, whole["t"], whole[role]) for role in _ROLES])
-    summariser, windows = Summariser(Analysis(), None), []
-    for index, raw in enumerate(measured_ahead(raws, Analysis())):
-        features = extractor.extract(raw.spans, raw.slow, None)
-        summary, _ = summariser.summarise(raw, features)
+    seen: list[Observed] = []
+    while batch := list(islice(raws, MOST_AT_ONCE)):
+        seen += assessor.observe(batch, [None] * len(batch))
+    windows = []
+    for index, each in enumerate(seen):
+        features, summary = each.features, each.summary
         summary.icp, summary.etco2 = float(icp[index].mean()), float(etco2[index, 0])
         weak = [name for name, side in features.sides.items() if side.fv_wave and not side.fv_wave.convincing]
         windows.append(Window(summary, clean_share(features), tuple(weak)))

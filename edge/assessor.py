@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from statistics import median
 
 from msgspec import Struct, field
@@ -64,6 +64,14 @@ class Circumstances(Struct, frozen=True):
     child: bool
 
 
+class Observed(Struct, frozen=True):
+    """As much of a window as can be worked out before the alerts of the one before it are known."""
+
+    features: Features
+    summary: Summary
+    readings: Readings
+
+
 class Assessor:
     """A new one is made for each patient, and after each standby. What must outlast that is in `state`."""
 
@@ -102,16 +110,17 @@ class Assessor:
         self._state.offset_mmhg, self._state.offset_unconfirmed = round(icp_mmhg - median(recent), 2), False
         return self._state.offset_mmhg
 
-    def assess(self, window: RawWindow, given: Circumstances) -> tuple[Features, Summary, list[Measure]]:
-        """A kind of alert whose measure is unknown in this window is left out."""
-        state = self._state
-        cuff_mean = state.cuff_mean if state.cuff_age_s <= self._analysis.cuff_valid_s else None
-        features = self._extractor.extract(window.spans, window.slow, cuff_mean)
-        summary, readings = self._summariser.summarise(window, features)
+    def observe(self, windows: Sequence[RawWindow], cuff_means: Sequence[float | None]) -> list[Observed]:
+        features = self._extractor.extract(windows, cuff_means)
+        summarised = self._summariser.summarise(windows, features)
+        return [Observed(each, *found) for each, found in zip(features, summarised, strict=True)]
+
+    def assess(self, window: RawWindow, seen: Observed, given: Circumstances) -> list[Measure]:
+        """Completes the summary. A kind of alert whose measure is unknown in this window is left out."""
         new_cuff = window.cuff[1] if window.cuff else None
-        measures = self.interpret(summary, readings, clean_share(features), new_cuff, given)
-        self._summariser.add_indices(summary, window, features)
-        return features, summary, measures
+        measures = self.interpret(seen.summary, seen.readings, clean_share(seen.features), new_cuff, given)
+        self._summariser.add_indices(seen.summary, window, seen.features)
+        return measures
 
     def interpret(
         self, summary: Summary, readings: Readings, clean: float, new_cuff: float | None, given: Circumstances

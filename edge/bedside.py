@@ -1,5 +1,6 @@
 """What the unit makes of each window and each move, given the stay that it is in."""
 
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from typing import Literal
 
@@ -16,7 +17,7 @@ from edge.alerts.technical import (
     question_measure,
     signal_measure,
 )
-from edge.assessor import Assessor, Circumstances, PatientState
+from edge.assessor import Assessor, Circumstances, Observed, PatientState
 from edge.estimators.trained import TrainedModel
 from edge.messages import Alert, Mode, Summary
 from edge.settings import Settings
@@ -30,6 +31,8 @@ _REASONS: dict[Move, str] = {
     "discharge": "Cleared by the discharge",
     "standby": "No longer watched, as the unit went to standby",
 }
+
+_Clock = Callable[[float], datetime | None]
 
 
 class Snapshot(PatientState, kw_only=True):
@@ -122,6 +125,7 @@ class Bedside:
 
     def restart(self, downtime_s: float) -> None:
         self._pass_time(downtime_s)
+        self.state.cuff_age_s += downtime_s
         # Whoever comes to an empty bed now has come after a time with no pulse.
         self.stay.presence = Presence(seen=self.stay.presence.seen, vacated=True)
         if self.stay.is_watched:
@@ -136,33 +140,54 @@ class Bedside:
 
     def _pass_time(self, seconds: float) -> None:
         self.arbiter.pass_time(seconds)
-        self.state.cuff_age_s += seconds
         self.stay.age_s += seconds
 
     def attend(
-        self, window: RawWindow, time: datetime | None
-    ) -> tuple[Features | None, Summary, list[Alert]]:
-        self._pass_time(WINDOW_S)
+        self, windows: Sequence[RawWindow], time_at: _Clock
+    ) -> Iterator[tuple[Features | None, Summary, list[Alert]]]:
+        """Windows that close together pass each stage together, which is much faster than one by one."""
+        cuff_means = [*map(self._follow_cuff, windows)]
+        if self.stay.is_watched:
+            for window, seen in zip(windows, self.assessor.observe(windows, cuff_means), strict=True):
+                self._pass_time(WINDOW_S)
+                measures = self._watch(window, seen)
+                yield seen.features, seen.summary, self._judge(window, seen.summary, measures, time_at)
+        else:
+            for window, features in zip(windows, self._listener.extract(windows, cuff_means), strict=True):
+                self._pass_time(WINDOW_S)
+                self._listen(features)
+                summary = Summary(t=window.end_s, quality="unusable", flags=[self.stay.mode])
+                yield None, summary, self._judge(window, summary, [], time_at)
+
+    def _follow_cuff(self, window: RawWindow) -> float | None:
+        """Gives the cuff pressure that holds in this window."""
+        state = self.state
+        state.cuff_age_s += WINDOW_S
         if window.cuff and self.stay.mode != "empty":
             self.note_cuff(window.cuff[1], window.end_s - window.cuff[0])
+        return state.cuff_mean if state.cuff_age_s <= self._settings.analysis.cuff_valid_s else None
+
+    def _judge(
+        self, window: RawWindow, summary: Summary, measures: list[Measure], time_at: _Clock
+    ) -> list[Alert]:
         failed = [watch.subject for watch in self.state.alerts.watches if watch.kind == "sensor_fault"]
         faults = self.faults.measures(window.faults, failed)
-        features, summary, measures = self._watch(window) if self.stay.is_watched else self._listen(window)
-        summary.time, summary.stay = time, self.stay.id
+        summary.time, summary.stay = time_at(window.end_s), self.stay.id
         alerts = [self.arbiter.judge(measure, summary) for measure in measures]
         if self.stay.is_watched:
             later = [*self._prolonged(summary), *self._technical(window, summary), *faults]
             alerts += [self.arbiter.judge(measure, summary) for measure in later]
             self.arbiter.sound_what_still_holds(pulse=not self.stay.presence.absent_s)
         alerts.append(self.arbiter.judge(question_measure(self.stay.doubt), summary))
-        return features, summary, [alert for alert in alerts if alert]
+        return [alert for alert in alerts if alert]
 
-    def _watch(self, window: RawWindow) -> tuple[Features | None, Summary, list[Measure]]:
+    def _watch(self, window: RawWindow, seen: Observed) -> list[Measure]:
         presence = self.stay.presence
         was_absent = presence.seen and presence.absent_s >= ABSENCE_S
         active = {watch.kind for watch in self.arbiter.active()}
-        assessed = self.assessor.assess(window, Circumstances(active, self._user_limits, self.stay.child))
-        _note_pulses(presence, assessed[0])
+        given = Circumstances(active, self._user_limits, self.stay.child)
+        measures = self.assessor.assess(window, seen, given)
+        _note_pulses(presence, seen.features)
         if presence.seen and presence.absent_s == ABSENCE_S:
             # Once answered, an empty bed is not asked again until a pulse comes.
             self.stay.doubt = self.stay.doubt or (None if presence.answered else "no_signal")
@@ -171,18 +196,17 @@ class Bedside:
             self.stay.doubt = self.stay.doubt or "no_signal"
             self.arbiter.doubt_acknowledgements()
         self._settle_mode()
-        return assessed
+        return measures
 
-    def _listen(self, window: RawWindow) -> tuple[Features | None, Summary, list[Measure]]:
+    def _listen(self, features: Features) -> None:
         stay = self.stay
-        _note_pulses(stay.presence, self._listener.extract(window.spans, window.slow, None))
+        _note_pulses(stay.presence, features)
         if stay.mode == "standby" and stay.presence.has_just_steadied:
             stay.doubt = "pulse_in_standby"
             self.arbiter.doubt_acknowledgements()
             self.arbiter.sound_what_still_holds(pulse=True)
         elif stay.presence.absent_s >= ABSENCE_S:
             stay.doubt = None
-        return None, Summary(t=window.end_s, quality="unusable", flags=[stay.mode]), []
 
     def _prolonged(self, summary: Summary) -> list[Measure]:
         """Only time in which the wave was seen counts, and only a window that shows it can raise this."""

@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 
 from msgspec import Struct
 
@@ -11,7 +12,7 @@ from edge.bedside import Bedside, Snapshot
 from edge.estimators.trained import TrainedModel
 from edge.messages import Alert, Event, Priority, Summary
 from edge.settings import Settings
-from edge.signals.features import Features, measured_ahead
+from edge.signals.features import Features
 from edge.signals.inputs import Inputs, RawWindow
 from edge.signals.timebase import LOOKAHEAD_S
 from edge.stay import Move
@@ -58,7 +59,7 @@ class Pipeline:
     ) -> None:
         self._inputs = Inputs(rates_hz, unit_seam.t if unit_seam else 0)
         self._start = start.astimezone(UTC) if start and start.tzinfo else None
-        self._analysis, self._on_window = settings.analysis, on_window
+        self._on_window = on_window
         state = copy.deepcopy(resume) if resume else Snapshot()
         self.unit_bedside = Bedside(state, settings, model, alert_prefix, unit_stay_prefix)
         if unit_seam:
@@ -131,15 +132,16 @@ class Pipeline:
             self._inputs.base.closed_s, (*self.unit_bedside.faults.standing, *self._inputs.waiting_faults)
         )
 
-    def _close(self, windows: Iterable[RawWindow]) -> list[Event]:
+    def _close(self, windows: Iterator[RawWindow]) -> list[Event]:
         events: list[Event] = []
-        for window in measured_ahead(windows, self._analysis, lambda: self._inputs.late.fixed_windows):
-            features, summary, alerts = self.unit_bedside.attend(window, self._time_at(window.end_s))
-            self._inputs.follow_lag(features.lag if features else None)
-            if self.unit_bedside.stay.mode != "empty":
-                events += [summary, *alerts]
-            if self._on_window and features:
-                self._on_window(window, features, summary)
+        while batch := list(islice(windows, self._inputs.late.fixed_windows)):
+            attended = self.unit_bedside.attend(batch, self._time_at)
+            for window, (features, summary, alerts) in zip(batch, attended, strict=True):
+                self._inputs.follow_lag(features.lag if features else None)
+                if self.unit_bedside.stay.mode != "empty":
+                    events += [summary, *alerts]
+                if self._on_window and features:
+                    self._on_window(window, features, summary)
         return events
 
     def _time_at(self, t: float) -> datetime | None:

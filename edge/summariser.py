@@ -1,7 +1,7 @@
 """Turns a window's features into its summary: values, estimates, indices and quality."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -11,16 +11,16 @@ from edge.estimators.table import METHODS, RECORDS
 from edge.estimators.trained import Prediction, Predictor, TrainedModel
 from edge.messages import ProbeValues, Quality, Side, SideName, Summary
 from edge.settings import Analysis
-from edge.signals.cycles import difference_indices, normalised_cycle
+from edge.signals.cycles import difference_indices
 from edge.signals.features import Features, SideFeatures
 from edge.signals.haemodynamics import arterial_bed, pulsatility_index, resistance_index
 from edge.signals.indices import Indices
 from edge.signals.inputs import RawWindow
+from edge.signals.outlines import SHOWN_POINTS
 from edge.signals.pulse import Pulse
-from hal.readings import Floats
 
 _GOOD_CLEAN_SHARE = 0.9
-_SHOWN_CYCLE_POINTS = 50
+_SHOWN_PHASE = np.arange(SHOWN_POINTS) / SHOWN_POINTS
 _ABSURD = 1e12
 # These flags explain no loss of beats.
 _KEEP_BEATS = frozenset(("low_rate", "lag_uncertain"))
@@ -31,6 +31,9 @@ _PROBE_INDICES, _OTHER_INDICES = ("mx", "sx", "dx"), ("nmx", "prx", "nprx", "rap
 _PROBE_KEYS = [key for key in ProbeValues.__struct_fields__ if key not in _PROBE_INDICES]
 _PRESSURE_KEYS = ("abp_mean", "abp_sys", "abp_dia", "abp_amp", "cuff_mean", "hr", "icp", "icp_amp", "etco2")
 
+_Predictions = dict[SideName, Prediction]
+_Estimates = dict[SideName, dict[str, Estimate]]
+
 
 class Summariser:
     def __init__(self, analysis: Analysis, model: TrainedModel | None) -> None:
@@ -40,24 +43,53 @@ class Summariser:
             {"left": model.predictor(), "right": model.predictor()} if model else {}
         )
 
-    def summarise(self, window: RawWindow, features: Features) -> tuple[Summary, Readings]:
-        """Also gives those of the methods' estimates that may join `nicp`."""
-        predictions = {
+    def summarise(
+        self, windows: Sequence[RawWindow], features: Sequence[Features]
+    ) -> list[tuple[Summary, Readings]]:
+        """With each summary come those of the methods' estimates that may join `nicp`."""
+        predictions = [*map(self._predict, features)]
+        estimates = self._estimate(features, predictions)
+        return [*map(self._summarise, windows, features, predictions, estimates)]
+
+    def _predict(self, features: Features) -> _Predictions:
+        return {
             name: prediction
             for name, predict in self._predictors.items()
             if (prediction := predict(features.sides.get(name)))
         }
-        estimates = {
-            name: self._estimates(side, predictions.get(name)) for name, side in features.sides.items()
-        }
-        abp_wave = features.abp.waveform if features.abp else None
-        abp_cycle = normalised_cycle(abp_wave.cycle) if abp_wave else None
+
+    def _estimate(self, features: Sequence[Features], predictions: list[_Predictions]) -> list[_Estimates]:
+        estimates: list[_Estimates] = [{name: {} for name in each.sides} for each in features]
+        sides = [
+            (side, found[name])
+            for each, found in zip(features, estimates, strict=True)
+            for name, side in each.sides.items()
+        ]
+        for key, method in METHODS.items():
+            for side, found in sides:
+                if (estimate := method.estimate(side, self._analysis)) and math.isfinite(estimate.mmhg):
+                    found[key] = estimate
+        for predicted, by_side in zip(predictions, estimates, strict=True):
+            for name, prediction in predicted.items():
+                if name in by_side and (estimate := self._by_model(prediction)):
+                    by_side[name]["nicp_bb"] = estimate
+        return estimates
+
+    def _by_model(self, prediction: Prediction) -> Estimate | None:
+        if not self._model or prediction.mmhg is None or not math.isfinite(prediction.mmhg):
+            return None
+        # Its own cross-validated error counts where that is worse than the published one.
+        excess = max((self._model.limits_mmhg or 0) ** 2 - RECORDS["nicp_bb"].limits_mmhg ** 2, 0)
+        return Estimate(prediction.mmhg, math.sqrt(excess), prediction.familiar and not self._model.simulated)
+
+    def _summarise(
+        self, window: RawWindow, features: Features, predictions: _Predictions, estimates: _Estimates
+    ) -> tuple[Summary, Readings]:
         summary = Summary(
             t=window.end_s,
             quality=_overall_quality(features),
             flags=[],
             etco2=window.etco2,
-            abp_cycle=_shown(abp_cycle),
             nicp_bb_cycle=_icp_cycle(predictions.values()),
         )
         _add_pressures(summary, features)
@@ -66,7 +98,7 @@ class Summariser:
             flags = [*pulse.flags, *_side_flags(seen, estimates.get(name, {}), prediction)]
             side = summary.sides[name] = Side(quality=_quality(pulse), flags=flags)
             if seen:
-                _add_measured(side, seen, abp_cycle)
+                _add_measured(side, seen)
                 _add_estimated(side, estimates[name], prediction)
         _add_means(summary, _PROBE_KEYS)
         summary.flags = self._flags(features, summary.sides)
@@ -83,15 +115,6 @@ class Summariser:
         self._indices.add_to(summary, window.spans, features)
         _add_means(summary, _PROBE_INDICES)
         _round(summary, _OTHER_INDICES)
-
-    def _estimates(self, side: SideFeatures, prediction: Prediction | None) -> dict[str, Estimate]:
-        found = {key: method.estimate(side, self._analysis) for key, method in METHODS.items()}
-        if self._model and prediction and prediction.mmhg is not None:
-            # Its own cross-validated error counts where that is worse than the published one.
-            excess = max((self._model.limits_mmhg or 0) ** 2 - RECORDS["nicp_bb"].limits_mmhg ** 2, 0)
-            trusted = prediction.familiar and not self._model.simulated
-            found["nicp_bb"] = Estimate(prediction.mmhg, math.sqrt(excess), trusted)
-        return {key: value for key, value in found.items() if value and math.isfinite(value.mmhg)}
 
     def _flags(self, features: Features, sides: Mapping[SideName, Side]) -> list[str]:
         flags = [f"abp_{flag}" for flag in features.abp.flags] if features.abp else ["no_abp"]
@@ -151,19 +174,20 @@ def _add_pressures(summary: Summary, features: Features) -> None:
     summary.icp, summary.icp_amp = features.icp, features.icp_amp
     if features.abp and (abp := features.abp.levels):
         summary.abp_mean, summary.abp_sys, summary.abp_dia = abp.mean, abp.systolic, abp.diastolic
-        summary.abp_amp = features.abp.waveform.amplitude if features.abp.waveform else None
+        if wave := features.abp.waveform:
+            summary.abp_amp, summary.abp_cycle = wave.amplitude, wave.outline.shown
 
 
-def _add_measured(side: Side, seen: SideFeatures, abp_cycle: Floats | None) -> None:
+def _add_measured(side: Side, seen: SideFeatures) -> None:
     side.fv_mean, side.fv_sys, side.fv_dia = seen.fv.mean, seen.fv.systolic, seen.fv.diastolic
     side.pi, side.ri, side.lag_s = pulsatility_index(seen), resistance_index(seen), seen.lag_s
     if bed := arterial_bed(seen):
         side.cvr, side.ca, side.tau, side.crcp = bed.cvr, bed.ca, bed.tau, bed.crcp
-    if seen.fv_wave:
-        cycle = normalised_cycle(seen.fv_wave.cycle)
-        side.fv_amp, side.fv_cycle = seen.fv_wave.amplitude, _shown(cycle)
-        if abp_cycle is not None and cycle is not None and seen.has_shape:
-            side.di_dif, side.di_abs, side.di_rsq = difference_indices(abp_cycle, cycle)
+    if wave := seen.fv_wave:
+        side.fv_amp, side.fv_cycle = wave.amplitude, wave.outline.shown
+        if seen.abp_wave and seen.has_shape:
+            cycles = seen.abp_wave.outline.normalised, wave.outline.normalised
+            side.di_dif, side.di_abs, side.di_rsq = difference_indices(*cycles)
 
 
 def _add_estimated(side: Side, estimates: Mapping[str, Estimate], prediction: Prediction | None) -> None:
@@ -197,16 +221,9 @@ def _round(summary: Summary, keys: Iterable[str]) -> None:
             setattr(summary, key, round(value * scale) / scale if abs(value) < _ABSURD else None)
 
 
-def _shown(cycle: Floats | None) -> list[int] | None:
-    if cycle is None:
-        return None
-    return list((100 * cycle[:: len(cycle) // _SHOWN_CYCLE_POINTS] + 0.5).astype(int).tolist())
-
-
 def _icp_cycle(predictions: Iterable[Prediction]) -> list[float] | None:
-    phase = np.arange(_SHOWN_CYCLE_POINTS) / _SHOWN_CYCLE_POINTS
     cycles = [
-        np.interp(phase * len(cycle), np.arange(len(cycle)), cycle)
+        np.interp(_SHOWN_PHASE * len(cycle), np.arange(len(cycle)), cycle)
         for prediction in predictions
         if (cycle := prediction.cycle_mmhg) is not None and np.isfinite(cycle).all()
     ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.files.model_file import load_model
 from edge.signals.features import SideFeatures
+from edge.signals.outlines import outlines
 from edge.signals.pulse import Levels, Waveform
 
 STORED = Path(__file__).parent / "files" / "models" / "v1"
@@ -26,7 +27,9 @@ def cycle(harmonics, points=80):
 
 def pulse(mean, harmonics, points=80):
     beat, none = mean + cycle(harmonics, points), np.empty(0)
-    wave = Waveform(none, none, none, none, none, beat, 6000 / points, float(abs(harmonics[0])), True)
+    wave = Waveform(
+        none, none, none, none, none, beat, *outlines([beat]), 6000 / points, float(abs(harmonics[0])), True
+    )
     return Levels(mean, beat.max(), beat.min()), wave
 
 

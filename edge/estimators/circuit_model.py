@@ -8,7 +8,7 @@ from edge.estimators.interface import MMHG_PER_CM_OF_BLOOD, Estimate
 from edge.settings import Analysis
 from edge.signals.cycles import MARGIN_SAMPLES
 from edge.signals.features import SideFeatures
-from edge.signals.filters import sliding
+from edge.signals.filters import Mask, sliding
 from hal.readings import Floats
 
 # In grid samples. One Gaussian smooths, shifts and differentiates; being linear, it keeps the circuit's law.
@@ -17,6 +17,7 @@ _SIGMA = 2.0
 _OFFSETS = np.arange(-30, 91) / 10
 # An even number, so that none falls on an offset.
 _NODES = 18
+_EACH_NODE = np.ones(_NODES)
 _TAPS = 2 * MARGIN_SAMPLES + 1
 _MAX_UNEXPLAINED_SHARE = 0.1
 _PLAUSIBLE_MMHG = (-5.0, 100.0)
@@ -37,13 +38,16 @@ def estimate(side: SideFeatures, analysis: Analysis) -> Estimate | None:
     columns -= means
     squares = columns.T.dot(columns)
     blended = squares[:, 2:].dot(blend)
-    moments, variance = blended[:2], np.vecdot(blended[2:].T, blend.T)
+    moments, variance = blended[:2], _EACH_NODE.dot(blended[2:] * blend)
     (level, shared), (_, slope) = squares[:2, :2].tolist()
     scale = 1 / (level * slope - shared**2 + 1e-9)
     fit = np.array([[slope * scale, -shared * scale], [-shared * scale, level * scale]]).dot(moments)
-    explained = np.vecdot(fit.T, moments.T) / (variance + 1e-9)
-    explained[(fit[0] <= 1e-3) | (fit[1] <= -0.05 * fit[0])] = -np.inf
+    parts = fit * moments
+    explained = (parts[0] + parts[1]) / (variance + 1e-9)
     best = explained.argmax()
+    if _is_ruled_out(*fit[:, best].tolist()):
+        explained[_is_ruled_out(*fit)] = -np.inf
+        best = explained.argmax()
     if not (share := explained.item(best)) > -np.inf:
         return None
     conductance, compliance = fit[:, best].tolist()
@@ -53,6 +57,10 @@ def estimate(side: SideFeatures, analysis: Analysis) -> Estimate | None:
     icp = head_pressure - resistive_flow / conductance
     fits = 1 - share < _MAX_UNEXPLAINED_SHARE
     return Estimate(icp, plausible=fits and _PLAUSIBLE_MMHG[0] < icp < _PLAUSIBLE_MMHG[1])
+
+
+def _is_ruled_out(conductance: Floats, compliance: Floats) -> Mask:
+    return (conductance <= 1e-3) | (compliance <= -0.05 * conductance)
 
 
 @lru_cache(maxsize=4)

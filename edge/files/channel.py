@@ -50,6 +50,9 @@ class Choice:
 
     def convert(self, raw: Floats) -> Floats:
         """In mmHg or cm/s, with NaN for each mark of a missing sample."""
+        # Nearly every block is far from any such mark.
+        if np.abs(raw).max(initial=0) < (_MAX_MAGNITUDE - 1 - abs(self.offset)) / max(abs(self.factor), 1):
+            return raw * self.factor + self.offset
         with np.errstate(over="ignore", invalid="ignore"):
             values = raw * self.factor + self.offset
         true = (np.abs(raw) < _MAX_MAGNITUDE) | ((values > _LIVING[0]) & (values < _LIVING[1]))

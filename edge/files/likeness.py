@@ -82,7 +82,8 @@ def is_held(values: Floats, rate_hz: float) -> bool:
     """Whether each value is held for a beat or so, which a dead line's few levels are not."""
     values = values[np.isfinite(values)]
     changes = np.flatnonzero(np.diff(values))
-    return len(np.unique(values[changes])) >= 10 and np.quantile(np.diff(changes), 0.1) > 0.2 * rate_hz
+    held = len(changes) >= 10 and np.quantile(np.diff(changes), 0.1) > 0.2 * rate_hz
+    return held and len(np.unique(values[changes])) >= 10
 
 
 def doubts(

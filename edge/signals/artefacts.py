@@ -8,7 +8,6 @@ from msgspec import Struct
 
 from edge.signals.filters import (
     Mask,
-    apply_kernel,
     median_at,
     quantiles,
     rows_where,
@@ -46,9 +45,8 @@ class Screened(Struct, frozen=True):
     mended: Mask
 
 
-def screen(spans: Floats, velocity: Mask) -> Screened:
-    """`velocity` marks the rows that hold one. The others hold a pressure."""
-    x = spans.copy()
+def screen(x: Floats, velocity: Mask) -> Screened:
+    """Mends `x` in place. `velocity` marks the rows that hold one, and the others hold a pressure."""
     masks: list[dict[str, Mask]] = [{} for _ in x]
     masked, mended = np.zeros((2, *x.shape), dtype=bool)
 
@@ -67,7 +65,8 @@ def screen(spans: Floats, velocity: Mask) -> Screened:
     for row in rows_where(masked):
         low[row], high[row] = _extent(x[row], masked[row])
 
-    abrupt = np.abs(apply_kernel(x, _BEND)) > np.maximum(0.3 * (high - low), 10)[:, None]
+    bends = np.correlate(x.ravel(), _BEND, "same").reshape(x.shape)
+    abrupt = np.abs(bends, out=bends) > np.maximum(0.3 * (high - low), 10)[:, None]
     abrupt[:, [0, -1]] = False
     for row in rows_where(velocity & abrupt.any(axis=1)):
         mended[row] = _mend_spikes(x[row], abrupt[row], high[row] - low[row])

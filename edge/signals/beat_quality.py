@@ -29,13 +29,15 @@ def fault_beats(screened: Screened, smooth: Floats, beats: Beats, candidates: Ma
     peak, trough = medians(peaks, candidates)[:, None], medians(troughs, candidates)[:, None]
     height = np.maximum(peak - trough, 1e-6)
 
-    phase = np.arange(period.max())
+    # The last place only serves to interpolate the one before it.
+    phase = np.arange(period.max() + 1)
     whole, fraction = np.divmod(beats.bounds[:, :-1], 1)
     firsts = whole.astype(np.intp) + row_starts(smooth)
-    shapes, rises = stretches(smooth, firsts, len(phase)), stretches(smooth, firsts + 1, len(phase))
-    rises -= shapes
-    rises *= fraction[..., None]
-    shapes += rises
+    shapes = stretches(smooth, firsts, len(phase))
+    samples = shapes.ravel()
+    rises = np.diff(samples)
+    rises *= fraction.repeat(len(phase))[:-1]
+    samples[:-1] += rises
     present = phase < (np.minimum(lengths, period) * candidates)[..., None]
     template = _median_beat(shapes, present)
     misshapen = _misfits(shapes, present, template, height) & candidates
@@ -54,8 +56,8 @@ def fault_beats(screened: Screened, smooth: Floats, beats: Beats, candidates: Ma
         dropout[row] = (zeroed & present[row]).any(axis=1)
     spikes = screened.velocity[:, None] & (misshapen | shifted) & (peaks - peak > 0.25 * height) & ~rough
     if mended := rows_where(screened.mended):
-        samples = each_beat(np.add, screened.mended[mended].astype(float), edges[mended])
-        spikes[mended] |= samples > _MAX_MENDED_SHARE * lengths[mended]
+        counts = each_beat(np.add, screened.mended[mended].astype(float), edges[mended])
+        spikes[mended] |= counts > _MAX_MENDED_SHARE * lengths[mended]
     overlong = candidates & (lengths > 1.5 * period)
     odd = candidates & (misshapen | shifted | overlong)
     for row in rows_where(odd):

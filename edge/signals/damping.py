@@ -29,10 +29,8 @@ class DampingCheck:
         self._usual: tuple[float, float] | None = None
 
     def is_damped(self, abp: Waveform, velocities: list[Waveform]) -> bool:
-        cycle = abp.cycle.tolist()
-        height = max(cycle) - min(cycle)
-        share = height / max(sum(cycle) / len(cycle), 1.0)
-        rise_s = height / max(float((abp.cycle[1:] - abp.cycle[:-1]).max()), 1e-6) / GRID_HZ
+        share = abp.outline.height / max(abp.outline.mean, 1.0)
+        rise_s = abp.outline.height / max(abp.outline.steepest_step, 1e-6) / GRID_HZ
         # A fast heart cannot have a slow rise in seconds; it loses its overtones instead.
         overtones = _overtones(abp)
         blunt = rise_s > _SLOW_RISE_S or overtones < _FEW_OVERTONES

@@ -1,7 +1,6 @@
 """Joins the channels of a window into the features that estimators and indices work from."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct, structs
@@ -13,16 +12,10 @@ from edge.signals.damping import DampingCheck
 from edge.signals.inputs import RawWindow
 from edge.signals.invasive import measure_icp
 from edge.signals.lag import SHORT_LAG_S, LagTracker
-from edge.signals.late_pressure import MOST_AT_ONCE, Lag
-from edge.signals.pulse import (
-    Levels,
-    Pulse,
-    Waveform,
-    measure_pulses,
-)
+from edge.signals.late_pressure import Lag
+from edge.signals.pulse import Levels, Pulse, Waveform, measure_pulses
 from edge.signals.resampling import Spans
 from edge.signals.timebase import GRID_HZ
-from hal.readings import Floats
 
 _MIN_NET_FLOW_CM_S = 2.0
 # Just under 30 Hz. benchmarks/low_rates.py shows what is lost below it.
@@ -78,9 +71,11 @@ class FeatureExtractor:
         self._lags: dict[SideName, LagTracker] = {"left": LagTracker(), "right": LagTracker()}
         self._pools: dict[SideName, CyclePool] = {"left": CyclePool(), "right": CyclePool()}
 
-    def extract(self, spans: Spans, slow: dict[str, Pulse], cuff_mean: float | None) -> Features:
-        """`spans` holds the waveforms by role, and `slow` the pulses that need no measuring."""
-        pulses = _with_pulses([(spans, slow)], self._analysis)[0]
+    def extract(self, windows: Sequence[RawWindow], cuff_means: Sequence[float | None]) -> list[Features]:
+        pulses = pulses_of(windows, self._analysis)
+        return [*map(self._join, [window.spans for window in windows], pulses, cuff_means)]
+
+    def _join(self, spans: Spans, pulses: dict[str, Pulse], cuff_mean: float | None) -> Features:
         pulses |= {r: _at_low_rate(pulses[r], hz) for r, hz in spans.low_rates_hz.items() if r in pulses}
         velocities = {side: pulses[f"fv_{side}"] for side in self._lags if f"fv_{side}" in pulses}
         abp = pulses.get("abp")
@@ -114,11 +109,11 @@ class FeatureExtractor:
         beats = [abp_wave] if abp_wave else _waveforms(velocities)
         heart_rate = sum(wave.heart_rate for wave in beats) / len(beats) if beats else None
         icp = icp_amp = None
-        if "icp" in slow:
-            icp = slow["icp"].levels.mean if slow["icp"].levels else None
+        if "icp" in pulses:
+            icp = pulses["icp"].levels.mean if pulses["icp"].levels else None
         elif "icp" in spans:
             icp, icp_amp = measure_icp(spans["icp"], beats)
-        has_icp, lag = "icp" in spans or "icp" in slow, max(lags, default=None)
+        has_icp, lag = "icp" in spans or "icp" in pulses, max(lags, default=None)
         return Features(abp, cuff_mean, velocities, sides, heart_rate, icp, icp_amp, has_icp, lag)
 
     def _pressure_doubt(self, abp: Waveform, velocities: list[Waveform]) -> str | None:
@@ -135,25 +130,13 @@ def _delayed(abp: Waveform, samples: int) -> Waveform:
     return structs.replace(abp, upstrokes=abp.upstrokes + samples, clean=np.pad(abp.clean, (samples, 0)))
 
 
-def measured_ahead(
-    windows: Iterable[RawWindow], analysis: Analysis, at_once: Callable[[], int] = lambda: MOST_AT_ONCE
-) -> Iterator[RawWindow]:
-    """Measures the pulses of windows that close together in one go, which is several times faster."""
-    waiting = iter(windows)
-    while batch := list(islice(waiting, at_once())):
-        pulses = _with_pulses([(window.spans, window.slow) for window in batch], analysis)
-        for window, known in zip(batch, pulses, strict=True):
-            yield structs.replace(window, slow=known)
-
-
-def _with_pulses(
-    windows: list[tuple[dict[str, Floats], dict[str, Pulse]]], analysis: Analysis
-) -> list[dict[str, Pulse]]:
-    pulses = [dict(known) for _, known in windows]
+def pulses_of(windows: Sequence[RawWindow], analysis: Analysis) -> list[dict[str, Pulse]]:
+    """For each window, by role. An invasive ICP's waveform is left to be measured by the others' beats."""
+    pulses = [dict(window.slow) for window in windows]
     wanted = [
         (known, role, span)
-        for (spans, _), known in zip(windows, pulses, strict=True)
-        for role, span in spans.items()
+        for window, known in zip(windows, pulses, strict=True)
+        for role, span in window.spans.items()
         if role != "icp" and role not in known
     ]
     if wanted:

@@ -17,12 +17,12 @@ Indices = NDArray[np.intp]
 
 def rows_where(holds: Mask) -> list[int]:
     """The rows in which the mask holds anywhere."""
-    return list(np.asarray(holds.any(axis=1) if holds.ndim > 1 else holds).nonzero()[0].tolist())
+    return list(np.asarray(np.logical_or.reduce(holds, 1) if holds.ndim > 1 else holds).nonzero()[0].tolist())
 
 
 def totals(mask: Mask) -> Indices:
     """How many hold along the last axis. Adding them as 16-bit numbers is several times faster."""
-    return np.asarray(mask.view(np.uint8).sum(axis=-1, dtype=np.uint16), dtype=np.intp)
+    return np.asarray(np.add.reduce(mask.view(np.uint8), -1, np.uint16), dtype=np.intp)
 
 
 def apply_kernel(x: Floats, kernel: Floats) -> Floats:

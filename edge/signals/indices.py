@@ -44,7 +44,7 @@ class MovingCorrelations:
         length = self._terms.shape[2]
         if self._steps < length:
             return {}
-        known, products = {}, np.vecdot(self._terms[:, :, None], self._terms[:, None]).tolist()
+        known, products = {}, (self._terms @ self._terms.swapaxes(1, 2)).tolist()
         for name, ((count, x, y), (_, xx, xy), (_, _, yy)) in zip(self._names, products, strict=True):
             if count >= _MIN_PRESENT_SHARE * length:
                 spread_x, spread_y = xx - x * x / count, yy - y * y / count

@@ -31,7 +31,7 @@ _PRESSURES = ("abp", "icp")
 class RawWindow(Struct, frozen=True):
     end_s: float
     spans: Spans
-    # By role, the channels that have no waveform, and any whose pulse has been measured ahead.
+    # By role, the channels that have no waveform.
     slow: dict[str, Pulse]
     # The time and value of the last cuff pressure in this window.
     cuff: tuple[float, float] | None

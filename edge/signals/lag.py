@@ -4,7 +4,9 @@ Pulses look alike, so a shift by a whole beat fits their shapes almost as well a
 true pairing also matches each small change of the beat interval, and that is what is scored here.
 """
 
+from bisect import bisect_left
 from collections import deque
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -76,13 +78,14 @@ class LagTracker:
 
     def _confirm(self, abp: Waveform, fv: Waveform) -> float | None:
         """The settled pairing's lag, if it fits about as well as it did. Far cheaper than a search."""
-        expected = fv.upstrokes + self._lag
-        nearest = (abp.upstrokes[1:] + abp.upstrokes[:-1]).searchsorted(2 * expected)
-        errors = [e for e in (abp.upstrokes[nearest] - expected).tolist() if abs(e) < _WORST_SCATTER]
-        if len(errors) < max(_MIN_PAIRS, 0.6 * expected.searchsorted(SPAN_SAMPLES + _SHORT)):
+        # A dozen beats are paired faster as lists than as arrays.
+        found, expected = abp.upstrokes.tolist(), (fv.upstrokes + self._lag).tolist()
+        halfways = [(early + late) / 2 for early, late in pairwise(found)]
+        errors = [e for t in expected if abs(e := found[bisect_left(halfways, t)] - t) < _WORST_SCATTER]
+        if len(errors) < max(_MIN_PAIRS, 0.6 * bisect_left(expected, SPAN_SAMPLES + _SHORT)):
             return None
         centre = median(errors)
-        scatter = sum(abs(error - centre) for error in errors) / (len(errors) - 1)
+        scatter = sum([abs(error - centre) for error in errors]) / (len(errors) - 1)
         return self._lag + centre if scatter < self._tolerance and abs(centre) < _STEP else None
 
     def _search(self, abp: Waveform, fv: Waveform) -> float | None:
@@ -148,9 +151,10 @@ def _pairings(abp: Waveform, fv: Waveform) -> tuple[Floats, Floats, Indices]:
         return guesses, guesses, guesses.astype(np.intp)
     # Start from the densest delay in each half beat.
     density = guesses.searchsorted(guesses + 2) - guesses.searchsorted(guesses - 2)
-    near = np.abs(guesses[:, None] - guesses) < period / 2
     rank = density + np.arange(len(guesses)) / len(guesses)
-    guesses = guesses[rank >= (near * rank).max(axis=1)]
+    # Each pair of these bounds the guesses that are within half a beat of one.
+    near = guesses.searchsorted(guesses[:, None] + (-period / 2, period / 2))
+    guesses = guesses[rank >= np.maximum.reduceat(np.append(rank, 0), near.ravel())[::2]]
 
     expected = fv.upstrokes[:, None] + guesses
     nearest = ((abp.upstrokes[1:] + abp.upstrokes[:-1]) / 2).searchsorted(expected)

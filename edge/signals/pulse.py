@@ -11,6 +11,7 @@ from edge.signals.beat_measures import Beats, Measures, cut_beats, each_beat, me
 from edge.signals.beat_quality import fault_beats, flat_stretches
 from edge.signals.beats import find_upstrokes, is_convincing, slope_skews, upstroke_slope
 from edge.signals.filters import Indices, Mask, apply_kernel, rows_where, savitzky_golay, totals
+from edge.signals.outlines import Outline, outlines
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW, WINDOW_SAMPLES
 from hal.readings import Floats
 
@@ -34,6 +35,7 @@ class Waveform(Struct, frozen=True):
     starts: Indices  # of the clean beats in the window itself
     lengths: Indices
     cycle: Floats  # those beats, averaged
+    outline: Outline
     heart_rate: float
     amplitude: float  # of the heart-rate harmonic
     # False where vibration or slow noise could have made these beats, so another signal must confirm them.
@@ -81,6 +83,7 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
     used = good & in_window
     used &= ((shares >= MIN_CLEAN_SHARE) & (totals(used) >= MIN_BEATS))[:, None]
     measured, skews = measure_beats(screened.x, beats, used), slope_skews(slope, clean).tolist()
+    outline_of = dict(zip(measured, outlines([found.cycle for found in measured.values()]), strict=True))
     pulses = []
     for row, (share, reasons) in enumerate(zip(shares.tolist(), flags, strict=True)):
         if (found := measured.get(row)) is None:
@@ -98,6 +101,7 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
                 found.starts,
                 found.lengths,
                 found.cycle,
+                outline_of[row],
                 found.heart_rate,
                 found.amplitude,
                 is_convincing(skews[row], found.lengths, share),

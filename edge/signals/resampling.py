@@ -32,7 +32,7 @@ class Spans(dict[str, Floats]):
 def _resample(t: Floats, values: Floats, low_rate_hz: float | None) -> Floats:
     if len(t) < 2:
         return np.full(SPAN_SAMPLES, np.nan)
-    if len(t) == SPAN_SAMPLES and np.abs(t - _GRID).max() < 1e-6:
+    if len(t) == SPAN_SAMPLES and (off_grid := t - _GRID).dot(off_grid) < 1e-12:
         return values.copy()
     steps = t[1:] - t[:-1]
     gaps = (steps > max(_BRIDGED_GAP_S, _BRIDGED_STEPS / low_rate_hz if low_rate_hz else 0)).nonzero()[0]

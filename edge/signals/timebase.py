@@ -31,6 +31,8 @@ MAX_SILENT_WINDOWS = 24 * 3600 // WINDOW_S
 _MAX_TIME_S = 1e10
 _MAX_MAGNITUDE = 1e4
 _CAPACITY = round(1.5 * MAX_RATE_HZ * (SPAN_SAMPLES / GRID_HZ + MAX_SKEW_S))
+# Old samples are moved out only once so many are held, as doing so after every window is slow.
+_CROWDED = 8000
 
 Samples = tuple[Floats, Floats]
 
@@ -41,8 +43,11 @@ class Track:
     def __init__(self) -> None:
         self._t = np.empty(_CAPACITY)
         self._values = np.empty(_CAPACITY)
+        self.forget()
+
+    def forget(self) -> None:
         self._count = 0
-        self.latest_s = -np.inf
+        self.latest_s = self.unwanted_before_s = -np.inf
 
     def admit(self, t: Floats, values: Floats) -> Samples:
         """Note how far the channel has come, and return the samples that are finite and move time on."""
@@ -59,6 +64,9 @@ class Track:
         return t[keep], np.clip(values[keep], -_MAX_MAGNITUDE, _MAX_MAGNITUDE)
 
     def append(self, t: Floats, values: Floats) -> None:
+        if self._count + len(t) > _CROWDED and self._count and self._t[0] < self.unwanted_before_s:
+            wanted, self._count = self.between(self.unwanted_before_s, np.inf), 0
+            self.append(*wanted)
         taken = min(len(t), _CAPACITY - self._count)
         self._t[self._count : self._count + taken] = t[:taken]
         self._values[self._count : self._count + taken] = values[:taken]
@@ -69,12 +77,6 @@ class Track:
             self._t[: self._count].searchsorted((start_s, end_s)).tolist() if self._count else (0, 0)
         )
         return self._t[first:last], self._values[first:last]
-
-    def drop_before(self, start_s: float) -> None:
-        if self._count:
-            t, values = self.between(start_s, np.inf)
-            self._count = 0
-            self.append(t, values)
 
     def span(self, end_s: float) -> Samples:
         """The samples of the window that ends at `end_s` and of its margins, timed from their start."""
@@ -105,8 +107,7 @@ class TimeBase:
 
     def forget(self) -> None:
         for track in self.tracks.values():
-            track.drop_before(np.inf)
-            track.latest_s = -np.inf
+            track.forget()
         self._silent_windows, self.wait_s = 0, 0.0
 
     def windows(self, samples: Mapping[str, Samples], complete_s: float = -np.inf) -> Iterator[float]:
@@ -122,7 +123,7 @@ class TimeBase:
         )
         while True:
             for name, (t, values) in pending.items():
-                taken = t.searchsorted(self._end_s + LOOKAHEAD_S + MAX_SKEW_S)
+                taken = int(t.searchsorted(self._end_s + LOOKAHEAD_S + MAX_SKEW_S))
                 self.tracks[name].append(t[:taken], values[:taken])
                 pending[name] = t[taken:], values[taken:]
             if reached_s < self._end_s + LOOKAHEAD_S + self.wait_s:
@@ -134,7 +135,7 @@ class TimeBase:
                 continue
             yield self._end_s
             for track in self.tracks.values():
-                track.drop_before(self._end_s - LOOKBACK_S)
+                track.unwanted_before_s = self._end_s - LOOKBACK_S
             self._end_s += WINDOW_S
 
     def _skip_silence(self, pending: Mapping[str, Samples], reached_s: float) -> bool:

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from edge.estimators.table import METHODS
 from edge.pipeline import Pipeline
 from edge.settings import Analysis
-from edge.signals.cycles import difference_indices, normalised_cycle
+from edge.signals.cycles import difference_indices
 from edge.signals.features import SideFeatures
 from edge.signals.haemodynamics import arterial_bed, pulsatility_index, resistance_index
 from edge.signals.pulse import Levels
@@ -82,7 +82,6 @@ def test_the_difference_indices_of_known_cycles():
 def test_cycles_of_one_shape_do_not_differ_whatever_their_scale_and_lag():
     found = summaries(*patient(lag_s=0.733))
     assert median_of(found, "di_rsq") < 0.01
-    assert normalised_cycle(np.array([5, 5, 9, 8, 7, 6, 5.5, 5.2])).max() == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("key", METHODS)

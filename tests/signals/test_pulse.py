@@ -1,7 +1,8 @@
 import numpy as np
+from msgspec.structs import astuple
 
 from edge.settings import Analysis
-from edge.signals.features import measured_ahead
+from edge.signals.features import pulses_of
 from edge.signals.inputs import Inputs
 from edge.signals.pulse import measure_pulses
 from hal.readings import Block
@@ -11,8 +12,10 @@ from tests.pulses import patient
 
 def facts(pulse):
     wave = pulse.waveform
-    arrays = [wave.x, wave.clean, wave.upstrokes, wave.starts, wave.cycle] if wave else []
-    scalars = wave and (wave.heart_rate, wave.amplitude, wave.convincing)
+    arrays = (
+        [wave.x, wave.clean, wave.upstrokes, wave.starts, wave.cycle, wave.outline.normalised] if wave else []
+    )
+    scalars = wave and (wave.heart_rate, wave.amplitude, wave.convincing, astuple(wave.outline)[1:])
     return pulse.flags, pulse.clean_share, pulse.levels, scalars, [array.tobytes() for array in arrays]
 
 
@@ -33,11 +36,9 @@ def test_a_span_measures_the_same_to_the_last_bit_alone_and_among_others():
     assert len({pulse.flags for pulse in together}) > 5
 
 
-def test_measuring_ahead_keeps_every_window_in_order_with_its_own_pulses():
+def test_windows_that_are_measured_together_each_get_their_own_pulses():
     windows = windows_of(simulate("normal", 0, 3), ("abp", "fv_left", "icp"))
-    ahead = list(measured_ahead(windows, Analysis()))
-    assert [window.end_s for window in ahead] == [window.end_s for window in windows]
-    for window in ahead:
-        assert window.slow.keys() == {"abp", "fv_left"}
+    for window, pulses in zip(windows, pulses_of(windows, Analysis()), strict=True):
+        assert pulses.keys() == {"abp", "fv_left"}
         alone = measure_pulses([window.spans["fv_left"]], [True], Analysis())[0]
-        assert facts(window.slow["fv_left"]) == facts(alone)
+        assert facts(pulses["fv_left"]) == facts(alone)

@@ -48,8 +48,10 @@ def split(line: str, separator: str) -> list[str]:
         cells = _WORD.findall(_joined_stamps(line))
     elif '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
+    elif "'" in line:
         cells = line.split(separator)
+    else:
+        return [*map(str.strip, line.split(separator))]
     return [cell.strip().strip("\"'").strip() for cell in cells]
 
 

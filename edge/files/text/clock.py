@@ -75,10 +75,10 @@ def unpacked(stamps: Floats) -> Floats:
 def is_packed(stamps: Floats) -> bool:
     """Whether such numbers are seen to leap from second 59 to the next minute."""
     stamps = stamps[np.isfinite(stamps)]
+    if not (leaps := np.abs(np.diff(stamps)) >= 40).any():
+        return False
     valid = (stamps % 100 < 60) & (stamps % 1e4 < 6000) & (stamps % 1e6 < 24e4) & (stamps >= 0)
-    steps, true_steps = np.diff(stamps), np.diff(unpacked(stamps)) % DAY_S
-    leaps = (np.abs(steps) >= 40) & (true_steps <= 1.5)
-    return bool(len(steps) and valid.mean() > 0.999 and leaps.any())
+    return bool(valid.mean() > 0.999 and (leaps & (np.diff(unpacked(stamps)) % DAY_S <= 1.5)).any())
 
 
 def _seconds(letters: np.ndarray, match: re.Match[bytes]) -> Floats:

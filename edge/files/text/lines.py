@@ -20,7 +20,7 @@ from edge.files.text.serial_log import serial_log
 
 MAX_LINE_CHARS = 1 << 16
 
-_RUN_CHARS = 1 << 18
+_RUN_CHARS = 1 << 19
 _SNIFFED_BYTES = 1 << 16
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,7 +70,7 @@ class LineSource(ABC):
     def head(self, count: int) -> list[str]:
         """At least `count` lines where there are so many, unless they are very long."""
         lines: list[str] = []
-        for run in islice(self.runs(), 17):
+        for run in islice(self.runs(), 9):
             lines += run
             if len(lines) >= count:
                 break

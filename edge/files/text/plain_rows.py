@@ -34,19 +34,21 @@ class PlainRows:
         self._bytes = np.frombuffer(self._text, np.uint8)
         line_ends = self._bytes == ord("\n")
         ends = np.flatnonzero((self._bytes == ord(separator)) | line_ends)
-        self._ends = ends.reshape(np.count_nonzero(line_ends), -1)
-        self._starts = np.concatenate(([0], ends[:-1] + 1)).reshape(self._ends.shape)
-        first = self._bytes[self._starts[:, 0]]
-        if b'"' in self._text or (first == ord("#")).any() or not line_ends[self._ends[:, -1]].all():
+        # These two have a row for each column.
+        self._ends = ends.reshape(np.count_nonzero(line_ends), -1).T.copy()
+        self._starts = np.zeros_like(self._ends)
+        self._starts[0, 1:], self._starts[1:] = self._ends[-1, :-1] + 1, self._ends[:-1] + 1
+        first = self._bytes.take(self._starts[0])
+        if b'"' in self._text or (first == ord("#")).any() or not line_ends.take(self._ends[-1]).all():
             raise ValueError("the rows are not plain")
-        if ((first <= ord(" ")) & (self._bytes[self._ends[:, -1] - 1] <= ord(" "))).any():
+        if (self._bytes.take(self._ends[-1, first <= ord(" ")] - 1) <= ord(" ")).any():
             raise ValueError("a row may be blank")
 
     def __len__(self) -> int:
-        return len(self._ends)
+        return len(self._ends[0])
 
     def __getitem__(self, row: SupportsIndex) -> str:
-        return self._text[self._starts[row, 0] : self._ends[row, -1]].decode()
+        return self._text[self._starts[0, row] : self._ends[-1, row]].decode()
 
     def texts(self, column: int) -> NDArray[np.bytes_]:
         letters = np.ascontiguousarray(self._letters(column)[0].T)
@@ -57,35 +59,39 @@ class PlainRows:
         letters, lengths = self._letters(column)
         digits = letters - np.uint8(ord("0"))
         is_digit, is_mark = digits < 10, (letters == ord(".")) | (letters == ord(","))
-        whole = np.zeros(len(lengths), np.uint32 if len(letters) < 10 else float)
-        for shift, digit in zip(is_digit * np.uint8(9) + np.uint8(1), digits * is_digit, strict=True):
+        whole = np.zeros(len(lengths), np.uint32 if lengths.max() < 10 else float)
+        shifts, digits = is_digit * np.uint8(9) + np.uint8(1), digits * is_digit
+        # Two digits still fit a byte, and bytes are the fastest.
+        pairs = shifts[::2] * shifts[1::2], digits[::2] * shifts[1::2] + digits[1::2]
+        for shift, digit in zip(*pairs, strict=True):
             whole *= shift
             whole += digit
         count, marks, mark_at = (
             each.sum(axis=0, dtype=np.uint8)
             for each in (is_digit, is_mark, is_mark * _PLACES[: len(letters)])
         )
-        values = whole / _POWERS.take((lengths - 1 - mark_at) * marks, mode="clip")
+        decimals = (lengths - 1 - mark_at) * marks
+        values = whole / _POWERS.take(decimals if np.ptp(decimals) else decimals[0], mode="clip")
         negative = letters[0] == ord("-")
-        np.negative(values, out=values, where=negative)
+        values[negative] *= -1
         plain = count + marks + (negative | (letters[0] == ord(" "))) == lengths
         plain &= (marks <= 1) & (count > 0) & (count <= _MAX_DIGITS)
         values[~plain] = np.nan
         return values, np.flatnonzero(~plain & (lengths > 0))
 
     def cells(self, rows: NDArray[np.intp], column: int) -> list[str]:
-        spans = zip(self._starts[rows, column].tolist(), self._ends[rows, column].tolist(), strict=True)
+        spans = zip(self._starts[column, rows].tolist(), self._ends[column, rows].tolist(), strict=True)
         return [self._text[start:end].decode() for start, end in spans]
 
     def _letters(self, column: int) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-        """A row for each place in the cells, with 0 past a cell's end; and the cells' lengths."""
-        if column >= self._starts.shape[1]:
+        """A row for each place in the cells, to an even number, with 0 past their ends; and their lengths."""
+        if column >= len(self._starts):
             raise ValueError("the rows are short")
-        starts = self._starts[:, column].copy()
-        lengths = np.minimum(self._ends[:, column] - starts, MAX_CELL_BYTES).astype(np.uint8)
-        width = max(int(lengths.max()), 1)
-        letters = np.empty((width, len(starts)), np.uint8)
-        for place, row in enumerate(letters):
+        starts = self._starts[column]
+        lengths = np.minimum(self._ends[column] - starts, MAX_CELL_BYTES).astype(np.uint8)
+        longest = max(int(lengths.max()), 1)
+        letters = np.empty((width := longest + longest % 2, len(starts)), np.uint8)
+        for place, row in enumerate(letters[:longest]):
             self._bytes[place:].take(starts, out=row, mode="wrap")
         letters *= _PLACES[:width] < lengths
         return letters, lengths

@@ -11,7 +11,7 @@ from edge.files.names import is_usual_name, squashed
 from edge.files.text import cells, clock
 from edge.files.text.header import is_unit_row, stated_unit
 from edge.files.text.layout import Layout
-from edge.files.text.lines import LineSource, lines_of
+from edge.files.text.lines import LineSource, lines_of, text_of
 from edge.files.text.plain_rows import Lines, PlainRows
 from edge.files.text.row_fit import RowFit
 from edge.files.text.stated_rate import stated_rates
@@ -62,8 +62,11 @@ class _Rows:
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
         layout, above = self._layout, len(self._layout.header)
+        header = text_of(layout.header)
         for text in self._file.texts():
             lines: Lines
+            if above == len(layout.header) > 0 and text.startswith(header):
+                text, above = text[len(header) :], 0
             if not above and (plain := self._as_plain(text)):
                 lines, table = plain
             else:
