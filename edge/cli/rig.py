@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import threading
 import time
 from array import array
 from collections import defaultdict
@@ -16,6 +17,7 @@ import typer
 from edge.cli.check import print_findings
 from edge.cli.options import ChannelOption, RateOption, open_and_describe
 from edge.cli.rig_outlets import open_outlets
+from edge.cli.running import stop_on_signal
 from edge.config.unit import load_config
 from edge.errors import InputError
 from edge.messages import Event
@@ -69,13 +71,15 @@ def rig(
     if not played or seconds < _LEAST_MINUTES * 60:
         raise InputError(f"{patient} has no 30 s of a channel that {config} names: choose another.")
     with contextlib.ExitStack() as stack:
+        # A port that was left behind would point at some other program's terminal.
+        stop = stack.enter_context(stop_on_signal())
         outlets = open_outlets(stack, unit, waves, port or [], dac or [])
         topics = f"nicp/{unit.device}/+"
         subscription = stack.enter_context(subscribe(unit.mqtt, topics, unit.device)) if unit.mqtt else None
         log.info("playing %s for %.1f min; %s should be running", patient, seconds / 60, unit.device)
         epoch_s = time.monotonic()
         errors = stack.enter_context(playing(outlets, epoch_s))
-        heard = _listen(subscription, epoch_s, seconds + _LAST_SUMMARY_S, errors)
+        heard = _listen(subscription, epoch_s, seconds + _LAST_SUMMARY_S, errors, stop)
     if not subscription:
         print("Played, but not judged: with no [mqtt] table, only the unit's page shows the result.")
         return
@@ -87,10 +91,16 @@ def rig(
 
 
 def _listen(
-    subscription: Subscription | None, epoch_s: float, seconds: float, errors: list[OSError]
+    subscription: Subscription | None,
+    epoch_s: float,
+    seconds: float,
+    errors: list[OSError],
+    stop: threading.Event,
 ) -> list[Heard]:
     heard: list[Heard] = []
     while (left_s := epoch_s + seconds - time.monotonic()) > 0:
+        if stop.is_set():
+            raise KeyboardInterrupt
         if errors:
             raise OSError(f"the rig's own output failed ({errors[0].strerror}): check its wiring")
         if not subscription:

@@ -21,6 +21,7 @@ from simulators.hardware.device_nodes import Node, device_nodes, have_umockdev
 from simulators.hardware.rig import playing, pseudo_terminal
 from simulators.hardware.serial_link import bursts
 from simulators.hardware.signals import Fault, trace
+from tests.units import wait_until
 
 NICP = str(Path(sys.executable).with_name("nicp"))
 SERIAL = '[[source]]\ndriver = "serial-lines"\nport = "{}"\nrate_hz = 100\nchannels = {{ {} }}\n'
@@ -191,6 +192,14 @@ def test_the_rig_passes_a_unit_that_reads_its_pseudo_terminal(broker, tmp_path):
     assert result.returncode == 0, result.stdout + result.stderr
     assert result.stdout.splitlines()[-1].split() == ["ok", "bed-4", "pass"]
     assert not (tmp_path / "tcd").is_symlink()
+
+
+def test_a_rig_that_is_killed_takes_its_port_away(broker, tmp_path):
+    config = write_config(tmp_path, broker.url, SERIAL.format(tmp_path / "tcd", BOTH_COLUMNS))
+    with subprocess.Popen([NICP, "rig", "normal", "--config", config, "--minutes", "2"]) as rig:
+        wait_until((tmp_path / "tcd").is_symlink)
+        rig.terminate()
+    assert (rig.returncode, (tmp_path / "tcd").is_symlink()) == (130, False)
 
 
 @pytest.mark.parametrize(
