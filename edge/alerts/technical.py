@@ -13,7 +13,7 @@ from hal.readings import SensorFault
 _MAX_SOURCES = 32
 _QUESTIONS: dict[Doubt, str] = {
     "restart": "the unit has restarted",
-    "no_signal": "there was no pulse for a minute or more",
+    "no_signal": "the sensors were off, or found no pulse, for a minute or more",
     "pulse_in_standby": "there is a pulse, but the unit is in standby and gives no alerts",
 }
 

@@ -69,7 +69,11 @@ def _cuff(bed: Bed, now: float) -> str:
         return f"Cuff {'DUE: last ' * due}mean {mean:.0f} mmHg, {age} ago"
     if summary and (mean := plausible(summary.cuff_mean)):
         return f"Cuff mean {mean:.0f} mmHg"
-    return "Needs a cuff pressure: CPP not watched" if needed and "abp" not in bed.had else ""
+    if needed and "abp" not in bed.had:
+        return "Needs a cuff pressure: CPP not watched"
+    return (
+        "Arterial line unusable: CPP not watched" if needed and summary and summary.nicp is not None else ""
+    )
 
 
 def _whole(value: float, low: float, high: float) -> tuple[int, ...]:

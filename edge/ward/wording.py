@@ -23,6 +23,7 @@ _FLAGS = {
     "beats_left_out": "Some beats left out",
     "missing": "some or all samples missing",
     "low_rate": "sampled slowly",
+    "zero": "reads no pressure, as when open to air",
 }
 # These have a label of their own.
 _MODES = ("cuff", "trained_on_simulation", "calibration_unconfirmed", "demo_allowed", "standby")

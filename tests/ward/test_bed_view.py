@@ -70,8 +70,25 @@ def test_in_an_alarm_a_phone_keeps_the_patient_silence_and_cuff_in_view(bed_view
     see(page, "#active .high", "When raised:")
     cards = page.locator("#active").bounding_box()["y"]
     assert all(page.locator(each).bounding_box()["y"] < cards for each in ("#silence", "[data-opens=cuff]"))
-    page.click("[data-opens=standby]")
-    see(page, "#standby-warning", "Plateau wave")
+    for ending in "standby", "discharge", "admit":
+        page.click(f"[data-opens={ending}]")
+        see(page, f"#{ending} .still-active:visible", "Plateau wave")
+        page.click("#cancel")
+
+
+def test_a_trend_breaks_at_a_calibration_and_between_line_and_cuff(bed_view, ward):
+    unit, page = ward.sender("bed", stay="s"), bed_view
+    for values in {}, {"nicp_offset": -6}, {"abp_mean": None, "cuff_mean": 90}, {}:
+        if "nicp_offset" in values:
+            ward.wait(5)
+            unit.obey("calibrate", icp_mmhg=8)
+        for _ in range(3):
+            ward.wait(10)
+            unit.window(**values)
+    see(page, "#trend-notes", "steps at a calibration")
+    see(page, "#trend-notes", "apart from the arterial line's")
+    paths = [page.get_attribute(f"#trend-{key} .line.faint", "d") for key in ("nicp", "abp")]
+    assert [path.count("M") for path in paths] == [2, 3]
 
 
 def test_the_table_has_each_unit_s_version_and_faults_and_a_lost_bed_can_be_retired(bed_view, ward):

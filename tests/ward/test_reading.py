@@ -24,6 +24,14 @@ def test_a_probe_that_was_never_on_is_no_fault_but_one_that_came_off_is(ward):
     assert ward.tile().reading.quality == "degraded"
 
 
+def test_a_line_that_is_open_to_air_says_at_once_that_cpp_is_not_watched(ward):
+    unit = ward.sender(stay="s")
+    unit.window()
+    unit.window(**CUFF_ONLY | {"flags": ["abp_zero"]})
+    assert ward.tile().labels == ["Arterial line unusable: CPP not watched"]
+    assert ward.tile().reading.reasons == ["Arterial line: reads no pressure, as when open to air"]
+
+
 def test_a_cuff_pressure_ages_and_then_is_due(ward):
     unit = ward.sender(stay="s")
     for age_s, label in (

@@ -75,8 +75,8 @@ function eventShapes(events, x, { right, top, bottom }) {
 }
 
 /**
- * `rows` are {at, value, low, high, degraded, reference}, `events` are {at, until, look, sign, words}, and `standby` has
- * pairs of times. Gives a function from a place on the screen to its time, and one that moves the cursor.
+ * `rows` are {at, value, low, high, degraded, reference, apart}, `events` are {at, until, look, sign, words}, and
+ * `standby` has pairs of times. Gives a function from a place on the screen to its time, and one that moves the cursor.
  */
 export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], standby = [], size }) {
   const { width, height } = size ?? svg.getBoundingClientRect();
@@ -105,7 +105,7 @@ export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], stan
     rows.flatMap((row, index) => {
       const shown = Number.isFinite(row[key]) && wanted(row);
       const point = shown ? [x(row.at), y(row[key]), y(row.low), y(row.high)] : null;
-      return index && row.at - rows[index - 1].at > GAP_STEPS * stepS ? [null, point] : [point];
+      return row.apart || (index && row.at - rows[index - 1].at > GAP_STEPS * stepS) ? [null, point] : [point];
     });
   const cursor = shape("path", { class: "cursor" });
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);

@@ -53,7 +53,9 @@ export function drawControls(shownTile, shownPresent) {
   byId("to-sheet").href = `#${tile.name}/sheet`;
   byId("to-sheet").hidden = tile.mode === "empty";
   const grave = tile.alerts.filter(({ priority }) => priority === "high").map(({ title }) => title);
-  setText(byId("standby-warning"), grave.length ? `Still active, and no longer watched in standby: ${grave.join(", ")}.` : "");
+  for (const warning of dialog.querySelectorAll(".still-active")) {
+    setText(warning, grave.length ? `Still active, and no longer watched if you go on: ${grave.join(", ")}.` : "");
+  }
   byId("admit-warning").hidden = tile.mode === "empty";
 }
 

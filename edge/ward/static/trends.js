@@ -18,6 +18,8 @@ const CHARTS = {
   nprx: { name: "Estimated PRx", unit: "from the estimate", ...INDEX },
 };
 const PRIORITIES = Object.keys(MARKS);
+// A window is worked out this long after its end, and shows a calibration that came meanwhile.
+const CLOSING_S = 2;
 
 export let spanS = 1800;
 let [drawn, charts, cursorAt] = [{}, [], null];
@@ -28,10 +30,23 @@ export function newFigure(key, id) {
   return element("figure", key, element("figcaption", "", element("b", "", name), unit ? `, ${unit}` : ""), svg);
 }
 
-function rowsOf(trend, key, from) {
+const isCalibration = ({ kind, title }) => kind === "command" && /^Calibrated/.test(title);
+
+/** A line that joined two ways of measuring would show a change that the patient never had. */
+function measuredAnew({ trend, history }, key) {
+  const byCuff = (i) => trend.cuff[i] !== null;
+  const calibrated = history.filter(isCalibration).map(({ at }) => at);
+  const recalibrated = (i) => calibrated.some((at) => trend.at[i - 1] < at && at - CLOSING_S <= trend.at[i]);
+  return (i) =>
+    i > 0 &&
+    ((["abp", "ncpp"].includes(key) && byCuff(i) !== byCuff(i - 1)) || (["nicp", "ncpp"].includes(key) && recalibrated(i)));
+}
+
+function rowsOf(detail, key, from) {
+  const [{ trend }, isApart] = [detail, measuredAnew(detail, key)];
   const rows = trend.at.map((at, i) => {
     const [nicp, low, high, value] = [trend.nicp[i], trend.low[i], trend.high[i], trend[key][i]];
-    const row = { at, value, degraded: trend.degraded[i] };
+    const row = { at, value, degraded: trend.degraded[i], apart: isApart(i) };
     if (key === "nicp") return { ...row, low, high, reference: trend.icp[i] };
     if (key === "ncpp" && value !== null) return { ...row, low: value + nicp - high, high: value + nicp - low };
     return row;
@@ -48,7 +63,7 @@ function eventsOf({ history }, from, to) {
     .sort((a, b) => PRIORITIES.indexOf(a.look) - PRIORITIES.indexOf(b.look))
     .map((alert) => ({ ...alert, sign: MARKS[alert.look], words: alert.look === "low" ? "" : alert.title }));
   const marks = history
-    .filter(({ at, kind, title }) => at >= from && (kind === "mark" || (kind === "command" && /^Calibrated/.test(title))))
+    .filter((entry) => entry.at >= from && (entry.kind === "mark" || isCalibration(entry)))
     .map(({ at, title }) => ({ at, look: "mark", sign: "⚑", words: title.length > 22 ? `${title.slice(0, 21)}…` : title }));
   return [...alerts.filter(({ look }) => look === "high"), ...marks, ...alerts.filter(({ look }) => look !== "high")];
 }
@@ -57,7 +72,7 @@ function eventsOf({ history }, from, to) {
 export function drawChart(svg, key, detail, from, to, size) {
   const { present, stay } = detail;
   const limit = CHARTS[key].limit ?? (stay?.id === present.stay ? present.limits[CHARTS[key].limitOf] : undefined);
-  return drawTrend(svg, rowsOf(detail.trend, key, from), {
+  return drawTrend(svg, rowsOf(detail, key, from), {
     ...{ from, to, size, stepS: detail.step_s, scale: { ...CHARTS[key], limit } },
     standby: detail.standby.filter(([, end]) => end > from),
     events: key === "nicp" ? eventsOf(detail, from, to) : [],
@@ -65,12 +80,13 @@ export function drawChart(svg, key, detail, from, to, size) {
 }
 
 /** What a reader must know of these charts. */
-export function notesOn({ trend, step_s, stay }) {
+export function notesOn({ trend, step_s, stay, history }) {
   const unsure = stay?.unsure_until ?? null;
   return [
     "A thin line is a degraded signal, and a dashed one is a limit. The shaded range can run off the chart.",
     trend.icp.some((value) => value !== null) && "The plain line beside the estimate is the measured ICP.",
-    trend.cuff.some((value) => value !== null) && "A cuff pressure is drawn level until the next one.",
+    trend.cuff.some((value) => value !== null) && "A cuff pressure is drawn level until the next one, and apart from the arterial line's.",
+    history.some(isCalibration) && "The estimate steps at a calibration, which is no change in the patient.",
     step_s > 10 && `Each point is the moment of the highest estimate in ${duration(step_s)}.`,
     unsure !== null && `Times up to ${when(unsure)} are approximate: the unit restarted, and no clock was synchronised.`,
   ].filter(Boolean);
