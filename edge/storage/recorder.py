@@ -22,19 +22,25 @@ RETRY_S = 1.0
 _MAX_WAITING_CHUNKS = 15
 
 
-@dataclass(eq=False)
-class _Pending:
+@dataclass
+class _Open:
     header: Header
     began: float = field(default_factory=time.monotonic)
     steps: list[Step] = field(default_factory=list)
     messages: list[bytes] = field(default_factory=list)
 
 
+@dataclass(eq=False)
+class _Pending:
+    header: Header
+    encoded: bytes
+
+
 class Recorder:
     def __init__(self, state_dir: StateDir, quota_bytes: int, header: Header) -> None:
         self._state_dir = state_dir
         self._writer = RecordingWriter(state_dir.path / "recordings", quota_bytes)
-        self._open = _Pending(header)
+        self._open = _Open(header)
         # While the disk fails, the newest two minutes wait here.
         self._waiting: deque[_Pending] = deque(maxlen=_MAX_WAITING_CHUNKS)
         self._changed = threading.Condition()
@@ -60,16 +66,20 @@ class Recorder:
         header = structs.replace(
             last, chunk=last.chunk + 1 if stay == last.stay else 0, t=t, setup=setup, stay=stay
         )
-        if self._open.steps:
+        self._hand_over(self._open)
+        self._open = _Open(header)
+
+    def _hand_over(self, chunk: _Open) -> None:
+        if chunk.steps:
+            # As steps, a backlog would be many times as large, and would leave the heap full of holes.
+            pending = _Pending(chunk.header, encode_chunk(chunk.header.chunk, chunk.steps, chunk.messages))
             with self._changed:
-                self._waiting.append(self._open)
+                self._waiting.append(pending)
                 self._changed.notify()
-        self._open = _Pending(header)
 
     def close(self, timeout_s: float) -> None:
+        self._hand_over(self._open)
         with self._changed:
-            if self._open.steps:
-                self._waiting.append(self._open)
             self._closing = True
             self._changed.notify()
         self._thread.join(timeout_s)
@@ -122,7 +132,7 @@ class Recorder:
 
     def _store(self, chunks: list[_Pending]) -> None:
         for chunk in chunks:
-            self._writer.write(chunk.header, encode_chunk(chunk.header.chunk, chunk.steps, chunk.messages))
+            self._writer.write(chunk.header, chunk.encoded)
         self._writer.sync()
         with self._changed:
             while self._waiting and self._waiting[0] in chunks:
