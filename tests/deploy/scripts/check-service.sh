@@ -11,7 +11,8 @@ base_root amd64 "${1:-trixie}"
 if [[ ! -e $base-bootable/.bootable ]]; then
     copy_root "$base" "$base-bootable"
     add_packages "$base-bootable" linux-image-amd64 zstd sudo mosquitto mosquitto-clients openssl procps \
-        ca-certificates python3-venv python3-dev gcc libc6-dev
+        ca-certificates python3-venv python3-dev gcc libc6-dev \
+        network-manager dnsmasq-base wpasupplicant iw iproute2 busybox curl
     touch "$base-bootable/.bootable"
 fi
 root=$base-service

@@ -3,7 +3,7 @@
 source "$(dirname "$0")/steps.sh"
 [[ -e /.bootable ]] || fail "run check-service.sh instead"
 exec >/dev/ttyS0 2>&1
-trap '(($? == 0)) || journalctl -u nicp -u mosquitto -n 40 --no-pager' EXIT
+trap '(($? == 0)) || journalctl -u nicp -u nicp-ward -u mosquitto -u NetworkManager -n 60 --no-pager' EXIT
 export HOME=/root
 
 property() { systemctl show --value --property "$1" nicp; }
@@ -19,13 +19,13 @@ await() {
     done
 }
 
-# manual HEADING [LANGUAGE]: the code under that heading of the manual.
+# manual HEADING [LANGUAGE [PAGE]]: the code under that heading of the manual.
 manual() {
     awk -v heading="$1" -v fence='```'"${2:-sh}" '
         /^```$/ { copying = 0 }
         copying { print }
         /^##+ / { found = (substr($0, index($0, " ") + 1) == heading) }
-        found && $0 == fence { copying = 1 }' /src/docs/install.md | grep . || echo false
+        found && $0 == fence { copying = 1 }' "/src/docs/${3:-install}.md" | grep . || echo false
 }
 
 # hears TOPIC PATTERN: whether the next message matches.
@@ -35,6 +35,8 @@ hears() {
         -t "nicp/bed-4/$1" -C 1 -W 60 | grep -E "$2" | cut -c 1-300
 }
 estimates() { hears summary '"nicp":[0-9]'; }
+phone() { ip netns exec phone "$@"; }
+asks_for_login() { [[ $("$@" --silent --location) == *password* ]]; }
 
 step "with no config, it stops once and says why"
 await in_state failed
@@ -125,6 +127,34 @@ cd /src
 eval "$(manual Install)"
 [[ ! -e $old ]]
 await estimates
+
+step "a stay is exported, as in the manual"
+stay=$(sudo -u nicp nicp stays /var/lib/nicp | grep -oE -m 1 '\b[0-9a-f]{12}\b')
+(cd /tmp && eval "$(manual "From a unit" sh studies | sed "s/ ID / $stay /")" && nicp analyze stay.zip >/dev/null)
+
+step "the ward's page, as in the manual"
+manual "Add a viewer" toml >~/ward-keys/config.toml
+eval "$(manual "The ward's page")" <<<"a password for the night"
+await asks_for_login curl --cacert ~/ward-keys/ca.crt https://ward.local:8443
+systemctl stop nicp-ward
+
+step "a phone on the unit's own Wi-Fi, with simulated radios, reaches its page"
+modprobe mac80211_hwsim radios=2
+udevadm settle
+ip netns add phone
+iw phy phy1 set netns name phone
+printed=$(eval "$(manual "The unit's own Wi-Fi")")
+sed -n '/^\[page\]/,$p' <<<"$printed" >>/etc/nicp/config.toml
+# These two stand in for the reboot.
+systemctl restart NetworkManager
+systemctl restart nicp
+wpa_passphrase nicp-ambulance-2 "$(sed -n 's/^Wi-Fi password *//p' <<<"$printed")" >/tmp/phone.conf
+phone wpa_supplicant -B -i wlan1 -c /tmp/phone.conf
+await phone busybox udhcpc -i wlan1 -n -q -s /bin/true
+phone ip address add 10.42.0.2/24 dev wlan1
+await asks_for_login phone curl http://10.42.0.1:8080
+/opt/nicp/current/deploy/wifi.sh --remove
+sed -i '/^\[page\]/,$d' /etc/nicp/config.toml
 
 step "starting and uninstalling, as in the manual"
 systemctl stop nicp
