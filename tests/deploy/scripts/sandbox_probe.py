@@ -37,4 +37,4 @@ for kind in (socket.SOCK_DGRAM, socket.SOCK_STREAM):
         endpoint.bind(("127.0.0.1", 0))
 # As the unit's page starts.
 subprocess.run([sys.executable, "-c", "import aiohttp.web, os; os.nice(15)"], check=True)
-print("the sandbox is as it should be")
+print("the sandbox is as it should be", file=sys.stderr)
