@@ -19,7 +19,8 @@ from edge.cli.analyze import Format, analyze
 from simulators.patients import RATE_HZ, simulate
 
 ROLES = ("abp", "fv_left", "fv_right")
-ROUNDS = 5
+# A shared machine's speed can halve for seconds at a time. With few rounds, one side may get no quiet one.
+ROUNDS = 25
 # A child of this large process would inherit its peak memory, so a small one starts the command.
 _LAUNCHER = """
 import os, subprocess, sys
