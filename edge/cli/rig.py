@@ -22,6 +22,7 @@ from edge.config.unit import load_config
 from edge.errors import InputError
 from edge.messages import Event
 from edge.mqtt.subscriber import Subscription, subscribe
+from edge.protocol.reports import Status
 from edge.sensors.survey import Finding
 from hal.readings import OCCASIONAL_ROLES, Block, Floats
 from simulators.hardware.rig import playing
@@ -107,10 +108,16 @@ def _listen(
             time.sleep(min(left_s, 1))
         elif received := subscription.get(min(left_s, 1)):
             with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError):
-                event = msgspec.json.decode(received[1], type=Event)
-                if event.run and event.seq is not msgspec.UNSET:
-                    heard.append((time.monotonic() - epoch_s, msgspec.to_builtins(event)))
+                message = msgspec.json.decode(received[1], type=Event | Status)
+                if _is_from_a_running_unit(message):
+                    heard.append((time.monotonic() - epoch_s, msgspec.to_builtins(message)))
     return heard
+
+
+def _is_from_a_running_unit(message: Event | Status) -> bool:
+    if isinstance(message, Status):
+        return message.t is not None and message.alerts is not None
+    return bool(message.run) and message.seq is not msgspec.UNSET
 
 
 def _simulated(scenario: str, seed: int, minutes: float | None) -> dict[str, Floats]:

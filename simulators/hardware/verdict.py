@@ -45,8 +45,7 @@ def judge(
         checks.append(Check(2 * usable >= len(summaries), "quality", f"{usable} of {len(summaries)} usable"))
     checks += [_check_mean(role, values, summaries) for role, values in played.items()]
     alerts = [m for m in messages if m["type"] == "alert" and 0 < m["t"] <= seconds]
-    faults = [a for a in _alerts(alerts, "sensor_fault", "raised") if a["t"] > WARM_UP_S + WINDOW_S]
-    checks.append(Check(not faults, "sensors", faults[0]["text"] if faults else "no fault"))
+    checks.append(_check_sensors(messages, alerts, summaries[0]["t"], seconds))
     return checks + ([] if icp is None else _check_waves(alerts, icp, seconds))
 
 
@@ -57,7 +56,7 @@ def _on_the_rigs_clock(heard: Sequence[Heard]) -> list[dict[str, Any]]:
         if message["type"] == "summary":
             offset_s = came_s - _CLOSES_AFTER_S - message["t"]
             offsets[message["run"]] = min(offsets.get(message["run"], math.inf), offset_s)
-    unique = {(m["run"], m["seq"]): m for _, m in heard if m["run"] in offsets}
+    unique = {(m["run"], m.get("seq"), m["t"]): m for _, m in heard if m["run"] in offsets}
     return [message | {"t": message["t"] + offsets[message["run"]]} for message in unique.values()]
 
 
@@ -76,6 +75,19 @@ def _check_mean(role: str, values: Floats, summaries: list[dict[str, Any]]) -> C
     return Check(
         error <= _MEAN_TOLERANCE, role, f"means are off by {error:.1%}, {_MEAN_TOLERANCE:.0%} allowed"
     )
+
+
+def _check_sensors(
+    messages: list[dict[str, Any]], alerts: list[dict[str, Any]], first_s: float, last_s: float
+) -> Check:
+    faults = [a for a in _alerts(alerts, "sensor_fault", "raised") if a["t"] > WARM_UP_S + WINDOW_S]
+    # A sensor that never worked raised its alert before the rig listened, so only a status shows it.
+    statuses = [m for m in messages if m["type"] == "status" and first_s + 1 <= m["t"] <= last_s + 2]
+    if statuses:
+        faults += _alerts(statuses[-1]["alerts"], "sensor_fault", "raised")
+    if not faults:
+        return Check(True, "sensors", "no fault")
+    return Check(False, "sensors", "{source}: {cause}".format_map(faults[0]["evidence"]))
 
 
 def _alerts(alerts: list[dict[str, Any]], kind: str, state: str) -> list[dict[str, Any]]:

@@ -18,11 +18,20 @@ CALM = np.full(100 * SECONDS, 12.0)
 WAVE = np.interp(np.arange(100 * SECONDS) / 100, [600, 660, 1000, 1060], [12, 55, 55, 12])
 
 
-def heard(abp_mean=90.0, alerts=(), until_s=SECONDS):
+def alert(kind, state, t):
+    evidence = {"source": "adc", "cause": "stuck"}
+    return {"type": "alert", "kind": kind, "state": state, "t": t, "id": kind, "evidence": evidence}
+
+
+def heard(abp_mean=90.0, alerts=(), until_s=SECONDS, faulty_at=lambda t: False):
     """From a unit that was started 1000 s before the rig."""
     body = {"type": "summary", "quality": "good", "abp_mean": abp_mean, "icp": None, "sides": {}}
     messages = [body | {"t": t} for t in range(10, until_s, 10)]
-    messages += [{"type": "alert", "kind": k, "state": s, "t": t, "id": k, "text": k} for k, s, t in alerts]
+    messages += [alert(*each) for each in alerts]
+    fault = alert("sensor_fault", "raised", -900)
+    messages += [
+        {"type": "status", "t": t + 1.6, "alerts": [fault] * faulty_at(t)} for t in range(0, until_s + 20, 10)
+    ]
     return [(m["t"] + 1.6, m | {"t": m["t"] + 1000, "run": "a", "seq": n}) for n, m in enumerate(messages)]
 
 
@@ -36,6 +45,9 @@ def heard(abp_mean=90.0, alerts=(), until_s=SECONDS):
         (heard(abp_mean=99), CALM, ["abp"]),
         (heard(abp_mean=None), CALM, ["abp"]),
         (heard(alerts=[("sensor_fault", "raised", 700)]), CALM, ["sensors"]),
+        (heard(faulty_at=lambda t: True), CALM, ["sensors"]),
+        # Before the rig plays and after it, the unit is right to miss its sensors.
+        (heard(faulty_at=lambda t: not 20 <= t <= SECONDS), CALM, []),
         (heard(alerts=[("plateau_wave", "raised", 700)]), CALM, ["plateau"]),
         (heard(), WAVE, ["wave"]),
         (heard(alerts=[("plateau_wave", "raised", 700)]), WAVE, ["wave"]),
