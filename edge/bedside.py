@@ -171,7 +171,7 @@ class Bedside:
         self, window: RawWindow, summary: Summary, measures: list[Measure], time_at: _Clock
     ) -> list[Alert]:
         failed = [watch.subject for watch in self.state.alerts.watches if watch.kind == "sensor_fault"]
-        faults = self.faults.measures(window.faults, failed)
+        faults = self.faults.measures(window.faults, failed, summary.flags)
         summary.time, summary.stay = time_at(window.end_s), self.stay.id
         alerts = [self.arbiter.judge(measure, summary) for measure in measures]
         if self.stay.is_watched:

@@ -1,6 +1,6 @@
 """The measures of the alerts that speak of the equipment, not of the patient."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Literal
 
 from msgspec import Struct
@@ -11,6 +11,7 @@ from edge.stay import Doubt
 from hal.readings import SensorFault
 
 _MAX_SOURCES = 32
+_SIGNALS = {"abp": "the arterial line", "fv_left": "the left probe", "fv_right": "the right probe"}
 _QUESTIONS: dict[Doubt, str] = {
     "restart": "the unit has restarted",
     "no_signal": "the sensors were off, or found no pulse, for a minute or more",
@@ -73,9 +74,11 @@ def pressure_measure(
     return Measure("pressure_lost", 1, detail, {"source": state.source})
 
 
-def _for_staff(cause: str) -> str:
+def _for_staff(cause: str, flags: Collection[str]) -> str:
     """A cause that names a path or the config is left to the evidence, for the technician."""
-    return "" if any(sign in cause for sign in ("/", "_", "=", "config")) else cause.rstrip(".")
+    missing = " and ".join(name for role, name in _SIGNALS.items() if f"{role}_missing" in flags)
+    plain = "" if any(sign in cause for sign in ("/", "_", "=", "config")) else cause.rstrip(".")
+    return "; ".join(filter(None, [missing and f"the signal is missing from {missing}", plain]))
 
 
 class FaultTracker:
@@ -86,7 +89,9 @@ class FaultTracker:
     def standing(self) -> list[SensorFault]:
         return [SensorFault(source, 0.0, cause) for source, cause in self._causes.items()]
 
-    def measures(self, faults: Iterable[SensorFault], alerted: Iterable[str]) -> list[Measure]:
+    def measures(
+        self, faults: Iterable[SensorFault], alerted: Iterable[str], flags: Collection[str]
+    ) -> list[Measure]:
         """A fault counts for each window that it touches, so that a flapping sensor gives one alert."""
         seen = dict(self._causes)
         for fault in faults:
@@ -95,8 +100,8 @@ class FaultTracker:
             elif fault.source in self._causes or len(self._causes) < _MAX_SOURCES:
                 self._causes[fault.source] = seen[fault.source] = fault.cause
         failing = [
-            Measure("sensor_fault", 1, _for_staff(cause), {"source": source, "cause": cause}, subject=source)
-            for source, cause in seen.items()
+            Measure("sensor_fault", 1, _for_staff(cause, flags), {"source": s, "cause": cause}, subject=s)
+            for s, cause in seen.items()
         ]
         sound = [source for source in alerted if source not in seen]
         return failing + [Measure("sensor_fault", 0, "", {"source": s}, subject=s) for s in sound]

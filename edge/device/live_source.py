@@ -1,6 +1,7 @@
 """Turns what the sensors and the wall clock give into the pipeline's steps."""
 
 import dataclasses
+import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -13,7 +14,9 @@ from edge.linux import clock_synced
 from edge.sensors.live_zero import LiveZero
 from edge.settings import Settings
 from edge.steps import Advance, Feed, SetClock, Setup, Step
-from hal.readings import Block, Reading, Role
+from hal.readings import Block, Reading, Role, SensorFault
+
+log = logging.getLogger(__name__)
 
 # 10 microseconds and a thousandth of a mmHg or cm/s are far finer than any sensor. The digits beyond them
 # would make a recording several times as large.
@@ -74,6 +77,7 @@ class Live:
 
     def read(self, timeout_s: float) -> list[Step]:
         readings, t = self._sensors.read(timeout_s)
+        _log_faults(readings)
         if self.zeroing:
             readings = self.zeroing.corrected(readings)
         steps: list[Step] = [Feed([*map(_rounded, readings)])] if readings else []
@@ -88,6 +92,14 @@ class Live:
     def _read_clock(self) -> SetClock:
         start = datetime.now(UTC) - timedelta(seconds=self.now())
         return SetClock(start.replace(microsecond=start.microsecond // 1000 * 1000), clock_synced())
+
+
+def _log_faults(readings: list[Reading]) -> None:
+    for fault in readings:
+        if isinstance(fault, SensorFault) and fault.cause:
+            log.warning("%s: %s", fault.source, fault.cause)
+        elif isinstance(fault, SensorFault):
+            log.info("%s works again", fault.source)
 
 
 def _rounded(reading: Reading) -> Reading:

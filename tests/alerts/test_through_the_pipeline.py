@@ -80,3 +80,11 @@ def test_a_flapping_sensor_gives_one_alert_that_names_the_cause():
     raised, cleared = only_alerts(events(*patient(70), faults), "sensor_fault")
     assert "the bus is stuck" in raised.text and raised.evidence["source"] == "adc"
     assert (raised.t, cleared.t) == (20, 50)
+
+
+def test_a_fault_names_the_signal_that_it_took_away(minutes):
+    pipeline, minute = Pipeline(RATES_HZ), minutes[0]
+    blocks = [Block(role, minute.t, getattr(minute, role)) for role in ("abp", "fv_left")]
+    found = pipeline.feed([*blocks, SensorFault("feed", 1, "check port in the config")])
+    (raised,) = only_alerts(found, "sensor_fault")
+    assert raised.text.startswith("A sensor has a fault: the signal is missing from the right probe. Check")

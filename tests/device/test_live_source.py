@@ -4,6 +4,7 @@ import pytest
 
 from edge.config.broker import MqttConfig
 from edge.device import live_source as module
+from hal.readings import SensorFault
 from tests.units import (
     Sensors,
     Viewer,
@@ -56,3 +57,12 @@ def test_a_bug_in_a_driver_ends_the_run_with_its_recording_saved(tmp_path):
     with pytest.raises(ZeroDivisionError):
         run_live(Sensors(patient(), 45, lambda t: 1 / (t - 23)), state_dir=tmp_path)
     assert [message["t"] for message in reanalyse(tmp_path)] == [10, 20]
+
+
+def test_a_sensor_s_fault_and_its_recovery_are_logged(caplog):
+    sensors = Sensors(patient(), 0)
+    faults = [SensorFault("feed on x", 0, "the port is not there"), SensorFault("feed on x", 5, None)]
+    sensors.read = lambda _: (faults, 5.0)
+    with (source := live(sensors)).opened(), caplog.at_level("INFO"):
+        source.read(0)
+    assert caplog.messages == ["feed on x: the port is not there", "feed on x works again"]
