@@ -9,6 +9,9 @@ from edge.ward import wording
 from edge.ward.bed import Bed
 from edge.ward.wording import plausible, printable
 
+# The screen can find fault with four values on each side.
+_MAX_REASONS = 8
+
 
 class Reading(Struct):
     """Each estimate is a value and the ends of its interval, in mmHg."""
@@ -39,7 +42,7 @@ def reading_of(summary: Summary, had: set[str]) -> Reading:
         icp,
         cpp,
         round(rise) if estimate and rise is not None else None,
-        [printable(reason, 200) for reason in summary.screen_reasons[:6]],
+        [printable(reason, 200) for reason in summary.screen_reasons[:_MAX_REASONS]],
         *map(plausible, (summary.abp_mean, summary.hr, summary.fv_mean, summary.pi, summary.icp)),
     )
 

@@ -176,7 +176,7 @@ def _notes(bed: Bed, glance: Glance, now: float, *, current: bool) -> list[str]:
     for at, alert in glance.ended:
         if alert.priority == "high" and alert.kind not in active and now - at < _RECENT_S:
             ending = "was still active" if alert.unwatched else "ended"
-            notes.append(f"{wording.title(alert.kind)} {ending} {max(now - at, 0) // 60 + 1:.0f} min ago")
+            notes.append(f"{wording.title(alert.kind)} {ending} {max(now - at, 0) // 60:.0f} min ago")
             break
     if current and (health := bed.health):
         notes += [printable(problem, 200) for problem in health.problems[:4]]

@@ -86,7 +86,7 @@ def test_a_backlog_fills_the_trend_and_the_history_without_sounding_or_showing_a
         (True, True),
         (False, True),
     ]
-    assert ward.tile().notes == ["Plateau wave ended 4 min ago"]
+    assert ward.tile().notes == ["Plateau wave ended 3 min ago"]
 
 
 def test_a_wave_that_began_in_an_outage_and_goes_on_sounds(ward):

@@ -91,6 +91,18 @@ def test_a_trend_breaks_at_a_calibration_and_between_line_and_cuff(bed_view, war
     assert [path.count("M") for path in paths] == [2, 3]
 
 
+def test_a_changed_limit_is_not_drawn_over_the_time_before_it(bed_view, ward):
+    unit, page = ward.sender("bed", stay="s"), bed_view
+    unit.window()
+    unit.obey("limits", alerts=LIMITS)
+    unit.status(limits=LIMITS)
+    see(page, "#trend-notes", "before the last change of limits")
+    changed, fixed = (page.locator(f"#trend-{key} .limit") for key in ("nicp", "score"))
+    changed.wait_for(state="attached")
+    width = "path => path.getBBox().width"
+    assert changed.evaluate(width) < fixed.evaluate(width) / 10
+
+
 def test_the_table_has_each_unit_s_version_and_faults_and_a_lost_bed_can_be_retired(bed_view, ward):
     lost, faulty, page = ward.live("bed"), ward.sender("other", stay="s"), bed_view
     faulty.alert("sensor_fault", priority="medium", evidence={"cause": "/dev/ttyUSB0 is gone"})

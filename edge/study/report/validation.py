@@ -25,7 +25,7 @@ def validation_page(validation: Validation, runs: Sequence[Run]) -> str:
         (f"{combined.n:,}", "Windows of 10 s compared"),
         (number(combined.bias, 1), "Bias of nICP, mmHg"),
         (number(combined.rmse, 1), "RMSE of nICP, mmHg"),
-        (number(combined.auc["35"]), "AUC of nICP at 35 mmHg"),
+        *((number(combined.auc[mmhg]), f"AUC of nICP at {mmhg} mmHg") for mmhg in ("20", "35")),
         (f"{detector.found} of {detector.waves}", "Plateau waves found"),
         (str(detector.false_alerts), f"False alerts in {detector.quiet_hours:,.1f} h"),
     ]

@@ -43,7 +43,7 @@ export function drawBed(tile) {
 function drawRemarks(tile) {
   const { screen_reasons = [], reasons = [] } = tile.reading ?? {};
   const learning = tile.lead && tile.mode === "learning" ? ["Learning the baseline: no wave can be found yet"] : [];
-  const remarks = [...learning, ...screen_reasons.map((reason) => `Screen: ${reason}`), ...reasons];
+  const remarks = [...learning, ...screen_reasons.map((reason) => `Screen of the last minute: ${reason}`), ...reasons];
   // The tile has room for two lines of labels.
   const labels = tileNode.querySelector(".labels");
   const isCut = (node) => node.scrollHeight > node.clientHeight + 1 || node.scrollWidth > node.clientWidth + 1;

@@ -99,7 +99,7 @@ export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], stan
     back.push(shape("path", { class: "grid", d: `M${x(at)} ${top}V${bottom}` }));
     back.push(shape("text", { x: Math.min(x(at), width - 20), y: height - 4, "text-anchor": "middle" }, label));
   }
-  if (scale.limit) back.push(shape("path", { class: "limit", d: `M${left} ${y(scale.limit)}H${right}` }));
+  if (scale.limit) back.push(shape("path", { class: "limit", d: `M${x(scale.limitSince)} ${y(scale.limit)}H${right}` }));
 
   const points = (key, wanted = () => true) =>
     rows.flatMap((row, index) => {

@@ -13,7 +13,7 @@ const CHARTS = {
   fv: { name: "Mean velocity", unit: "cm/s", range: [30, 70], step: 10 },
   pi: { name: "Pulsatility index", range: [0.5, 1.5], step: 0.5, digits: 2 },
   score: { name: "Plateau score", unit: "1 or more suggests a wave", range: [0, 1.5], step: 0.5, limit: 1, digits: 1 },
-  mx: { name: "Mx", unit: "autoregulation; higher is worse", ...INDEX },
+  mx: { name: "Mx", unit: "autoregulation; higher is worse, but it misleads in a wave", ...INDEX },
   prx: { name: "PRx", unit: "from the ICP line", ...INDEX },
   nprx: { name: "Estimated PRx", unit: "from the estimate", ...INDEX },
 };
@@ -31,6 +31,7 @@ export function newFigure(key, id) {
 }
 
 const isCalibration = ({ kind, title }) => kind === "command" && /^Calibrated/.test(title);
+const lastLimits = (history) => history.find(({ kind, title }) => kind === "command" && /^Limits/.test(title));
 
 /** A line that joined two ways of measuring would show a change that the patient never had. */
 function measuredAnew({ trend, history }, key) {
@@ -68,12 +69,13 @@ function eventsOf({ history }, from, to) {
   return [...alerts.filter(({ look }) => look === "high"), ...marks, ...alerts.filter(({ look }) => look !== "high")];
 }
 
-/** Only the ICP chart carries the events. The present limits are drawn on the present stay alone. */
+/** Only the ICP chart carries the events. A present limit is drawn only as far back as it is known to have held. */
 export function drawChart(svg, key, detail, from, to, size) {
   const { present, stay } = detail;
   const limit = CHARTS[key].limit ?? (stay?.id === present.stay ? present.limits[CHARTS[key].limitOf] : undefined);
+  const limitSince = (CHARTS[key].limitOf && lastLimits(detail.history)?.at) ?? from;
   return drawTrend(svg, rowsOf(detail, key, from), {
-    ...{ from, to, size, stepS: detail.step_s, scale: { ...CHARTS[key], limit } },
+    ...{ from, to, size, stepS: detail.step_s, scale: { ...CHARTS[key], limit, limitSince } },
     standby: detail.standby.filter(([, end]) => end > from),
     events: key === "nicp" ? eventsOf(detail, from, to) : [],
   });
@@ -87,6 +89,7 @@ export function notesOn({ trend, step_s, stay, history }) {
     trend.icp.some((value) => value !== null) && "The plain line beside the estimate is the measured ICP.",
     trend.cuff.some((value) => value !== null) && "A cuff pressure is drawn level until the next one, and apart from the arterial line's.",
     history.some(isCalibration) && "The estimate steps at a calibration, which is no change in the patient.",
+    lastLimits(history) && "No limit is drawn before the last change of limits.",
     step_s > 10 && `Each point is the moment of the highest estimate in ${duration(step_s)}.`,
     unsure !== null && `Times up to ${when(unsure)} are approximate: the unit restarted, and no clock was synchronised.`,
   ].filter(Boolean);
