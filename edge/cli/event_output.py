@@ -16,6 +16,7 @@ from edge.messages import Alert, Event, Side, Summary
 from edge.signals.timebase import WINDOW_S
 
 # Scripts count on the places of these columns, so a key that a summary gains goes after them all.
+# Before that key is released, its columns are added to their end.
 _PROBE_KEYS = (
     *("fv_mean", "fv_sys", "fv_dia", "pi", "ri", "fv_amp", "lag_s", "crcp", "cvr", "ca", "tau"),
     *("di_dif", "di_abs", "di_rsq", "mx", "sx", "dx", "nicp_pi", "nicp_fvd", "nicp_crcp", "nicp_aaslid"),
@@ -28,7 +29,7 @@ _FIRST_COLUMNS = (
     *("nicp", "nicp_low", "nicp_high", "nicp_offset", "ncpp", "nmx", "nprx", "icp", "icp_amp", "prx", "rap"),
     "wave_score",
     *(f"{side}_{key}" for side in _SIDES for key in ("quality", "flags", *_PROBE_KEYS)),
-    "alerts",
+    *("alerts", "stay", "nicp_rise", "screen", "screen_reasons", "etco2"),
 )
 _NOT_IN_CSV = ("v", "device", "run", "seq", "clock_synced", "sides")
 _SUMMARY_KEYS = [k for k in Summary.__struct_fields__ if k not in _NOT_IN_CSV and not k.endswith("_cycle")]

@@ -1,4 +1,4 @@
-"""ICP from the pulsatility index: the one method that needs no pressure."""
+"""ICP from the pulsatility index, which needs no pressure."""
 
 from edge.estimators.interface import Estimate
 from edge.settings import Analysis

@@ -246,7 +246,7 @@ def test_new_columns_of_the_csv_come_after_the_old(tmp_path):
     columns = printed(save(tmp_path, table()), "--format", "csv").splitlines()[0].split(",")
     places = [columns.index(key) for key in ("t", "nicp", "left_quality", "right_quality", "alerts")]
     assert places == [0, 36, 48, 76, 104]
-    assert {"stay", "nicp_rise", "screen"} <= set(columns[105:])
+    assert columns[105:110] == ["stay", "nicp_rise", "screen", "screen_reasons", "etco2"]
 
 
 def test_a_plain_file_can_be_cut_but_not_by_a_clock_that_it_lacks(tmp_path):

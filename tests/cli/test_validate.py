@@ -7,6 +7,7 @@ from sklearn import metrics
 
 from edge.cli.validate import Format, validate
 from edge.errors import InputError
+from edge.estimators.table import METHODS
 from tests.study.commands import nicp, simulated
 
 
@@ -36,7 +37,7 @@ def test_an_archive_is_scored_on_what_analyze_prints(wave_file, tmp_path):
         for file in good
         for line in nicp("analyze", file, "--format", "jsonl").stdout.splitlines()
     ]
-    assert len(found["methods"]) == 7
+    assert found["methods"].keys() == {"nicp", *METHODS}
     for key, method in found["methods"].items():
         known = [event for event in events if None not in (event.get(key), event.get("icp"))]
         estimate, reference = np.array([(event[key], event["icp"]) for event in known]).T

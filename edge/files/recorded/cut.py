@@ -37,15 +37,13 @@ def parse_moment(option: str, text: str) -> Moment:
     )
 
 
-def clock_start(recording: Recording) -> datetime:
+def clock_start(recording: Recording, cure: str = "Leave out --clock.") -> datetime:
     """The time of t = 0. A unit's clock is taken even if it was never synchronised, with a note."""
     start = recording.start
     if isinstance(recording, UnitRecording) and not start and (start := recording.info.start):
         note(recording.notes, UNSYNCED)
     if start is None:
-        raise InputError(
-            "This recording does not say when it was made. Leave out --clock, and count times from its start."
-        )
+        raise InputError(f"This recording does not say when it was made. {cure}")
     return start
 
 
@@ -62,7 +60,8 @@ class Cut:
 
         def elapsed(moment: Moment | None, default: float) -> float:
             if isinstance(moment, datetime):
-                return (moment - clock_start(recording)).total_seconds()
+                start = clock_start(recording, "Give --from and --to as times from its start, such as 90m.")
+                return (moment - start).total_seconds()
             return default if moment is None else moment
 
         from_s, to_s = elapsed(self.start, -math.inf), elapsed(self.stop, math.inf)

@@ -31,7 +31,7 @@ def name_patients(paths: Sequence[Path], pattern: str | None) -> dict[Path, str]
         compiled = re.compile(pattern)
     except re.error as error:
         raise InputError(
-            f"--patient {pattern!r} is not a regular expression ({error}). "
+            f"--patient '{printable(pattern)}' is not a regular expression ({error}). "
             r"For files named like p07_day2.csv, give 'p\d+'."
         ) from None
     patients = {}
@@ -41,7 +41,7 @@ def name_patients(paths: Sequence[Path], pattern: str | None) -> dict[Path, str]
         name = match and (" ".join(filter(None, match.groups())) or match[0])
         if not name:
             raise InputError(
-                f"--patient {pattern!r} finds no patient in {printable(str(path))}. "
+                f"--patient '{printable(pattern)}' finds no patient in {printable(str(path))}. "
                 "Change the pattern, or leave that file out."
             )
         patients[path] = printable(name)
