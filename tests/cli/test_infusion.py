@@ -8,6 +8,7 @@ import pytest
 from edge.cli.infusion import infusion
 from edge.cli.validate import Format
 from edge.errors import InputError
+from edge.estimators.table import METHODS
 from tests.study.commands import simulated
 
 
@@ -18,7 +19,7 @@ def test_the_resistance_is_the_files_own_rise_over_the_rate(tmp_path, capsys):
     t, icp = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 4)).T
     rise = icp[t >= 19 * 60].mean() - icp[t < 10 * 60].mean()
     assert found["methods"]["icp"]["rcsf"] == pytest.approx(rise / 1.25, abs=0.05)
-    assert len(found["methods"]) == 8
+    assert found["methods"].keys() == {"icp", "nicp", *METHODS}
 
 
 def test_the_table_stays_marked_as_simulated_without_the_reference(tmp_path, capsys):
