@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import service_environment
 from edge.config.broker import MqttConfig
 from edge.mqtt.subscriber import subscribe
 from simulators.hardware import encoders
@@ -136,4 +137,5 @@ def main(minutes: float = 3) -> None:
 
 
 if __name__ == "__main__":
+    service_environment.restart_in_it()
     main(*map(float, sys.argv[1:2]))

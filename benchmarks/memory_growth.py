@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import service_environment
 from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
 from tests.brokers import Broker, mosquitto_sub
@@ -109,4 +110,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    service_environment.restart_in_it()
     main()

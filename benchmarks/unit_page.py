@@ -25,6 +25,7 @@ from types import SimpleNamespace
 import aiohttp
 import numpy as np
 
+from benchmarks import service_environment
 from benchmarks.live import SPI, cpu_s, peak_mib
 from edge.config.broker import MqttConfig
 from edge.mqtt.subscriber import subscribe
@@ -197,4 +198,5 @@ def main(kind: str = "serial") -> None:
 
 
 if __name__ == "__main__":
+    service_environment.restart_in_it()
     main(*sys.argv[1:2])
