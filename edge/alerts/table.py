@@ -29,6 +29,8 @@ class Rule(Struct, frozen=True):
 
 # A rise this large bears out a high estimate.
 TELLING_RISE_MMHG = 5
+# What staff call each signal, in an alert and on a page.
+CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _ASSESS = "Check the patient, the pupils and the probe, and tell the doctor."
 
 RULES: dict[AlertKind, Rule] = {

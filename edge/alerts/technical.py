@@ -6,12 +6,12 @@ from typing import Literal
 from msgspec import Struct
 
 from edge.alerts.arbiter import Measure
+from edge.alerts.table import CHANNELS
 from edge.messages import Summary
 from edge.stay import Doubt
 from hal.readings import SensorFault
 
 _MAX_SOURCES = 32
-_SIGNALS = {"abp": "the arterial line", "fv_left": "the left probe", "fv_right": "the right probe"}
 _QUESTIONS: dict[Doubt, str] = {
     "restart": "the unit has restarted",
     "no_signal": "the sensors were off, or found no pulse, for a minute or more",
@@ -76,7 +76,7 @@ def pressure_measure(
 
 def _for_staff(cause: str, flags: Collection[str]) -> str:
     """A cause that names a path or the config is left to the evidence, for the technician."""
-    missing = " and ".join(name for role, name in _SIGNALS.items() if f"{role}_missing" in flags)
+    missing = " and ".join(f"the {CHANNELS[role].lower()}" for role in CHANNELS if f"{role}_missing" in flags)
     plain = "" if any(sign in cause for sign in ("/", "_", "=", "config")) else cause.rstrip(".")
     return "; ".join(filter(None, [missing and f"the signal is missing from {missing}", plain]))
 

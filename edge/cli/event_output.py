@@ -16,7 +16,7 @@ from edge.messages import Alert, Event, Side, Summary
 from edge.signals.timebase import WINDOW_S
 
 # Scripts count on the places of these columns, so a key that a summary gains goes after them all.
-# Before that key is released, its columns are added to their end.
+# Before it is released, add its columns to the end of _FIRST_COLUMNS. One in _PROBE_KEYS would move others.
 _PROBE_KEYS = (
     *("fv_mean", "fv_sys", "fv_dia", "pi", "ri", "fv_amp", "lag_s", "crcp", "cvr", "ca", "tau"),
     *("di_dif", "di_abs", "di_rsq", "mx", "sx", "dx", "nicp_pi", "nicp_fvd", "nicp_crcp", "nicp_aaslid"),

@@ -5,9 +5,10 @@ from collections import deque
 import numpy as np
 from msgspec import Struct
 
+from edge.alerts.table import CHANNELS
 from edge.protocol.waves import MAX_RATE_HZ, Waves
 from edge.ward.signal_bars import signal_bars
-from edge.ward.wording import CHANNELS, plausible
+from edge.ward.wording import plausible
 
 SPAN_S = 6.0
 # Samples that took longer than this to come would mislead a hand that is aiming.

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from edge.alerts.table import CHANNELS
 from edge.messages import Quality, Summary
 
 _TITLES = {
@@ -16,7 +17,6 @@ _TITLES = {
     "confirm_patient": "Same patient?",
 }
 UNCONFIRMED = "Calibration UNCONFIRMED"
-CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _FLAGS = {
     "no_abp": "No arterial line",
     "no_fv": "No Doppler probe",

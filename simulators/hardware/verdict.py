@@ -82,6 +82,7 @@ def _check_sensors(
 ) -> Check:
     faults = [a for a in _alerts(alerts, "sensor_fault", "raised") if a["t"] > WARM_UP_S + WINDOW_S]
     # A sensor that never worked raised its alert before the rig listened, so only a status shows it.
+    # A window's status comes between 1 and 2 s after its end.
     statuses = [m for m in messages if m["type"] == "status" and first_s + 1 <= m["t"] <= last_s + 2]
     if statuses:
         faults += _alerts(statuses[-1]["alerts"], "sensor_fault", "raised")
