@@ -12,9 +12,9 @@ from benchmarks.recorded_abp import recorded_abp
 from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.alerts.table import RULES
 from edge.assessor import Assessor, Circumstances, Observed, PatientState
-from edge.estimators.interface import Estimate
-from edge.estimators.table import RECORDS
 from edge.messages import Alert, Side, Summary
+from edge.methods.interface import Estimate
+from edge.methods.table import RECORDS
 from edge.settings import Analysis
 from edge.signals.inputs import Inputs
 from edge.signals.late_pressure import MOST_AT_ONCE

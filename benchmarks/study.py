@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from edge.cli.validate import run_validation, sources_of
-from edge.estimators.learned.model import Model, PressureError
-from edge.estimators.table import METHODS as CLOSED_FORMS
 from edge.files.model_file import load_model
+from edge.methods.learned.model import Model, PressureError
+from edge.methods.table import METHODS as CLOSED_FORMS
 from edge.study.cohort.runs import Run, RunOptions
 from edge.study.results import Validation
 from edge.study.table import UNKNOWN, Table, label, number, with_interval

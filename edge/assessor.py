@@ -8,20 +8,20 @@ from statistics import median
 from msgspec import Struct, field
 
 from edge.alerts.arbiter import Measure
-from edge.alerts.cushing import CushingState, cushing_measure
-from edge.alerts.likeness import SUSPECT
 from edge.alerts.measures import level_measures, wave_measure
-from edge.alerts.plateau import PlateauState, Verdict, detect, learn
-from edge.alerts.rise import Rise
 from edge.alerts.table import TELLING_RISE_MMHG
 from edge.errors import InputError
-from edge.estimators.interface import MMHG_PER_CM_OF_BLOOD
-from edge.estimators.level import Level, Readings
-from edge.estimators.pressure import Pressure, at_pressure
-from edge.estimators.screen import Probe, screen
-from edge.estimators.trained import TrainedModel
-from edge.estimators.traits import traits_of
+from edge.inference.cushing import CushingState, cushing_measure
+from edge.inference.level import Level, Readings
+from edge.inference.likeness import SUSPECT
+from edge.inference.plateau import PlateauState, Verdict, detect, learn
+from edge.inference.pressure import Pressure, at_pressure
+from edge.inference.rise import Rise
+from edge.inference.screen import Probe, screen
+from edge.inference.traits import traits_of
 from edge.messages import AlertKind, SideName, Summary
+from edge.methods.interface import MMHG_PER_CM_OF_BLOOD
+from edge.methods.trained import TrainedModel
 from edge.settings import Analysis
 from edge.signals.features import FeatureExtractor, Features
 from edge.signals.inputs import RawWindow

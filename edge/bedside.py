@@ -18,8 +18,8 @@ from edge.alerts.technical import (
     signal_measure,
 )
 from edge.assessor import Assessor, Circumstances, Observed, PatientState
-from edge.estimators.trained import TrainedModel
 from edge.messages import Alert, Mode, Summary
+from edge.methods.trained import TrainedModel
 from edge.settings import Settings
 from edge.signals.features import FeatureExtractor, Features
 from edge.signals.inputs import RawWindow

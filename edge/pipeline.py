@@ -9,8 +9,8 @@ from itertools import islice
 from msgspec import Struct
 
 from edge.bedside import Bedside, Snapshot
-from edge.estimators.trained import TrainedModel
 from edge.messages import Alert, Event, Priority, Summary
+from edge.methods.trained import TrainedModel
 from edge.settings import Settings
 from edge.signals.features import Features
 from edge.signals.inputs import Inputs, RawWindow

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from edge.estimators.interface import Estimate
-from edge.estimators.level import Readings
-from edge.estimators.table import METHODS, RECORDS
-from edge.estimators.trained import Prediction, Predictor, TrainedModel
+from edge.inference.level import Readings
 from edge.messages import ProbeValues, Quality, Side, SideName, Summary
+from edge.methods.interface import Estimate
+from edge.methods.table import METHODS, RECORDS
+from edge.methods.trained import Prediction, Predictor, TrainedModel
 from edge.settings import Analysis
 from edge.signals.cycles import difference_indices
 from edge.signals.features import Features, SideFeatures

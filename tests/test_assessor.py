@@ -8,7 +8,7 @@ import pytest
 from edge.assessor import PatientState
 from edge.cli.analyze import Format, analyze
 from edge.cli.simulate import simulate
-from tests.alerts.windows import LOST, REST, WAVE, Bed, hold, ramp, scaled, with_cuff, without_line
+from tests.inference.windows import LOST, REST, WAVE, Bed, hold, ramp, scaled, with_cuff, without_line
 
 WELL = {"fv": (85, 54, 36), "abp": (120, 80, 60), "crcp": 30, "di_dif": -0.05}
 # The level passes the default limit, with no sign of poor flow.

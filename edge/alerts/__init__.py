@@ -1,1 +1,1 @@
-"""The plateau-wave detector, the table of alerts and its arbiter."""
+"""The table of alerts, their measures and words, and the arbiter."""

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from edge.alerts.arbiter import Measure
-from edge.alerts.likeness import constricted
-from edge.alerts.plateau import Verdict
-from edge.estimators.traits import typical
+from edge.inference.likeness import constricted
+from edge.inference.plateau import Verdict
+from edge.inference.traits import typical
 from edge.messages import Summary
 
 _NO_FLOW = "there are pulses but no net flow"

@@ -20,9 +20,9 @@ from edge.device.replay_source import Replay
 from edge.device.startup import run_unit
 from edge.device.step_source import Source
 from edge.errors import InputError
-from edge.estimators.learned.model import Model
 from edge.files.model_file import load_model
 from edge.files.recording import Recording
+from edge.methods.learned.model import Model
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import open_sensors
 from edge.signals.timebase import WINDOW_S

@@ -48,8 +48,8 @@ def train(
 ) -> None:
     """Train a learned method, and print its error cross-validated by patient."""
     require_extra("study", "scipy")
-    from edge.estimators.learned.model import MOST_RECORDINGS
     from edge.files.model_file import save_model
+    from edge.methods.learned.model import MOST_RECORDINGS
     from edge.study.cohort.parallel import each_file
     from edge.study.cohort.patients import patients_of
     from edge.study.cohort.sources import find_sources

@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime, timedelta
 from typing import Final, Protocol
 
-from edge.estimators.learned.model import Model
 from edge.files.model_file import encode_model
 from edge.linux import clock_synced
+from edge.methods.learned.model import Model
 from edge.sensors.live_zero import LiveZero
 from edge.settings import Settings
 from edge.steps import Advance, Feed, SetClock, Setup, Step

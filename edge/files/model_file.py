@@ -7,9 +7,9 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import InputError
-from edge.estimators.learned.model import Model
 from edge.files.atomic import replacing
 from edge.files.plain_text import printable
+from edge.methods.learned.model import Model
 
 __all__ = ["load_model"]
 

@@ -8,7 +8,7 @@ import pytest
 from edge.cli.infusion import infusion
 from edge.cli.validate import Format
 from edge.errors import InputError
-from edge.estimators.table import METHODS
+from edge.methods.table import METHODS
 from tests.study.commands import simulated
 
 

@@ -199,4 +199,4 @@ def test_a_unit_whose_config_allows_it_runs_it_marked_and_on_numpy_alone(tmp_pat
             unit.terminate()
     assert "trained_on_simulation" in summary["flags"]
     imports = (tmp_path / "log").read_text()
-    assert "edge.estimators.learned" in imports and "scipy" not in imports and "sklearn" not in imports
+    assert "edge.methods.learned" in imports and "scipy" not in imports and "sklearn" not in imports

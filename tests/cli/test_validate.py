@@ -7,7 +7,7 @@ from sklearn import metrics
 
 from edge.cli.validate import Format, validate
 from edge.errors import InputError
-from edge.estimators.table import METHODS
+from edge.methods.table import METHODS
 from tests.study.commands import nicp, simulated
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from msgspec import structs
 
 from edge.errors import InputError
-from edge.estimators.learned.model import Model
 from edge.files.elapsed import clock
 from edge.files.model_file import encode_model
 from edge.files.rates import SLOW_BELOW_HZ
@@ -17,6 +16,7 @@ from edge.files.recorded.parts import find_parts, is_unit_recording
 from edge.files.recorded.stays import RecordedStay, StayInfo, choose, joined, stays_of
 from edge.files.recorded.survey import find_legs
 from edge.files.recording import Recording
+from edge.methods.learned.model import Model
 from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Feed, Finish, Setup, Step

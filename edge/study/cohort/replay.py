@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from edge.estimators.learned.model import Model
 from edge.files.model_file import encode_model
 from edge.files.recorded.cut import Cut
 from edge.files.recorded.reader import UnitRecording, as_steps
 from edge.files.recording import Recording
 from edge.messages import Alert, Event, Summary
+from edge.methods.learned.model import Model
 from edge.protocol.commands import Command, Cuff
 from edge.settings import Settings
 from edge.signals.features import Features

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
-from edge.estimators.learned.model import Model
-from edge.estimators.table import METHODS
 from edge.files.model_file import decode_model
 from edge.files.plain_text import printable
 from edge.files.recorded.cut import Cut, clock_start
 from edge.files.recorded.reader import UnitRecording
 from edge.messages import Summary
+from edge.methods.learned.model import Model
+from edge.methods.table import METHODS
 from edge.protocol.commands import Command
 from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S

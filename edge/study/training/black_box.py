@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edge.estimators.learned import rules
-from edge.estimators.learned.characteristics import TCD_CHARACTERISTICS
-from edge.estimators.learned.pulse_filter import PulseFilter
+from edge.methods.learned import rules
+from edge.methods.learned.characteristics import TCD_CHARACTERISTICS
+from edge.methods.learned.pulse_filter import PulseFilter
 from edge.study.training.examples import Examples, spread_over
 from edge.study.training.ridge import tuned_ridge
 from hal.readings import Floats

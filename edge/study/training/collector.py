@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from edge.estimators.learned.characteristics import pulse_shape, tcd_characteristics
-from edge.estimators.learned.pulse_filter import PULSE_GAINS, measure_gains
 from edge.messages import Summary
+from edge.methods.learned.characteristics import pulse_shape, tcd_characteristics
+from edge.methods.learned.pulse_filter import PULSE_GAINS, measure_gains
 from edge.signals.features import Features
 from edge.signals.inputs import RawWindow
 from edge.signals.timebase import WINDOW_S

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.estimators.learned import rules
+from edge.methods.learned import rules
 from edge.signals.filters import Indices
 from edge.study.training.black_box import choose_centres, fit_black_box
 from edge.study.training.examples import Examples, spread_over

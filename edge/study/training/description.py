@@ -1,6 +1,6 @@
 """What `nicp train` prints of a model: its cohort, and its error beside a constant guess."""
 
-from edge.estimators.learned.model import Model, PressureError
+from edge.methods.learned.model import Model, PressureError
 from edge.study.table import UNKNOWN, Table, counted, number, titled
 
 _RANGES = {

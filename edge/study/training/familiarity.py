@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edge.estimators.learned.scaling import Scaling
+from edge.methods.learned.scaling import Scaling
 from edge.study.training.examples import Examples
 from hal.readings import Floats
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.estimators.learned.model import PressureError, ProbabilityError
+from edge.methods.learned.model import PressureError, ProbabilityError
 from edge.study.training.examples import Examples
 from hal.readings import Floats
 

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from edge.errors import InputError
-from edge.estimators.learned import rules
+from edge.methods.learned import rules
 from edge.study.training.examples import Examples
 from edge.study.training.ridge import merits
 from hal.readings import Floats

@@ -13,11 +13,11 @@ import msgspec
 import numpy as np
 
 from edge.errors import InputError
-from edge.estimators.learned import rules
-from edge.estimators.learned.characteristics import PULSE_SHAPE, TCD_CHARACTERISTICS
-from edge.estimators.learned.model import Measure, Model, PressureError, ProbabilityError, Training
-from edge.estimators.learned.pulse_filter import PulseFilter, first_gain
-from edge.estimators.learned.scaling import Scaling
+from edge.methods.learned import rules
+from edge.methods.learned.characteristics import PULSE_SHAPE, TCD_CHARACTERISTICS
+from edge.methods.learned.model import Measure, Model, PressureError, ProbabilityError, Training
+from edge.methods.learned.pulse_filter import PulseFilter, first_gain
+from edge.methods.learned.scaling import Scaling
 from edge.study.training import black_box
 from edge.study.training.data_mining import fit_data_mining
 from edge.study.training.examples import Examples

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from edge.estimators.learned.pulse_filter import first_gain
+from edge.methods.learned.pulse_filter import first_gain
 from edge.pipeline import Pipeline
 from edge.study.training.collector import STRETCH_WINDOWS, Collector
 from hal.readings import Block

@@ -8,8 +8,8 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import brier_score_loss, roc_auc_score
 
 from edge.errors import InputError
-from edge.estimators.learned.characteristics import PULSE_SHAPE, TCD_CHARACTERISTICS, tcd_characteristics
-from edge.estimators.learned.pulse_filter import PULSE_GAINS
+from edge.methods.learned.characteristics import PULSE_SHAPE, TCD_CHARACTERISTICS, tcd_characteristics
+from edge.methods.learned.pulse_filter import PULSE_GAINS
 from edge.study.training import ridge, semi_supervised
 from edge.study.training.description import cautions
 from edge.study.training.examples import Examples

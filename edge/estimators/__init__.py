@@ -1,1 +1,0 @@
-"""ICP estimators, one method a file."""

@@ -1,0 +1,1 @@
+"""All that is inferred about one patient from many windows."""

@@ -1,0 +1,116 @@
+"""Summaries built from the plateau paper's medians, and the assessor run on them."""
+
+import math
+
+from edge.alerts.arbiter import Arbiter, ArbiterState
+from edge.alerts.table import configured_rules
+from edge.assessor import Assessor, Circumstances, PatientState
+from edge.messages import Side, Summary
+from edge.methods.interface import Estimate
+from edge.methods.table import RECORDS
+from edge.settings import AlertLimits, Analysis
+
+REST = {"fv": (109.4, 57.3, 31.0), "abp": (135, 93.3, 72), "crcp": 51.4, "di_dif": 0.006}
+WAVE = {"fv": (113.6, 45.5, 23.0), "abp": (135, 93.6, 72), "crcp": 65.3, "di_dif": 0.054}
+LOST = {}
+
+
+def scaled(state, gain):
+    return state | {"fv": tuple(gain * value for value in state["fv"])}
+
+
+def with_cuff(state):
+    return {"fv": state["fv"], "cuff": state["abp"][1]}
+
+
+def hold(state, minutes):
+    return [state] * round(minutes * 6)
+
+
+def ramp(start, end, minutes):
+    def between(a, b, share):
+        if isinstance(a, tuple):
+            return tuple(between(x, y, share) for x, y in zip(a, b, strict=True))
+        return a + (b - a) * share
+
+    steps = math.ceil(minutes * 6)
+    return [{key: between(start[key], end[key], (i + 1) / steps) for key in start} for i in range(steps)]
+
+
+def without_line(state):
+    return {"fv": state["fv"]}
+
+
+def _side(fv, state):
+    if not fv:
+        return Side(quality="unusable", flags=[])
+    (systolic, mean, diastolic), crcp = fv, state.get("crcp")
+    pressure, pi = state["abp"][1] if "abp" in state else state.get("cuff"), (systolic - diastolic) / mean
+    side = Side(quality="good", flags=[], fv_sys=systolic, fv_mean=mean, fv_dia=diastolic, pi=pi, crcp=crcp)
+    side.di_dif, side.nicp_pi, side.nicp_crcp = (
+        state.get("di_dif"),
+        4.47 * pi + 12.68,
+        crcp and 0.266 * crcp + 7.026,
+    )
+    side.nicp_fvd = pressure and pressure * (1 - diastolic / mean) - 14
+    return side
+
+
+def summary(t, state):
+    """`fv` is the left probe's, and `right` the other's."""
+    sides = {"left": _side(state.get("fv"), state), "right": _side(state.get("right"), state)}
+    usable = [side for side in sides.values() if side.pi]
+    velocity = {
+        key: sum(getattr(s, key) for s in usable) / len(usable) for key in ("fv_mean", "fv_dia") if usable
+    }
+    return Summary(
+        t=t,
+        quality="good" if usable else "unusable",
+        flags=[],
+        sides=sides,
+        cuff_mean=state.get("cuff"),
+        hr=state.get("hr", 75),
+        etco2=state.get("etco2"),
+        **velocity,
+        **dict(zip(("abp_sys", "abp_mean", "abp_dia"), state.get("abp", ()), strict=False)),
+    )
+
+
+class Bed:
+    """An assessor and an arbiter. A cuff measures in a window whose state has `inflated`."""
+
+    def __init__(self, child=False, **limits):
+        self.state, self.summaries, self.alerts, self._given = PatientState(), [], [], (limits, child)
+        self.assessor = Assessor(self.state, Analysis(), None)
+        rules = configured_rules({kind: AlertLimits(limit=limit) for kind, limit in limits.items()})
+        self._arbiter = Arbiter(rules, "", ArbiterState())
+
+    def show(self, states):
+        for state in states:
+            window = summary(10 * len(self.summaries) + 10, state)
+            readings = {
+                name: {key: Estimate(mmhg) for key in RECORDS if (mmhg := getattr(side, key)) is not None}
+                for name, side in window.sides.items()
+                if side.pi
+            }
+            self._arbiter.pass_time(10)
+            given = Circumstances(self.active, *self._given)
+            measures = self.assessor.interpret(window, readings, 1, state.get("inflated"), given)
+            self.alerts += filter(None, [self._arbiter.judge(measure, window) for measure in measures])
+            self.summaries.append(window)
+        return self
+
+    @property
+    def active(self):
+        return {watch.kind for watch in self._arbiter.active()}
+
+    @property
+    def last(self):
+        return self.summaries[-1]
+
+    def said(self, kind):
+        return [alert for alert in self.alerts if alert.kind == kind]
+
+
+def plateau_alerts(states):
+    return Bed().show(states).said("plateau_wave")
