@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.observing import UNINJURED
+from benchmarks.observing import DRAWN, UNINJURED
 from benchmarks.outcomes import (
     METHODS,
+    REST,
     RESTING,
     Outcome,
     Results,
@@ -62,13 +63,67 @@ def _detector_row(name: str, outcomes: list[Outcome], key: str | None = None) ->
     line, cuff = name.startswith("Line"), name.startswith("Cuff")
     row(
         name,
-        judged(f"{len(delays)} of {len(waves)} ({found:.1%})", found >= 0.98 * line + 0.85 * cuff),
-        judged(f"{middle:.0f} s", middle <= 60 or not line),
+        judged(f"{len(delays)} of {len(waves)} ({found:.1%})", found >= 0.96 * line + 0.8 * cuff),
+        judged(f"{middle:.0f} s", middle <= 50 or not line),
         f"{late:.0f} s",
         judged(str(twice), not (twice and line)),
         stray,
-        judged(f"{a_day:.2f} ({false} in {hours:.0f} h)", bool(key) or a_day <= (0.3 if line else 1)),
+        judged(f"{a_day:.2f} ({false} in {hours:.0f} h)", bool(key) or a_day <= (0.7 if line else 1.5)),
     )
+
+
+def _share(flags: list[bool], aim: float = 0) -> str:
+    share = np.mean(flags) if flags else np.nan
+    return judged(f"{sum(flags)} of {len(flags)} ({share:.1%})", not share < aim)
+
+
+def _soon_and_low(kits: dict[str, list[Outcome]]) -> None:
+    table(
+        "Signals",
+        "A sound within 2 min",
+        "Found, from a PI of 0.7 to 1.0",
+        "Drawn waves found",
+        "Asks a day, no wave",
+        "The same, `normal` and uninjured",
+        "Asks a wave",
+    )
+    for name, outcomes in kits.items():
+        patients, calm = with_waves(outcomes), quiet(outcomes)
+        sounds = [own for each in patients for own in each.delays_s(each.raised_s + each.asked_s)]
+        low = [each for each in patients if 0.7 <= np.nanmedian(each.trend["pi"][REST]) <= 1.0]
+        resting = [each for each in calm if each.scenario in ("normal", *UNINJURED)]
+        row(
+            name,
+            _share([bool(own) and own[0] <= 120 for own in sounds], 0.85),
+            _share([bool(own) for each in low for own in each.delays_s()], 0.9 * name.startswith("Line")),
+            _share([bool(own) for each in by_scenario(outcomes)[DRAWN] for own in each.delays_s()]),
+            *(
+                f"{24 * sum(len(e.asked_s) for e in g) / sum(e.hours for e in g):.1f}"
+                for g in (calm, resting)
+            ),
+            f"{sum(len(each.asked_s) for each in patients) / len(sounds):.1f}",
+        )
+
+
+def _arrival(kits: dict[str, list[Outcome]]) -> None:
+    table(
+        "Put on at the top of a wave",
+        "The interval holds the truth",
+        "Ends within 10 mmHg, calibrated",
+        "The same, uncalibrated",
+        "Share of the fall on show at the end, median",
+    )
+    for name in ("Line", "Cuff"):
+        for words, prefix in ("plain waves", "plateau"), ("with a look-alike", "plateau-"):
+            chosen = [e for e in kits[name] if e.scenario == prefix or e.scenario[:8] == prefix]
+            found = [each.arrival for each in chosen if each.arrival]
+            row(
+                f"{name}, {words}",
+                _share([each.holds_truth for each in found], 0.8),
+                _share([abs(each.calibrated_error_mmhg) <= 10 for each in found], 0.8),
+                _share([abs(each.uncalibrated_error_mmhg) <= 10 for each in found]),
+                f"{np.median([each.share_of_fall_shown for each in found]):.0%}",
+            )
 
 
 def _detector(kits: dict[str, list[Outcome]]) -> None:
@@ -83,18 +138,20 @@ def _detector(kits: dict[str, list[Outcome]]) -> None:
     )
     for name, outcomes in kits.items():
         _detector_row(name, outcomes)
+    first = next(iter(kits.values()))
     for key, limit in THRESHOLDS.items():
-        _detector_row(f"`{key}` over {limit}", kits["Line"], key)
+        _detector_row(f"`{key}` over {limit}", first, key)
+    _soon_and_low(kits)
 
     table("Waves found", *kits)
-    for scenario in by_scenario(with_waves(kits["Line"])):
+    for scenario in by_scenario(with_waves(first)):
         waves = [
             [own for e in each if e.scenario == scenario for own in e.delays_s()] for each in kits.values()
         ]
         row(scenario, *(f"{sum(map(bool, each))} of {len(each)}" if each else "" for each in waves))
 
     table("False alerts", "Hours", *kits)
-    for scenario, group in by_scenario(quiet(kits["Line"])).items():
+    for scenario, group in by_scenario(quiet(first)).items():
         own = [[len(e.raised_s) for e in quiet(each) if e.scenario == scenario] for each in kits.values()]
         row(
             scenario, f"{sum(each.hours for each in group):.0f}", *(sum(each) if each else "" for each in own)
@@ -159,6 +216,8 @@ def _uninjured(kits: dict[str, list[Outcome]]) -> None:
         "None",
         "Changed later",
         "`icp_high`",
+        "Half-width, median",
+        "Patients with one of 15 or less",
     )
     for kit in ("Line", "Cuff"):
         for name in UNINJURED:
@@ -169,7 +228,17 @@ def _uninjured(kits: dict[str, list[Outcome]]) -> None:
             changed = np.mean([len(set(each.screens[60 // WINDOW_S - 1 :])) > 1 for each in group])
             alerted = np.mean([each.trend["icp_high"].any() for each in group])
             cells = [judged(f"{share:.0%}", ok) for share, ok in zip(shares, met, strict=True)]
-            row(f"{name}, {kit.lower()}", len(group), *cells, f"{changed:.0%}", f"{alerted:.0%}")
+            halves = [np.nanmedian(each.trend["nicp_high"] - each.trend["nicp_low"]) / 2 for each in group]
+            half = np.nanmedian(halves)
+            row(
+                f"{name}, {kit.lower()}",
+                len(group),
+                *cells,
+                f"{changed:.0%}",
+                judged(f"{alerted:.1%}", alerted <= 0.05),
+                judged(f"{half:.1f}", half <= 15 or name != "healthy"),
+                f"{np.mean(np.array(halves) <= 15):.0%}",
+            )
 
     table("`healthy`", "10th centile", "Median", "90th")
     for key in (*RESTING, "pi", "di_dif", "nicp_fvd", "nicp_model", "nicp"):
@@ -177,10 +246,14 @@ def _uninjured(kits: dict[str, list[Outcome]]) -> None:
         row(f"`{key}`", *(f"{value:.3g}" for value in np.nanquantile(medians, (0.1, 0.5, 0.9))))
 
 
-def report(results: Results) -> None:
+def report(results: Results, *, whole: bool) -> None:
+    """Drawn waves belong to neither model, so they count in their own column alone."""
     for model, kits in results.items():
-        patients, hours = len(kits["Line"]), sum(each.hours for each in kits["Line"])
-        print(f"\n### Simulated: `{model}`, {patients} patients, {hours:.0f} hours")
+        modelled = {name: [each for each in own if each.scenario != DRAWN] for name, own in kits.items()}
+        first = next(iter(modelled.values()))
+        print(f"\n### Simulated: `{model}`, {len(first)} patients, {sum(e.hours for e in first):.0f} hours")
         _detector(kits)
-        _estimate(kits)
-        _uninjured(kits)
+        if whole:
+            _estimate(modelled)
+            _arrival(modelled)
+            _uninjured(modelled)

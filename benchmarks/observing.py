@@ -1,33 +1,47 @@
-"""Measures a simulated patient once, then shows the assessor what units with fewer signals would see."""
+"""Measures a simulated patient once, then shows the inference what units with fewer signals would see."""
 
+import contextlib
+import math
 import zlib
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from msgspec import structs
+from scipy import ndimage
 
 from benchmarks.recorded_abp import recorded_abp
 from edge.alerts.arbiter import Arbiter, ArbiterState
+from edge.alerts.measures import patient_measures
 from edge.alerts.table import RULES
-from edge.assessor import Assessor, Circumstances, Observed, PatientState
+from edge.errors import InputError
+from edge.inference.inputs import Held
+from edge.inference.patient import Measured, Patient
 from edge.messages import Alert, Side, Summary
 from edge.methods.interface import Estimate
+from edge.methods.learned.detector import Detector
+from edge.methods.published import WAVE_PI_RATIO, WAVE_RISE_MMHG
 from edge.methods.table import RECORDS
 from edge.settings import Analysis
+from edge.signals.features import FeatureExtractor
 from edge.signals.inputs import Inputs
 from edge.signals.late_pressure import MOST_AT_ONCE
 from edge.signals.timebase import WINDOW_S
-from edge.summariser import clean_share
+from edge.summariser import Summariser, clean_share, with_inferred
 from hal.readings import Block
 from simulators.patients import RATE_HZ, ModelName, simulate
+from simulators.patients.episodes import Episode
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 # These are defined by their own blood pressure, which a recorded one would replace.
 UNINJURED = ("healthy", "old", "hypertensive")
+# A wave that is drawn on a `healthy` patient's velocity.
+DRAWN = "drawn-wave"
 CUFF_EVERY_S = 300
 CUFF_ERROR_MMHG = 5
+ANSWER_S = 60
 
 _ROLES = ("abp", "fv_left", "fv_right")
 _UNUSABLE = Side(quality="unusable", flags=[])
@@ -38,6 +52,8 @@ class Kit:
     line: bool = True
     etco2: bool = False
     probes: tuple[str, ...] = ("left", "right")
+    # Staff take a cuff pressure when the unit asks for one.
+    answers: bool = True
 
 
 @dataclass(frozen=True)
@@ -52,53 +68,89 @@ class Window:
 
 def measure(scenario: str, seed: int, model: ModelName, minutes: float | None = None) -> list[Window]:
     """The second model is driven by a real pressure, where the public recordings are at hand."""
-    driven = model == "waterfall" and scenario not in UNINJURED and RECORDINGS.is_dir()
-    inputs, assessor = Inputs(dict.fromkeys(_ROLES, RATE_HZ)), Assessor(PatientState(), Analysis(), None)
+    driven = model == "waterfall" and scenario not in (*UNINJURED, DRAWN) and RECORDINGS.is_dir()
     abp = recorded_abp(RECORDINGS, zlib.crc32(f"{scenario} {seed}".encode())) if driven else None
-    chunks = list(simulate(scenario, seed, minutes, model=model, abp=abp))
+    chunks = list(simulate("healthy" if scenario == DRAWN else scenario, seed, minutes, model=model, abp=abp))
     whole = {
         key: np.concatenate([getattr(chunk, key) for chunk in chunks])
         for key in ("t", "icp", "etco2", *_ROLES)
     }
+    return windows_of(with_drawn_wave(whole, seed) if scenario == DRAWN else whole)
+
+
+def with_drawn_wave(signals: dict[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
+    """Scales the mean and the pulse of a resting velocity about as the plateau paper's medians changed.
+
+    The pulse keeps its shape, so the wave owes nothing to either model of the brain.
+    """
+    rng = np.random.default_rng([seed, zlib.crc32(DRAWN.encode())])
+    wave = Episode("congestion", 1, 480, rng.uniform(60, 240), rng.uniform(240, 420), rng.uniform(30, 120))
+    course, size = wave.course(signals["t"]), rng.uniform(0.85, 1.35)
+    flow, pulsatility = 0.8 ** (course * size * rng.uniform(0.7, 1.1)), WAVE_PI_RATIO ** (course * size)
+    drawn = {"icp": 20 + WAVE_RISE_MMHG * size * course}
+    for role in ("fv_left", "fv_right"):
+        mean = ndimage.gaussian_filter1d(np.nan_to_num(signals[role]), 1.5 * RATE_HZ)
+        drawn[role] = flow * (mean + pulsatility * (signals[role] - mean))
+    return signals | drawn
+
+
+def windows_of(whole: dict[str, np.ndarray]) -> list[Window]:
+    inputs, extractor = Inputs(dict.fromkeys(_ROLES, RATE_HZ)), FeatureExtractor(Analysis())
     icp, etco2 = (whole[key].reshape(-1, WINDOW_S * RATE_HZ) for key in ("icp", "etco2"))
     raws = inputs.windows([Block(role, whole["t"], whole[role]) for role in _ROLES])
-    seen: list[Observed] = []
+    summariser, seen = Summariser(Analysis(), None), []
     while batch := list(islice(raws, MOST_AT_ONCE)):
-        seen += assessor.observe(batch, [None] * len(batch))
+        extracted = extractor.extract(batch, [None] * len(batch))
+        seen += zip(extracted, summariser.summarise(batch, extracted), strict=True)
     windows = []
-    for index, each in enumerate(seen):
-        features, summary = each.features, each.summary
+    for index, (features, (summary, _)) in enumerate(seen):
         summary.icp, summary.etco2 = float(icp[index].mean()), float(etco2[index, 0])
         weak = [name for name, side in features.sides.items() if side.fv_wave and not side.fv_wave.convincing]
         windows.append(Window(summary, clean_share(features), tuple(weak)))
     return windows
 
 
-def watch(windows: list[Window], kit: Kit, seed: int) -> tuple[list[Summary], list[Alert]]:
-    """A cuff reads the mean pressure with an error, every five minutes from a time of its own."""
-    assessor, arbiter = Assessor(PatientState(), Analysis(), None), Arbiter(RULES, "", ArbiterState())
+def watch(
+    windows: list[Window], kit: Kit, seed: int, detector: Detector, calibrate_s: float | None = None
+) -> tuple[list[Summary], list[Alert]]:
+    """A cuff reads the mean pressure with an error, every five minutes from a time of its own.
+
+    At `calibrate_s`, the unit is calibrated to the true ICP.
+    """
+    patient, arbiter, analysis = Patient(), Arbiter(RULES, "", ArbiterState()), Analysis()
     rng, summaries, alerts = np.random.default_rng(seed), [], []
-    cuff, cuff_due_s, phase_s = None, 0.0, rng.uniform(0, CUFF_EVERY_S)
+    cuff, cuff_due_s, phase_s, answer_s = Held(), 0.0, rng.uniform(0, CUFF_EVERY_S), math.inf
     for window in windows:
-        new_cuff, true = None, window.summary
-        if not kit.line and true.t >= cuff_due_s and true.abp_mean:
-            cuff = new_cuff = rng.normal(true.abp_mean, CUFF_ERROR_MMHG)
-            cuff_due_s = cuff_due_s + CUFF_EVERY_S if cuff_due_s else phase_s
-        summary = _as_seen(window, kit, cuff)
+        true, new_cuff = window.summary, None
+        if not kit.line and true.t >= min(cuff_due_s, answer_s) and true.abp_mean:
+            new_cuff, answer_s = rng.normal(true.abp_mean, CUFF_ERROR_MMHG), math.inf
+            if true.t >= cuff_due_s:
+                cuff_due_s = cuff_due_s + CUFF_EVERY_S if cuff_due_s else true.t - WINDOW_S + phase_s
+        cuff = cuff.after(new_cuff)
+        measured = as_seen(window, kit, cuff.value)
         readings = {
             name: {key: Estimate(mmhg) for key in RECORDS if (mmhg := getattr(side, key)) is not None}
-            for name, side in summary.sides.items()
+            for name, side in measured.sides.items()
             if side.nicp_pi is not None
         }
+        inferred = patient.follow(
+            Measured(measured, readings, window.clean_share, cuff), detector, analysis.cuff_valid_s
+        )
+        summary = with_inferred(measured, inferred, analysis, child=False)
         arbiter.pass_time(WINDOW_S)
-        given = Circumstances([watched.kind for watched in arbiter.active()], (), False)
-        measures = assessor.interpret(summary, readings, window.clean_share, new_cuff, given)
-        alerts += filter(None, [arbiter.judge(each, summary) for each in measures])
+        for each in patient_measures(summary, inferred, detector, (), child=False):
+            if alert := arbiter.judge(each, summary):
+                alerts.append(alert)
+                if kit.answers and (alert.kind, alert.state) == ("cuff_wanted", "raised"):
+                    answer_s = min(answer_s, true.t + ANSWER_S)
         summaries.append(summary)
+        if true.t == calibrate_s:
+            with contextlib.suppress(InputError):
+                patient.calibrate(median(each.icp for each in summaries[-3:]))
     return summaries, alerts
 
 
-def _as_seen(window: Window, kit: Kit, cuff: float | None) -> Summary:
+def as_seen(window: Window, kit: Kit, cuff: float | None) -> Summary:
     true = window.summary
     sides = {name: true.sides[name] for name in kit.probes}
     summary = structs.replace(true, flags=[], sides=sides, etco2=true.etco2 if kit.etco2 else None)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.observing import UNINJURED, Kit, Window, watch
+from benchmarks.observing import DRAWN, UNINJURED, Kit, Window, watch
 from edge.messages import Alert
+from edge.methods.learned.detector import Detector
 from edge.signals.timebase import WINDOW_S
 from simulators.patients import SCENARIOS
 from simulators.patients.truth import LEAST_RISE_MMHG, Wave, find_waves, has_surge
@@ -20,11 +21,12 @@ KITS = {
     "Line, one probe": Kit(probes=("left",)),
     "Cuff": Kit(line=False),
     "Cuff, etCO2": Kit(line=False, etco2=True),
+    "Cuff, not when asked": Kit(line=False, answers=False),
 }
 LONG = ("repeating", "slow-rise", "infusion", "cushing")
 METHODS = ("nicp", "nicp_pi", "nicp_fvd", "nicp_crcp", "nicp_aaslid", "nicp_edouard", "nicp_model")
 RESTING = ("abp_mean", "hr", "fv_mean", "crcp")
-_KEYS = ("t", "icp", *METHODS, "nicp_low", "nicp_high", "wave_score", "pi", "di_dif", *RESTING)
+_KEYS = ("t", "icp", *METHODS, "nicp_low", "nicp_high", "nicp_rise", "wave_score", "pi", "di_dif", *RESTING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,11 @@ class Outcome:
     waves: list[Wave]
     surged: bool
     raised_s: list[float]
+    asked_s: list[float]
     # By window: some keys of the summary, and whether each ICP alert is active.
     trend: dict[str, np.ndarray]
     screens: list[str | None]
+    arrival: "Arrival | None"
 
     @property
     def hours(self) -> float:
@@ -71,8 +75,8 @@ class Outcome:
         return delays
 
 
-def outcome(scenario: str, seed: int, windows: list[Window], kit: Kit) -> Outcome:
-    summaries, alerts = watch(windows, kit, seed)
+def outcome(scenario: str, seed: int, windows: list[Window], kit: Kit, detector: Detector) -> Outcome:
+    summaries, alerts = watch(windows, kit, seed, detector)
     rows = np.array([[getattr(summary, key) for key in _KEYS] for summary in summaries], dtype=float)
     trend = dict(zip(_KEYS, rows.T, strict=True))
     trend |= {kind: active(alerts, kind, trend["t"]) for kind in ("icp_high", "plateau_wave")}
@@ -82,8 +86,42 @@ def outcome(scenario: str, seed: int, windows: list[Window], kit: Kit) -> Outcom
         find_waves(trend["icp"], WINDOW_S),
         has_surge(trend["icp"], WINDOW_S),
         [alert.t for alert in alerts if (alert.kind, alert.state) == ("plateau_wave", "raised")],
+        [alert.t for alert in alerts if (alert.kind, alert.state) == ("cuff_wanted", "raised")],
         trend,
         [summary.screen for summary in summaries],
+        arrival(windows, trend["icp"], kit, seed, detector) if scenario.startswith("plateau") else None,
+    )
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A unit that is put on at the top of a wave. The errors are of its last estimate, after the wave."""
+
+    holds_truth: bool
+    calibrated_error_mmhg: float
+    uncalibrated_error_mmhg: float
+    share_of_fall_shown: float
+
+
+def arrival(
+    windows: list[Window], icp: np.ndarray, kit: Kit, seed: int, detector: Detector
+) -> Arrival | None:
+    """It is read, and calibrated, a minute after it was put on. None if the wave ends too late to tell."""
+    wave = next(iter(find_waves(icp, WINDOW_S)), None)
+    if wave is None or wave.half_fall_s > len(icp) * WINDOW_S - 240:
+        return None
+    first = int(np.argmax(icp >= wave.baseline + 0.85 * (wave.peak - wave.baseline)))
+    summaries, _ = watch(windows[first:], kit, seed, detector, windows[first + 5].summary.t)
+    opening = next((each for each in summaries[5::-1] if each.nicp is not None), None)
+    last = next((each for each in summaries[::-1] if each.nicp is not None), None)
+    if opening is None or last is None:
+        return None
+    error = last.nicp - last.icp
+    return Arrival(
+        opening.nicp_low <= opening.icp <= opening.nicp_high,
+        error,
+        error - (last.nicp_offset or 0),
+        (last.nicp_rise or 0) / (last.icp - opening.icp),
     )
 
 
@@ -101,7 +139,11 @@ def with_waves(outcomes: list[Outcome]) -> list[Outcome]:
 
 def quiet(outcomes: list[Outcome]) -> list[Outcome]:
     """The patients in whom every plateau alert is false."""
-    return [e for e in outcomes if not (e.scenario.startswith("plateau") or e.scenario in LONG or e.surged)]
+    return [
+        e
+        for e in outcomes
+        if not (e.scenario.startswith(("plateau", DRAWN)) or e.scenario in LONG or e.surged)
+    ]
 
 
 def look_alikes(outcomes: list[Outcome]) -> list[Outcome]:
@@ -111,7 +153,7 @@ def look_alikes(outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def by_scenario(outcomes: list[Outcome]) -> dict[str, list[Outcome]]:
-    groups = {name: [each for each in outcomes if each.scenario == name] for name in SCENARIOS}
+    groups = {name: [each for each in outcomes if each.scenario == name] for name in (*SCENARIOS, DRAWN)}
     return {name: group for name, group in groups.items() if group}
 
 

@@ -2,29 +2,31 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from typing import Literal
 
-from msgspec import field, structs
+from msgspec import structs
 
 from edge.alerts import limits
 from edge.alerts.arbiter import Arbiter, ArbiterState, Measure
-from edge.alerts.measures import estimate_evidence
+from edge.alerts.measures import estimate_evidence, patient_measures
 from edge.alerts.table import configured_rules
 from edge.alerts.technical import (
     FaultTracker,
-    PressureState,
     pressure_measure,
     question_measure,
     signal_measure,
 )
-from edge.assessor import Assessor, Circumstances, Observed, PatientState
+from edge.inference.inputs import Held
+from edge.inference.patient import Measured
 from edge.messages import Alert, Mode, Summary
+from edge.methods.learned.detector import SHIPPED, Detector
 from edge.methods.trained import TrainedModel
 from edge.settings import Settings
 from edge.signals.features import FeatureExtractor, Features
 from edge.signals.inputs import RawWindow
 from edge.signals.timebase import WINDOW_S
+from edge.snapshot import Snapshot
 from edge.stay import ABSENCE_S, Move, Presence, Stay
+from edge.summariser import Summariser, clean_share, with_inferred
 
 _REASONS: dict[Move, str] = {
     "admit": "Cleared for a new patient",
@@ -35,36 +37,28 @@ _REASONS: dict[Move, str] = {
 _Clock = Callable[[float], datetime | None]
 
 
-class Snapshot(PatientState, kw_only=True):
-    """What is known of the patient, and should outlive a restart. It holds durations, never times."""
-
-    v: Literal[1, 2] = 2
-    alerts: ArbiterState = field(default_factory=ArbiterState)
-    stay: Stay = field(default_factory=Stay)
-    pressure: PressureState = field(default_factory=PressureState)
-
-
 class Bedside:
     def __init__(
         self,
         state: Snapshot,
         settings: Settings,
-        model: TrainedModel | None,
+        model: TrainedModel | Detector | None,
         alert_prefix: str,
         stay_prefix: str | None,
     ) -> None:
         self._settings, self._model = settings, model
+        self._detector = model if isinstance(model, Detector) else SHIPPED
         self._alert_prefix, self._stay_prefix = alert_prefix, stay_prefix
         self.faults = FaultTracker()
-        state.v = 2
         if state.stay.mode != "empty":
             state.stay.id = state.stay.id or stay_prefix
         self._take_up(state)
 
     def _take_up(self, state: Snapshot) -> None:
         self.state, self.stay = state, state.stay
-        self.assessor = Assessor(state, self._settings.analysis, self._model)
-        # Looks for a pulse while no one is assessed.
+        self._extractor = FeatureExtractor(self._settings.analysis)
+        self._summariser = Summariser(self._settings.analysis, self._model)
+        # Looks for a pulse while no one is watched.
         self._listener = FeatureExtractor(self._settings.analysis)
         self._apply_limits()
         self._settle_mode()
@@ -78,16 +72,12 @@ class Bedside:
 
     def _settle_mode(self) -> None:
         if self.stay.is_watched:
-            self.stay.mode = "monitoring" if self.assessor.has_baseline else "learning"
+            self.stay.mode = "monitoring" if self.state.patient.reference.usual else "learning"
 
     def set_limits(self, asked: limits.Overrides) -> None:
         self.stay.require_patient()
         self.stay.limits = limits.changed(self.stay.limits, asked)
         self._apply_limits()
-
-    def note_cuff(self, mean_mmhg: float, age_s: float) -> None:
-        """Its age is counted at the end of the last window, so that of a newer reading is negative."""
-        self.state.cuff_mean, self.state.cuff_age_s = mean_mmhg, age_s
 
     def move(self, move: Move, at: Summary, label: str | None = None, child: bool = False) -> list[Alert]:
         """Gives the alerts that the move clears."""
@@ -116,8 +106,9 @@ class Bedside:
 
     def _resume(self, at: Summary, mode: Mode) -> list[Alert]:
         if self.stay.mode == "standby":
-            self.assessor.doubt_baseline()
-        self.stay.mode, self.stay.doubt, self.state.offset_unconfirmed = mode, None, False
+            self.state.patient.interrupt()
+        self.stay.mode, self.stay.doubt = mode, None
+        self._doubt_calibration(False)
         self.stay.presence = Presence(seen=True, answered=True)
         self._settle_mode()
         asked = self.arbiter.active("confirm_patient")
@@ -125,7 +116,7 @@ class Bedside:
 
     def restart(self, downtime_s: float) -> None:
         self._pass_time(downtime_s)
-        self.state.cuff_age_s += downtime_s
+        self.state.cuff = Held(self.state.cuff.value, self.state.cuff.age_s + downtime_s)
         # Whoever comes to an empty bed now has come after a time with no pulse.
         self.stay.presence = Presence(seen=self.stay.presence.seen, vacated=True)
         if self.stay.is_watched:
@@ -134,9 +125,13 @@ class Bedside:
             self.arbiter.doubt_acknowledgements()
 
     def _doubt_patient(self) -> None:
-        self.state.offset_unconfirmed = self.state.offset_mmhg is not None
-        self.assessor.doubt_baseline()
+        self._doubt_calibration(True)
+        self.state.patient.interrupt()
         self._settle_mode()
+
+    def _doubt_calibration(self, is_doubted: bool) -> None:
+        if calibration := self.state.patient.calibration:
+            self.state.patient.calibration = structs.replace(calibration, is_doubted=is_doubted)
 
     def _pass_time(self, seconds: float) -> None:
         self.arbiter.pass_time(seconds)
@@ -146,12 +141,17 @@ class Bedside:
         self, windows: Sequence[RawWindow], time_at: _Clock
     ) -> Iterator[tuple[Features | None, Summary, list[Alert]]]:
         """Windows that close together pass each stage together, which is much faster than one by one."""
-        cuff_means = [*map(self._follow_cuff, windows)]
+        cuffs = [*map(self._follow_cuff, windows)]
+        cuff_means = [cuff.within(self._settings.analysis.cuff_valid_s) for cuff in cuffs]
         if self.stay.is_watched:
-            for window, seen in zip(windows, self.assessor.observe(windows, cuff_means), strict=True):
+            extracted = self._extractor.extract(windows, cuff_means)
+            summarised = self._summariser.summarise(windows, extracted)
+            for window, features, found, cuff in zip(windows, extracted, summarised, cuffs, strict=True):
                 self._pass_time(WINDOW_S)
-                measures = self._watch(window, seen)
-                yield seen.features, seen.summary, self._judge(window, seen.summary, measures, time_at)
+                summary, measures = self._infer(Measured(*found, clean_share(features), cuff))
+                self._summariser.add_indices(summary, window, features)
+                self._watch(features)
+                yield features, summary, self._judge(window, summary, measures, time_at)
         else:
             for window, features in zip(windows, self._listener.extract(windows, cuff_means), strict=True):
                 self._pass_time(WINDOW_S)
@@ -159,13 +159,17 @@ class Bedside:
                 summary = Summary(t=window.end_s, quality="unusable", flags=[self.stay.mode])
                 yield None, summary, self._judge(window, summary, [], time_at)
 
-    def _follow_cuff(self, window: RawWindow) -> float | None:
-        """Gives the cuff pressure that holds in this window."""
-        state = self.state
-        state.cuff_age_s += WINDOW_S
+    def _follow_cuff(self, window: RawWindow) -> Held:
+        self.state.cuff = self.state.cuff.after(None)
         if window.cuff and self.stay.mode != "empty":
-            self.note_cuff(window.cuff[1], window.end_s - window.cuff[0])
-        return state.cuff_mean if state.cuff_age_s <= self._settings.analysis.cuff_valid_s else None
+            self.state.cuff = Held(window.cuff[1], window.end_s - window.cuff[0])
+        return self.state.cuff
+
+    def _infer(self, measured: Measured) -> tuple[Summary, list[Measure]]:
+        analysis, child = self._settings.analysis, self.stay.child
+        inferred = self.state.patient.follow(measured, self._detector, analysis.cuff_valid_s)
+        summary = with_inferred(measured.summary, inferred, analysis, child=child)
+        return summary, [*patient_measures(summary, inferred, self._detector, self._user_limits, child)]
 
     def _judge(
         self, window: RawWindow, summary: Summary, measures: list[Measure], time_at: _Clock
@@ -181,13 +185,10 @@ class Bedside:
         alerts.append(self.arbiter.judge(question_measure(self.stay.doubt), summary))
         return [alert for alert in alerts if alert]
 
-    def _watch(self, window: RawWindow, seen: Observed) -> list[Measure]:
+    def _watch(self, features: Features) -> None:
         presence = self.stay.presence
         was_absent = presence.seen and presence.absent_s >= ABSENCE_S
-        active = {watch.kind for watch in self.arbiter.active()}
-        given = Circumstances(active, self._user_limits, self.stay.child)
-        measures = self.assessor.assess(window, seen, given)
-        _note_pulses(presence, seen.features)
+        _note_pulses(presence, features)
         if presence.seen and presence.absent_s == ABSENCE_S:
             # Once answered, an empty bed is not asked again until a pulse comes.
             self.stay.doubt = self.stay.doubt or (None if presence.answered else "no_signal")
@@ -196,7 +197,6 @@ class Bedside:
             self.stay.doubt = self.stay.doubt or "no_signal"
             self.arbiter.doubt_acknowledgements()
         self._settle_mode()
-        return measures
 
     def _listen(self, features: Features) -> None:
         stay = self.stay

@@ -22,6 +22,7 @@ AlertKind = Literal[
     "sensor_fault",
     "pressure_lost",
     "confirm_patient",
+    "cuff_wanted",
 ]
 
 
@@ -133,7 +134,7 @@ class Summary(_Summary, kw_only=True, tag="summary"):
     rap: float | None = None
     # How like a plateau wave the change from baseline is; 1 raises the alert. None until there is a baseline.
     wave_score: float | None = None
-    # The change of ICP from this patient's baseline, in mmHg. None until there is a baseline.
+    # The change of ICP since admission, in mmHg. None until there is a baseline.
     nicp_rise: float | None = None
     # What the bedside rules make of the velocities alone, and why, in words for staff.
     screen: Screen | None = None

@@ -8,13 +8,15 @@ from itertools import islice
 
 from msgspec import Struct
 
-from edge.bedside import Bedside, Snapshot
+from edge.bedside import Bedside
 from edge.messages import Alert, Event, Priority, Summary
+from edge.methods.learned.detector import Detector
 from edge.methods.trained import TrainedModel
 from edge.settings import Settings
 from edge.signals.features import Features
 from edge.signals.inputs import Inputs, RawWindow
 from edge.signals.timebase import LOOKAHEAD_S
+from edge.snapshot import Snapshot
 from edge.stay import Move
 from hal.readings import Reading, Role, SensorFault
 
@@ -52,7 +54,7 @@ class Pipeline:
         resume: Snapshot | None = None,
         downtime_s: float = 0.0,
         alert_prefix: str = "",
-        model: TrainedModel | None = None,
+        model: TrainedModel | Detector | None = None,
         on_window: OnWindow | None = None,
         unit_stay_prefix: str | None = None,
         unit_seam: Seam | None = None,
@@ -110,7 +112,7 @@ class Pipeline:
 
     def calibrate(self, icp_mmhg: float) -> None:
         """Shift `nicp` so that the last minute would have read as this known ICP."""
-        self.unit_bedside.assessor.calibrate(icp_mmhg)
+        self.unit_bedside.state.patient.calibrate(icp_mmhg)
 
     def new_patient(self) -> list[Event]:
         """Forget all of the last patient, and clear their alerts."""

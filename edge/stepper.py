@@ -10,6 +10,7 @@ from msgspec import json, structs
 from edge.alerts import limits
 from edge.errors import InputError
 from edge.files.model_file import decode_model
+from edge.inference.inputs import Held
 from edge.messages import Alert, Event, Message, Summary
 from edge.pipeline import OnWindow, Pipeline
 from edge.protocol import commands
@@ -94,13 +95,13 @@ class Stepper:
             case commands.Cuff():
                 events = self.pipeline.feed([Block("cuff", np.array([step.t]), np.array([command.mean]))])
                 # The status and the saved state must show it now, not once its window has closed.
-                self.bedside.note_cuff(command.mean, self.pipeline.unit_seam().t - step.t)
+                self.bedside.state.cuff = Held(command.mean, self.pipeline.unit_seam().t - step.t)
                 given = f"{command.sys_mmhg:.0f}/{command.dia_mmhg:.0f}, " if command.sys_mmhg else ""
                 valid_min = self._setup.settings.analysis.cuff_valid_s / 60
                 text = f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
                 return self._finished(events), text
             case commands.Calibrate():
-                shift = self.bedside.assessor.calibrate(command.icp_mmhg)
+                shift = self.bedside.state.patient.calibrate(command.icp_mmhg)
                 return [], f"Calibrated by {shift:+z.0f} mmHg, to an ICP of {command.icp_mmhg:g}."
             case commands.Limits():
                 self.bedside.set_limits(command.alerts)

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from msgspec import structs
 
-from edge.inference.level import Readings
+from edge.inference.patient import Inferred
 from edge.messages import ProbeValues, Quality, Side, SideName, Summary
-from edge.methods.interface import Estimate
+from edge.methods.interface import MMHG_PER_CM_OF_BLOOD, Estimate, Readings
+from edge.methods.learned.detector import Detector
 from edge.methods.table import METHODS, RECORDS
 from edge.methods.trained import Prediction, Predictor, TrainedModel
 from edge.settings import Analysis
@@ -36,11 +38,12 @@ _Estimates = dict[SideName, dict[str, Estimate]]
 
 
 class Summariser:
-    def __init__(self, analysis: Analysis, model: TrainedModel | None) -> None:
-        self._analysis, self._model = analysis, model
+    def __init__(self, analysis: Analysis, model: TrainedModel | Detector | None) -> None:
+        self._analysis, self._is_simulated = analysis, bool(model and model.simulated)
+        self._model = None if isinstance(model, Detector) else model
         self._indices = Indices(analysis)
         self._predictors: dict[SideName, Predictor] = (
-            {"left": model.predictor(), "right": model.predictor()} if model else {}
+            {"left": self._model.predictor(), "right": self._model.predictor()} if self._model else {}
         )
 
     def summarise(
@@ -127,9 +130,33 @@ class Summariser:
             _quality(each) == "degraded" and _KEEP_BEATS.issuperset(each.flags) for each in _pulses(features)
         ):
             flags.append("beats_left_out")
-        if self._model and self._model.simulated:
+        if self._is_simulated:
             flags.append("trained_on_simulation")
         return flags
+
+
+def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, child: bool) -> Summary:
+    """The screen's rules are for adults, so a child has none."""
+    found, pressure, evidence = inferred.estimate, inferred.seen.pressure_mmhg, inferred.evidence
+    calibration, (screen, reasons) = inferred.calibration, (None, []) if child else inferred.screen
+    flags = {
+        "cuff_wanted": inferred.row.asks_for_cuff and not inferred.seen.is_fresh,
+        "calibration_unconfirmed": calibration and calibration.is_doubted,
+    }
+    at_head = pressure and pressure - MMHG_PER_CM_OF_BLOOD * analysis.head_height_cm
+    return structs.replace(
+        measured,
+        flags=[*measured.flags, *(flag for flag, holds in flags.items() if holds)],
+        nicp=found.mmhg if found else None,
+        nicp_low=found.low_mmhg if found else None,
+        nicp_high=found.high_mmhg if found else None,
+        nicp_offset=round(calibration.offset_mmhg, 2) if calibration else None,
+        nicp_rise=found.change_mmhg if found else None,
+        ncpp=round(at_head - found.mmhg, 2) if found and at_head is not None else None,
+        wave_score=round(max(evidence.recent.score, 0), 2) + 0.0 if evidence else None,
+        screen=screen,
+        screen_reasons=reasons,
+    )
 
 
 def _pulses(features: Features) -> list[Pulse]:

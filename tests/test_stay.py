@@ -198,6 +198,25 @@ def test_a_limit_that_would_switch_an_alert_off_is_refused_and_changes_nothing(a
     assert words in answer.text
 
 
+def test_the_status_names_an_alert_whose_delay_runs_under_a_users_limit():
+    unit = Unit().wait(30)
+    assert unit.status.pending == []
+    unit.ask("limits", alerts={"icp_high": {"limit": 10}})
+    assert (unit.wait(30).status.pending, unit.active) == (["icp_high"], {})
+    assert (unit.wait(40).status.pending, [*unit.active]) == ([], ["icp_high"])
+
+
+def test_a_crew_that_types_its_cuff_pressures_is_asked_aloud_as_a_wave_begins():
+    unit = Unit(("fv_left",))
+    for _ in range(2):
+        unit.ask("cuff", sys_mmhg=125, dia_mmhg=75)
+        unit.wait(200)
+    assert (unit.wait(30, ILL).status.sounding, [*unit.active]) == ("medium", ["cuff_wanted"])
+    assert "plateau_wave" not in unit.wait(40, ILL).active and "plateau_wave" in unit.status.pending
+    unit.ask("cuff", sys_mmhg=125, dia_mmhg=75)
+    assert "plateau_wave" in unit.wait(10, ILL).active and "cuff_wanted" not in unit.active
+
+
 def test_a_calibration_says_how_far_it_moved_the_estimate():
     unit = Unit().wait(60)
     nicp = unit.said(type="summary")[-1]["nicp"]

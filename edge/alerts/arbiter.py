@@ -25,6 +25,10 @@ class Measure(Struct, frozen=True):
     # What the clear reports the extreme of.
     peak: float | None = None
     subject: str = ""
+    # What to judge an active alert by, where it takes less to keep one than to raise it.
+    held: float | None = None
+    # The delay runs, but the alert is not raised yet.
+    waits: bool = False
 
 
 class Watch(Struct):
@@ -57,6 +61,11 @@ class Arbiter:
 
     def active(self, kind: AlertKind | None = None) -> list[Watch]:
         return [watch for watch in self.state.watches if watch.alert and kind in (None, watch.kind)]
+
+    @property
+    def pending(self) -> list[AlertKind]:
+        """The kinds of alert whose delay is running."""
+        return sorted({watch.kind for watch in self.state.watches if watch.pressing_s and not watch.alert})
 
     @property
     def sounding(self) -> Priority | None:
@@ -101,10 +110,11 @@ class Arbiter:
 
     def judge(self, measure: Measure, summary: Summary) -> Alert | None:
         rule = self._rules[measure.kind]
-        excess = rule.limit - measure.value if rule.falling else measure.value - rule.limit
         watch = next(
             (w for w in self.state.watches if w.kind == measure.kind and w.subject == measure.subject), None
         )
+        value = measure.held if watch and watch.alert and measure.held is not None else measure.value
+        excess = rule.limit - value if rule.falling else value - rule.limit
         if watch is None:
             if excess < 0:
                 return None
@@ -115,13 +125,13 @@ class Arbiter:
             watch.peak = measure.peak if watch.peak is None else worst(watch.peak, measure.peak)
         watch.unseen_s += max(watch.paused_s - WINDOW_S, 0)
         # A hysteresis as large as the limit would never let a measure that stops at zero clear its alert.
-        pressing = (excess < -rule.hysteresis or measure.value == 0 > excess) if watch.alert else excess >= 0
+        pressing = (excess < -rule.hysteresis or value == 0 > excess) if watch.alert else excess >= 0
         watch.pressing_s, watch.paused_s = watch.pressing_s + WINDOW_S if pressing else 0, 0
         if not pressing or watch.pressing_s < (rule.clear_delay_s if watch.alert else rule.delay_s):
             return None
         if watch.alert:
             return self.clear(watch, summary, rule.cleared, measure.evidence)
-        return self._raise(watch, rule, measure, summary)
+        return None if measure.waits else self._raise(watch, rule, measure, summary)
 
     def _raise(self, watch: Watch, rule: Rule, measure: Measure, summary: Summary) -> Alert:
         self.state.raised += 1

@@ -27,8 +27,6 @@ class Rule(Struct, frozen=True):
     falling: bool = False
 
 
-# A rise this large bears out a high estimate.
-TELLING_RISE_MMHG = 5
 # What staff call each signal, in an alert and on a page.
 CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _ASSESS = "Check the patient, the pupils and the probe, and tell the doctor."
@@ -49,7 +47,18 @@ RULES: dict[AlertKind, Rule] = {
         "The long plateau wave has ended",
         "Call the doctor now.",
     ),
-    # `nicp` in mmHg. At this default it also needs a second sign: see `Assessor._is_borne_out`.
+    # 1 while a wave is suspected, and the last blood pressure is too old to decide it.
+    "cuff_wanted": Rule(
+        "medium",
+        1,
+        0,
+        0,
+        0,
+        "Take a cuff pressure now, and enter it",
+        "A cuff pressure is no longer wanted",
+        "The blood flow looks like a plateau wave, but low blood pressure looks the same.",
+    ),
+    # `nicp` in mmHg. At this default it also needs a second sign: see `measures.py`.
     "icp_high": Rule(
         "medium", 24, 1, 60, 60, "ICP is probably high", "The signs of high ICP have eased", _ASSESS
     ),

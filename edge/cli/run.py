@@ -20,9 +20,8 @@ from edge.device.replay_source import Replay
 from edge.device.startup import run_unit
 from edge.device.step_source import Source
 from edge.errors import InputError
-from edge.files.model_file import load_model
+from edge.files.model_file import Trained, load_model
 from edge.files.recording import Recording
-from edge.methods.learned.model import Model
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import open_sensors
 from edge.signals.timebase import WINDOW_S
@@ -93,12 +92,12 @@ def run(
             raise InputError(f"{replay} is shorter than one window of {WINDOW_S} s: give a longer recording")
 
 
-def _model(given: Path | None, unit: Config | None) -> Model | None:
+def _model(given: Path | None, unit: Config | None) -> Trained | None:
     path = given or (unit.model if unit else None)
     return load_model(path) if path else None
 
 
-def _open_live(unit: Config, model: Model | None) -> Live:
+def _open_live(unit: Config, model: Trained | None) -> Live:
     if model and model.simulated and not unit.allow_simulated_model:
         raise InputError(
             "this model was trained on simulated patients, so its estimates say nothing of a real one: "
@@ -107,7 +106,7 @@ def _open_live(unit: Config, model: Model | None) -> Live:
     return Live(open_sensors(unit), unit.settings, model, LiveZero(unit))
 
 
-def _open_replay(recording: Recording, speed: float, unit: Config | None, model: Model | None) -> Replay:
+def _open_replay(recording: Recording, speed: float, unit: Config | None, model: Trained | None) -> Replay:
     # A live unit is spared its memory.
     from edge.files.recorded.reader import as_steps
 

@@ -3,10 +3,11 @@
 import logging
 import os
 from collections import Counter
+from collections.abc import Mapping
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +15,10 @@ from edge.cli import options, validate
 from edge.errors import InputError
 from edge.extras import require_extra
 from edge.files.plain_text import printable
+
+if TYPE_CHECKING:
+    from edge.study.cohort.runs import RunOptions
+    from edge.study.cohort.sources import Source
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +31,7 @@ class Method(StrEnum):
     kernel = "kernel"
     data_mining = "data-mining"
     semi_supervised = "semi-supervised"
+    detector = "detector"
 
 
 def train(
@@ -46,10 +52,10 @@ def train(
     config: options.ConfigOption = None,
     stay: options.StaysOption = None,
 ) -> None:
-    """Train a learned method, and print its error cross-validated by patient."""
+    """Train a learned method or the wave detector, and print how it does, cross-validated by patient."""
     require_extra("study", "scipy")
     from edge.files.model_file import save_model
-    from edge.methods.learned.model import MOST_RECORDINGS
+    from edge.methods.learned.stored import MOST_RECORDINGS
     from edge.study.cohort.parallel import each_file
     from edge.study.cohort.patients import patients_of
     from edge.study.cohort.sources import find_sources
@@ -62,18 +68,22 @@ def train(
         raise InputError(f"{len(sources)} files are too many to train on. Give at most {MOST_RECORDINGS}.")
     _check_threshold(method, threshold)
     _check_out(out, files)
-    patients = patients_of(sources, patient)
+    patients, run_with = (
+        patients_of(sources, patient),
+        validate.run_options(channel, rate, None, config, None),
+    )
+    if method is Method.detector:
+        _train_detector(patients, run_with, jobs, out, simulated=simulated)
+        return
     work = partial(
         cohort.harvest,
-        options=validate.run_options(channel, rate, None, config, None),
+        options=run_with,
         velocity_only=method is Method.semi_supervised,
         files=len(sources),
     )
     harvests, skipped = each_file(work, sources, jobs)
     harvests = cohort.without_copies(harvests)
-    for note, count in Counter(note for found in harvests.values() for note in found.notes).items():
-        log.info("%s [%d of %d files]", note, count, len(harvests))
-    log.info("Training and cross-validating.")
+    _say_notes([found.notes for found in harvests.values()])
     model = train_model(
         method.value,
         cohort.assemble(harvests, patients),
@@ -87,10 +97,41 @@ def train(
     validate.print_text(["\n".join(opening), as_text(description.error_table(model)), "\n".join(closing)])
 
 
+def _train_detector(
+    patients: "Mapping[Source, str]", run_with: "RunOptions", jobs: int | None, out: Path, *, simulated: bool
+) -> None:
+    from edge.files.model_file import save_model
+    from edge.study.cohort.parallel import each_file
+    from edge.study.table import as_text, counted
+    from edge.study.training.cohort import without_copies
+    from edge.study.training.detector import trainer
+
+    harvests, skipped = each_file(partial(trainer.harvest, options=run_with), list(patients), jobs)
+    harvests = without_copies(harvests)
+    _say_notes([found.notes for found in harvests.values()])
+    names = {patients[source] for source in harvests}
+    by_patient = [[found for source, found in harvests.items() if patients[source] == name] for name in names]
+    detector, table = trainer.train_detector(by_patient, simulated=simulated)
+    save_model(detector, out)
+    who = counted(len(names), "simulated patient" if detector.simulated else "patient")
+    opening = [
+        f"detector: {who}, {counted(len(harvests), 'file')}, {counted(detector.training.waves, 'wave')}."
+    ]
+    opening += [f"Left out {file.file}: {file.reason}" for file in skipped]
+    closing = [*trainer.cautions(detector), f"Wrote {printable(str(out))}."]
+    validate.print_text(["\n".join(opening), as_text(table), "\n".join(closing)])
+
+
+def _say_notes(notes: list[list[str]]) -> None:
+    for note, count in Counter(note for own in notes for note in own).items():
+        log.info("%s [%d of %d files]", note, count, len(notes))
+    log.info("Training and cross-validating.")
+
+
 def _check_threshold(method: Method, threshold: float | None) -> None:
     low, high = _THRESHOLD_RANGE_MMHG
     if threshold is not None and method is not Method.semi_supervised:
-        raise InputError(f"--threshold is for semi-supervised; {method} estimates a pressure. Leave it out.")
+        raise InputError(f"--threshold is for semi-supervised, and not for {method}. Leave it out.")
     if threshold is not None and not low <= threshold <= high:
         raise InputError(f"--threshold {threshold:g} is out of range. Give {low} to {high} mmHg.")
 

@@ -8,9 +8,8 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime, timedelta
 from typing import Final, Protocol
 
-from edge.files.model_file import encode_model
+from edge.files.model_file import Trained, encode_model
 from edge.linux import clock_synced
-from edge.methods.learned.model import Model
 from edge.sensors.live_zero import LiveZero
 from edge.settings import Settings
 from edge.steps import Advance, Feed, SetClock, Setup, Step
@@ -49,7 +48,7 @@ class Live:
         self,
         sensors: AbstractContextManager[Sensors],
         settings: Settings,
-        model: Model | None = None,
+        model: Trained | None = None,
         zeroing: LiveZero | None = None,
     ) -> None:
         self._unopened, self._settings, self._model = sensors, settings, model

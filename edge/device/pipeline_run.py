@@ -126,7 +126,7 @@ class PipelineRun:
         return self._stepper.snapshot()
 
     def status(self, t: float) -> Status:
-        stay, state, since_s = self._bedside.stay, self._bedside.state, max(t - self.summary_t, 0)
+        stay, cuff, since_s = self._bedside.stay, self._bedside.state.cuff, max(t - self.summary_t, 0)
         return structs.replace(
             self._offline,
             time=datetime.now(UTC),
@@ -135,6 +135,7 @@ class PipelineRun:
             t=round(t, 2),
             alerts=self._stepper.active_alerts,
             acknowledged=sorted(self.pipeline.acknowledged),
+            pending=self._bedside.arbiter.pending,
             silenced_s=self.pipeline.silenced_s,
             sounding=self.pipeline.sounding,
             new_patient_t=self._stepper.new_patient_t,
@@ -144,8 +145,8 @@ class PipelineRun:
             child=stay.child,
             stay_s=round(stay.age_s + since_s, 2) if stay.id else None,
             limits=self._bedside.limits,
-            cuff_mean=state.cuff_mean,
-            cuff_age_s=None if state.cuff_mean is None else round(state.cuff_age_s + since_s, 2),
+            cuff_mean=cuff.value,
+            cuff_age_s=None if cuff.value is None else round(cuff.age_s + since_s, 2),
             cuff_valid_s=self._setup.settings.analysis.cuff_valid_s,
             roles=list(self._setup.rates_hz),
             zeroable=self._zeroing.roles if self._zeroing else [],

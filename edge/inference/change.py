@@ -4,57 +4,34 @@ No constant here is fitted to a simulator. docs/methods.md derives each formula.
 """
 
 import math
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from edge.inference.traits import Traits
+from edge.methods import published
 
-# The medians of 36 plateau waves (Cardim 2017): what ICP did, and what each sign did meanwhile.
-_ICP_RISE_MMHG = 24.5
-_CRCP_RISE_MMHG = 13.9
-_DIASTOLIC_FORM_RISE_MMHG = 10.1
-_PULSATILITY_RISE = math.log(2.00 / 1.39)
-_ABP_MMHG, _CPP_MMHG = 93.3, 93.3 - 22.8
-
+_CPP_MMHG = published.REST_ABP_MMHG - published.REST_ICP_MMHG
+_PULSATILITY_RISE = math.log(published.WAVE_PI_RATIO)
 # Pulsatility went as perfusion pressure to minus this power.
-_CPP_POWER = _PULSATILITY_RISE / math.log(_CPP_MMHG / (_CPP_MMHG - _ICP_RISE_MMHG))
+_CPP_POWER = _PULSATILITY_RISE / math.log(_CPP_MMHG / (_CPP_MMHG - published.WAVE_RISE_MMHG))
 # Closing pressure is ICP plus wall tension, and the tension followed this share of the perfusion pressure.
-_TENSION_SHARE = 1 - _CRCP_RISE_MMHG / _ICP_RISE_MMHG
-
-# For each mmHg that CO2 falls, velocity falls by 3.4% (Markwalder 1984) and closing pressure rises by 0.7.
-_FV_PER_CO2 = 0.034
-_CRCP_PER_CO2 = 0.7
-_PULSATILITY_PER_CO2 = _CRCP_PER_CO2 * _PULSATILITY_RISE / _CRCP_RISE_MMHG
+_TENSION_SHARE = 1 - published.WAVE_CRCP_RISE_MMHG / published.WAVE_RISE_MMHG
+_PULSATILITY_PER_CO2 = published.CRCP_PER_CO2_MMHG * _PULSATILITY_RISE / published.WAVE_CRCP_RISE_MMHG
 
 
-@dataclass(slots=True)
-class Change:
-    now: Traits
-    then: Traits
+class Change(Struct, frozen=True):
     plain: Traits
     # The changes of mean and pulse pressure that are the patient's, and not a moved or damped line's.
     pressure: float
     widening: float
-    # The change of mean velocity that CO2 does not explain.
-    fv_mean: float
-    # Two readings of the change of ICP in mmHg, once blood pressure and CO2 have had their share.
+    # The change of pulsatility that neither CO2 nor the pressure pulse explains.
+    pulsatility: float
+    # The fall of the velocity pulse's fullness, which a wider pulse of the same shape leaves alone.
+    sharpening: float
+    # Readings of the change of ICP in mmHg. Without a pressure pulse there is only the first.
     by_pulsatility: float
     by_crcp: float | None
-
-    def reversed(self) -> "Change":
-        return compare(self.then, self.now)
-
-    @property
-    def rise_mmhg(self) -> float:
-        """The middle of three readings, of which only the first can be had without a pressure pulse."""
-        if self.by_crcp is None:
-            return self.by_pulsatility
-        return sorted((self.by_pulsatility, self.by_crcp, self._by_diastole()))[1]
-
-    def _by_diastole(self) -> float:
-        """The diastolic form, as it would have read had only ICP changed."""
-        by_icp = -_CPP_POWER * math.log(max(1 - self.by_pulsatility / _CPP_MMHG, 0.05))
-        run_off = _run_off(self.now) * math.exp(by_icp - self.plain.pulsatility) - _run_off(self.then)
-        return math.exp(self.then.pressure or 0) * run_off * _ICP_RISE_MMHG / _DIASTOLIC_FORM_RISE_MMHG
+    rise_mmhg: float
 
 
 def compare(now: Traits, then: Traits) -> Change:
@@ -64,22 +41,21 @@ def compare(now: Traits, then: Traits) -> Change:
     widening = max(plain.pulse_pressure or 0, min(pressure, 0))
     credited = min(pressure, max(widening, 0))
     pulsatility = plain.pulsatility - widening - _PULSATILITY_PER_CO2 * co2_fall
-    by_crcp = None
+    by_pulsatility = published.REST_ABP_MMHG * math.expm1(credited)
+    by_pulsatility -= _CPP_MMHG * math.expm1(-pulsatility / _CPP_POWER)
+    by_crcp, rise_mmhg = None, by_pulsatility
     if plain.crcp is not None and then.pressure is not None:
         tension = _TENSION_SHARE * math.exp(then.pressure) * math.expm1(pressure)
-        by_crcp = (plain.crcp - tension - _CRCP_PER_CO2 * co2_fall) / (1 - _TENSION_SHARE)
-    return Change(
-        now,
-        then,
-        plain,
-        credited,
-        widening,
-        fv_mean=plain.fv_mean - _FV_PER_CO2 * (plain.etco2 or 0),
-        by_pulsatility=_ABP_MMHG * math.expm1(credited) - _CPP_MMHG * math.expm1(-pulsatility / _CPP_POWER),
-        by_crcp=by_crcp,
-    )
+        by_crcp = (plain.crcp - tension - published.CRCP_PER_CO2_MMHG * co2_fall) / (1 - _TENSION_SHARE)
+        by_diastole = math.exp(then.pressure) * _run_off(now, then, by_pulsatility)
+        by_diastole *= published.WAVE_RISE_MMHG / published.WAVE_DIASTOLIC_FORM_RISE_MMHG
+        rise_mmhg = sorted((by_pulsatility, by_crcp, by_diastole))[1]
+    sharpening = then.fullness - now.fullness
+    return Change(plain, credited, widening, pulsatility, sharpening, by_pulsatility, by_crcp, rise_mmhg)
 
 
-def _run_off(traits: Traits) -> float:
-    """1 - FVd / FVm."""
-    return 1 - math.exp(traits.peakedness) + math.exp(traits.pulsatility)
+def _run_off(now: Traits, then: Traits, rise_mmhg: float) -> float:
+    """The change of 1 - FVd / FVm, as it would have been had only ICP changed."""
+    by_icp = -_CPP_POWER * math.log(max(1 - rise_mmhg / _CPP_MMHG, 0.05))
+    scale = math.exp(by_icp - now.pulsatility + then.pulsatility)
+    return (1 - now.diastolic_share) * scale - (1 - then.diastolic_share)

@@ -1,9 +1,10 @@
 """What every estimator is: a pure function of one side's window."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
+from edge.messages import SideName
 from edge.settings import Analysis
 from edge.signals.features import SideFeatures
 
@@ -20,3 +21,5 @@ class Estimate(Struct, frozen=True):
 
 # Returns None when the side lacks a signal that the method needs.
 Estimator = Callable[[SideFeatures, Analysis], Estimate | None]
+# By probe, and then by method.
+Readings = Mapping[SideName, Mapping[str, Estimate]]

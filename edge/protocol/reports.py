@@ -31,6 +31,8 @@ class Status(Report, kw_only=True, tag="status"):
     t: float | None = None
     alerts: list[Alert] | None = None
     acknowledged: list[str] | None = None
+    # The kinds of alert whose delay is running.
+    pending: list[AlertKind] | None = None
     silenced_s: float | None = None
     sounding: Priority | None = None
     # When this run was last told of a new patient.

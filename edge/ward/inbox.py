@@ -34,6 +34,7 @@ _KINDS: dict[str, type] = {
     "status": _widened(
         Status,
         alerts=list[_Alert] | None,  # type: ignore[valid-type]
+        pending=list[str] | None,
         sounding=str | None,
         mode=str | None,
         limits=dict[str, dict[str, float | str | None]] | None,

@@ -32,6 +32,9 @@ class Reading(Struct):
 def reading_of(summary: Summary, had: set[str]) -> Reading:
     estimate, ncpp, rise = wording.estimate_of(summary), plausible(summary.ncpp), plausible(summary.nicp_rise)
     icp = cpp = None
+    # While a cuff pressure is awaited, "no clear rise" would be a claim that the unit does not make.
+    if "cuff_wanted" in summary.flags and round(rise or 0) <= 0:
+        rise = None
     if estimate:
         nicp, low, high = estimate
         icp = _whole(nicp, low, high)

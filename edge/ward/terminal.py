@@ -113,7 +113,7 @@ def _each_remark(tile: Tile) -> Iterable[Text]:
     if (lead := tile.lead) and (lead.look == "idle" or not tile.alerts):
         yield Text(", ".join(filter(None, [lead.words, lead.aside])), "" if lead.look == "calm" else "bold")
     if tile.reading and tile.reading.rise is not None:
-        yield Text(f"{tile.reading.rise:+d} from baseline" if tile.reading.rise else "no clear rise")
+        yield Text(f"{tile.reading.rise:+d} since admission" if tile.reading.rise else "no clear rise")
     patient = [f'"{tile.label}"'] if tile.label else []
     yield from map(Text, [*["Silenced"] * tile.silenced, *patient, *tile.labels, *tile.notes])
 

@@ -15,6 +15,7 @@ _TITLES = {
     "sensor_fault": "Sensor fault",
     "pressure_lost": "No blood pressure",
     "confirm_patient": "Same patient?",
+    "cuff_wanted": "Take a cuff pressure",
 }
 UNCONFIRMED = "Calibration UNCONFIRMED"
 _FLAGS = {
@@ -26,7 +27,14 @@ _FLAGS = {
     "zero": "reads no pressure, as when open to air",
 }
 # These have a label of their own.
-_MODES = ("cuff", "trained_on_simulation", "calibration_unconfirmed", "demo_allowed", "standby")
+_MODES = (
+    "cuff",
+    "cuff_wanted",
+    "trained_on_simulation",
+    "calibration_unconfirmed",
+    "demo_allowed",
+    "standby",
+)
 _LIMITS = {"icp_high": "ICP >", "cpp_low": "CPP <"}
 _MAX_FLAGS = 12
 

@@ -56,7 +56,7 @@ def test_a_new_patient_clears_the_alerts_and_the_baseline(minutes, wave):
     pipeline = Pipeline(RATES_HZ)
     fed(pipeline, minutes[: int(wave.half_rise_s // 60) + 3])
     assert [alert.state for alert in only_alerts(pipeline.new_patient(), "plateau_wave")] == ["cleared"]
-    assert pipeline.active_alerts == [] and pipeline.snapshot().plateau.baselines == {}
+    assert pipeline.active_alerts == [] and pipeline.snapshot().patient.reference.usual is None
 
 
 @pytest.mark.parametrize(

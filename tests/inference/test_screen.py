@@ -19,7 +19,8 @@ NORMAL = (85, 54, 36)
         ({"fv": NORMAL, "cuff": 130}, "uncertain", "the diastolic formula gives 29 mmHg"),
         ({"fv": (42, 28, 18), "right": NORMAL}, "abnormal", "mean velocity is low, at 28 cm/s"),
         ({"fv": (90, 40, 15)}, "abnormal", "pulsatility index is high"),
-        ({"fv": WAVE["fv"]}, "uncertain", "pulsatility index is high"),
+        ({"fv": (112, 56, 26), "cuff": 130}, "uncertain", "the diastolic formula gives 56 mmHg"),
+        ({"fv": WAVE["fv"]}, "abnormal", "pulsatility index is high"),
         (WAVE, "abnormal", "the diastolic formula gives 32 mmHg"),
     ],
 )

@@ -1,14 +1,19 @@
-"""Summaries built from the plateau paper's medians, and the assessor run on them."""
+"""Summaries built from the plateau paper's medians, and the inference run on them."""
 
 import math
 
 from edge.alerts.arbiter import Arbiter, ArbiterState
+from edge.alerts.measures import patient_measures
 from edge.alerts.table import configured_rules
-from edge.assessor import Assessor, Circumstances, PatientState
+from edge.inference.inputs import Held
+from edge.inference.patient import Measured, Patient
+from edge.inference.traits import traits_of
 from edge.messages import Side, Summary
 from edge.methods.interface import Estimate
+from edge.methods.learned.detector import SHIPPED
 from edge.methods.table import RECORDS
 from edge.settings import AlertLimits, Analysis
+from edge.summariser import with_inferred
 
 REST = {"fv": (109.4, 57.3, 31.0), "abp": (135, 93.3, 72), "crcp": 51.4, "di_dif": 0.006}
 WAVE = {"fv": (113.6, 45.5, 23.0), "abp": (135, 93.6, 72), "crcp": 65.3, "di_dif": 0.054}
@@ -20,7 +25,13 @@ def scaled(state, gain):
 
 
 def with_cuff(state):
-    return {"fv": state["fv"], "cuff": state["abp"][1]}
+    """A fresh pressure in each window."""
+    return {"fv": state["fv"], "cuff": state["abp"][1], "inflated": state["abp"][1]}
+
+
+def traits(state):
+    window = summary(0, state)
+    return traits_of(window, window.sides["left"], window.abp_mean or window.cuff_mean, window.etco2)
 
 
 def hold(state, minutes):
@@ -68,7 +79,7 @@ def summary(t, state):
         quality="good" if usable else "unusable",
         flags=[],
         sides=sides,
-        cuff_mean=state.get("cuff"),
+        cuff_mean=None if "abp" in state else state.get("cuff"),
         hr=state.get("hr", 75),
         etco2=state.get("etco2"),
         **velocity,
@@ -77,27 +88,33 @@ def summary(t, state):
 
 
 class Bed:
-    """An assessor and an arbiter. A cuff measures in a window whose state has `inflated`."""
+    """The inference and an arbiter. A cuff measures when its value changes, or the state has `inflated`."""
 
-    def __init__(self, child=False, **limits):
-        self.state, self.summaries, self.alerts, self._given = PatientState(), [], [], (limits, child)
-        self.assessor = Assessor(self.state, Analysis(), None)
+    def __init__(self, child=False, detector=SHIPPED, **limits):
+        self.patient, self.summaries, self.alerts, self.states = Patient(), [], [], []
+        self._given, self._detector, self._cuff = (limits, child), detector, Held()
         rules = configured_rules({kind: AlertLimits(limit=limit) for kind, limit in limits.items()})
         self._arbiter = Arbiter(rules, "", ArbiterState())
 
     def show(self, states):
         for state in states:
-            window = summary(10 * len(self.summaries) + 10, state)
+            cuff = state.get("cuff")
+            self._cuff = self._cuff.after(
+                state.get("inflated") or (None if cuff == self._cuff.value else cuff)
+            )
+            window = summary(10 * len(self.summaries) + 10, state | {"cuff": cuff and self._cuff.within(900)})
             readings = {
                 name: {key: Estimate(mmhg) for key in RECORDS if (mmhg := getattr(side, key)) is not None}
                 for name, side in window.sides.items()
                 if side.pi
             }
+            inferred = self.patient.follow(Measured(window, readings, 1, self._cuff), self._detector, 900)
+            window = with_inferred(window, inferred, Analysis(), child=self._given[1])
             self._arbiter.pass_time(10)
-            given = Circumstances(self.active, *self._given)
-            measures = self.assessor.interpret(window, readings, 1, state.get("inflated"), given)
+            measures = patient_measures(window, inferred, self._detector, *self._given)
             self.alerts += filter(None, [self._arbiter.judge(measure, window) for measure in measures])
             self.summaries.append(window)
+            self.states.append(self.patient.episode.state)
         return self
 
     @property

@@ -39,6 +39,22 @@ def holds(new, old):
     return new == old
 
 
+def assert_migrated(snapshot, old):
+    """All that version 1 or 2 knew of the patient is in its new place, and is stored again unchanged."""
+    new, baseline = plain(snapshot), old["plateau"]["baselines"]["left"]
+    patient = new["patient"]
+    assert holds(new, {key: old[key] for key in ("alerts", "stay", "pressure") if key in old})
+    assert holds(patient["reference"], {key: baseline[key] for key in ("minutes", "this_minute", "usual")})
+    assert holds(patient["cushing"], {key: old["cushing"][key] for key in ("usual", "opening")})
+    assert holds(patient["screen"], old.get("screen", {}))
+    assert [patient[key]["mmhg"] for key in ("level", "rise")] == [
+        old.get(key, {"mmhg": 0})["mmhg"] for key in ("level", "rise")
+    ]
+    assert patient["calibration"]["offset_mmhg"] == old["offset_mmhg"]
+    assert new["cuff"] == {"value": old["cuff_mean"], "age_s": old["cuff_age_s"]}
+    assert "plateau" not in new and decode_snapshot(json.dumps(new).encode()) == snapshot
+
+
 @pytest.fixture
 def store(tmp_path):
     with contextlib.closing(copy_of_outbox(SAMPLE, tmp_path / "copy")) as store:
@@ -56,9 +72,9 @@ def test_the_resume_state_gives_the_baseline_calibration_and_alert(store, monkey
     monkeypatch.setattr(resume, "_downtime_s", lambda *_: 1.0)
     last_run = resume.last_run(store.state, "bed", threading.Event())
     snapshot = decode_snapshot(last_run.snapshot)
-    assert holds(plain(snapshot), json.loads(store.state)["snapshot"])
-    assert snapshot.plateau.baselines["left"].usual
-    assert snapshot.offset_mmhg == EXPECTED["offset_mmhg"]
+    assert_migrated(snapshot, json.loads(store.state)["snapshot"])
+    assert snapshot.patient.reference.usual and snapshot.patient.episode.state == "wave"
+    assert snapshot.patient.calibration.offset_mmhg == EXPECTED["offset_mmhg"]
     assert EXPECTED["alert_id"] in Pipeline({"abp": 100}, resume=snapshot).acknowledged
     assert {command["id"] for command in EXPECTED["commands"]} <= last_run.recent.keys()
 
@@ -97,7 +113,8 @@ def test_both_runs_of_the_release_open_whole_and_so_do_its_outbox_and_resume_sta
     with contextlib.closing(copy_of_outbox(state_dir, tmp_path / "copy")) as store:
         assert [letter.payload for letter in store.page(0, store.last_row, 1000)] == published
         snapshot = decode_snapshot(resume.last_run(store.state, "bed", threading.Event()).snapshot)
-        assert snapshot.offset_mmhg == json.loads(store.state)["snapshot"]["offset_mmhg"] < 0
+        assert_migrated(snapshot, json.loads(store.state)["snapshot"])
+        assert snapshot.patient.calibration.offset_mmhg < 0
 
 
 def test_version_2_gives_both_stays_the_answers_and_the_second_stays_state(tmp_path, monkeypatch):
@@ -118,5 +135,5 @@ def test_version_2_gives_both_stays_the_answers_and_the_second_stays_state(tmp_p
         events = [letter.payload for letter in letters if not letter.topic.endswith("/response")]
         assert (len(letters), events) == (36, [*first.messages(), *second.messages()])
         snapshot = decode_snapshot(resume.last_run(store.state, "bed", threading.Event()).snapshot)
-        assert holds(plain(snapshot), json.loads(store.state)["snapshot"])
-        assert (snapshot.v, snapshot.stay.id, snapshot.stay.label) == (2, second.stay, "second")
+        assert_migrated(snapshot, json.loads(store.state)["snapshot"])
+        assert (snapshot.v, snapshot.stay.id, snapshot.stay.label) == (3, second.stay, "second")

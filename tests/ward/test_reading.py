@@ -61,20 +61,30 @@ def test_the_screen_leads_and_learning_is_never_left_out(ward, mode, screen, lea
 
 
 @pytest.mark.parametrize(
-    ("values", "words"),
+    ("pending", "words"),
     [
-        ({"wave_score": 1.2}, "Possible wave"),
-        ({"nicp_rise": 9}, "ICP over limit"),
-        ({"nicp_offset": 12}, "ICP over limit"),
-        ({"ncpp": 44}, "CPP under limit"),
-        ({"nicp_rise": 0, "ncpp": 70}, "No alert"),
+        (["cpp_low", "plateau_wave"], "Possible wave"),
+        (["cushing"], "Possible Cushing response"),
+        (["icp_high"], "ICP over limit"),
+        (["a_later_kind", "cpp_low"], "CPP under limit"),
+        (["pressure_lost"], "No alert"),
+        (None, "No alert"),
     ],
 )
-def test_no_alert_is_not_said_while_an_alert_s_delay_runs(ward, values, words):
+def test_no_alert_is_not_said_while_an_alert_s_delay_runs(ward, pending, words):
     unit = ward.sender(stay="s")
-    unit.status(limits={"plateau_wave": {"limit": 1}, "icp_high": {"limit": 24}, "cpp_low": {"limit": 50}})
-    unit.summary(30, **values)
+    unit.status(pending=pending, limits={"icp_high": {"limit": 24}})
+    unit.summary(30, nicp_rise=9)
     assert ward.tile().lead.words == words
+
+
+def test_a_wanted_cuff_neither_degrades_the_signal_nor_says_that_there_is_no_rise(ward):
+    unit = ward.sender(stay="s")
+    sides = {"left": {"quality": "good", "flags": []}}
+    unit.window(
+        quality="degraded", flags=["no_abp", "cuff", "cuff_wanted"], abp_mean=None, nicp_rise=0.2, sides=sides
+    )
+    assert (ward.tile().reading.quality, ward.tile().reading.rise) == ("good", None)
 
 
 def test_a_number_is_never_shown_under_another_stay_whichever_message_comes_first(ward):

@@ -9,14 +9,13 @@ from msgspec import structs
 
 from edge.errors import InputError
 from edge.files.elapsed import clock
-from edge.files.model_file import encode_model
+from edge.files.model_file import Trained, encode_model
 from edge.files.rates import SLOW_BELOW_HZ
 from edge.files.recorded.legs import Leg, from_origin
 from edge.files.recorded.parts import find_parts, is_unit_recording
 from edge.files.recorded.stays import RecordedStay, StayInfo, choose, joined, stays_of
 from edge.files.recorded.survey import find_legs
 from edge.files.recording import Recording
-from edge.methods.learned.model import Model
 from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Feed, Finish, Setup, Step
@@ -69,7 +68,7 @@ class UnitRecording(Recording):
 
 
 def as_steps(
-    recording: Recording, settings: Settings | None = None, model: Model | None = None
+    recording: Recording, settings: Settings | None = None, model: Trained | None = None
 ) -> tuple[Setup, Iterator[Step]]:
     """Any recording of one run, ready for a `Stepper`. A unit's own has its settings and model by default."""
     if isinstance(recording, UnitRecording):

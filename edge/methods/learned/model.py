@@ -14,13 +14,10 @@ from edge.methods.learned.characteristics import (
 from edge.methods.learned.pulse_filter import PulseFilter, apply_gains
 from edge.methods.learned.rules import NMX_WINDOWS, Adaptive, Rule, SemiSupervised, blend, impaired_share
 from edge.methods.learned.scaling import Scaling
-from edge.methods.learned.stored import Count, Number, Stored
+from edge.methods.learned.stored import Count, Digests, Number, Stored
 from edge.methods.trained import Prediction, Predictor
 from edge.signals.features import SideFeatures
 
-MOST_RECORDINGS = 1000
-
-Digest = Annotated[str, Meta(pattern=r"\A[0-9a-f]{64}\Z")]
 Measure = Literal["icp", "abp_mean", "hr", "pi"]
 
 
@@ -51,8 +48,7 @@ class Training(Stored, frozen=True):
     patients: Count
     windows: Count
     folds: Count
-    # The SHA-256 of each file.
-    recordings: Annotated[list[Digest], Meta(max_length=MOST_RECORDINGS)]
+    recordings: Digests
     # From the 1st to the 99th percentile.
     ranges: dict[Measure, tuple[Number, Number]]
     error: PressureError | ProbabilityError

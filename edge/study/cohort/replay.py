@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from edge.files.model_file import encode_model
+from edge.files.model_file import Trained, encode_model
 from edge.files.recorded.cut import Cut
 from edge.files.recorded.reader import UnitRecording, as_steps
 from edge.files.recording import Recording
 from edge.messages import Alert, Event, Summary
-from edge.methods.learned.model import Model
 from edge.protocol.commands import Command, Cuff
 from edge.settings import Settings
 from edge.signals.features import Features
@@ -37,7 +36,7 @@ class Replay:
     """
 
     recording: Recording
-    model: Model | None = None
+    model: Trained | None = None
     # Turns the settings that a recording brings, or the defaults, into those to use.
     adjust: Callable[[Settings], Settings] | None = None
     cut: Cut = field(default_factory=Cut)

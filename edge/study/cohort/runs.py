@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.model_file import decode_model
+from edge.files.model_file import Trained, decode_model
 from edge.files.plain_text import printable
 from edge.files.recorded.cut import Cut, clock_start
 from edge.files.recorded.reader import UnitRecording
 from edge.messages import Summary
-from edge.methods.learned.model import Model
 from edge.methods.table import METHODS
 from edge.protocol.commands import Command
 from edge.settings import Settings
@@ -34,7 +33,7 @@ class RunOptions:
     rate_hz: float | None = None
     # The second file of each recording that has one.
     with_files: Mapping[Path, Path] = field(default_factory=dict)
-    model: Model | None = None
+    model: Trained | None = None
     # Turns the settings that a file brings, or the defaults, into those to use.
     adjust: Callable[[Settings], Settings] | None = None
     cut: Cut = field(default_factory=Cut)
@@ -52,7 +51,7 @@ class Run:
     simulated: bool
     settings: Settings
     # The model that ran: the one asked for, or one that a unit's recording brought.
-    model: Model | None
+    model: Trained | None
     in_training: bool
     # The time of t = 0, if it was asked for.
     start: datetime | None = None

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from edge.files.model_file import method_of
 from edge.settings import Settings
 from edge.study.cohort.runs import Run
 from edge.study.table import Table
@@ -57,4 +58,4 @@ def how_analysed(run: Run) -> str:
     ]
     changed += [f"the limits of {kind}" for kind in used.alerts]
     settings = f"The settings were the defaults{', but for ' * bool(changed)}{', '.join(changed)}."
-    return f"{settings} The trained model was: {run.model.method}." if run.model else settings
+    return f"{settings} The trained model was: {method_of(run.model)}." if run.model else settings

@@ -26,6 +26,7 @@ ALERT_NAMES = {
     "signal_lost": "Signal lost",
     "sensor_fault": "Sensor fault",
     "pressure_lost": "Pressure lost",
+    "cuff_wanted": "Cuff wanted",
     "confirm_patient": "Same patient?",
 }
 

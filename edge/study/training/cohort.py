@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -33,6 +34,20 @@ class Harvest:
     digest: str
     simulated: bool
     notes: list[str]
+
+    @property
+    def content(self) -> bytes:
+        """Of what was measured, so that the same samples saved another way are the same."""
+        measured = np.column_stack((self.examples.icp, self.examples.hr, self.examples.pi))
+        return hashlib.sha256(np.nan_to_num(measured).round(4).tobytes()).digest()
+
+
+class _HasContent(Protocol):
+    @property
+    def content(self) -> bytes: ...
+
+
+_Found = TypeVar("_Found", bound=_HasContent)
 
 
 def harvest(
@@ -75,11 +90,11 @@ def harvest(
     )
 
 
-def without_copies(harvests: Mapping[Source, Harvest]) -> dict[Source, Harvest]:
+def without_copies(harvests: Mapping[Source, _Found]) -> dict[Source, _Found]:
     """A copy would sit on both sides of a fold, and flatter the error."""
     firsts: dict[bytes, Source] = {}
     for path, found in harvests.items():
-        first = firsts.setdefault(_content(found), path)
+        first = firsts.setdefault(found.content, path)
         if first != path:
             log.warning("%s is left out: it repeats %s.", path, first)
     return {path: harvests[path] for path in firsts.values()}
@@ -89,15 +104,9 @@ def assemble(harvests: Mapping[Source, Harvest], patients: Mapping[Source, str])
     """Ordered by content, so that neither the files' names nor their order can change the model."""
     numbers: dict[str, int] = {}
     parts = []
-    for index, path in enumerate(sorted(harvests, key=lambda path: _content(harvests[path]))):
+    for index, path in enumerate(sorted(harvests, key=lambda path: harvests[path].content)):
         examples, number = harvests[path].examples, numbers.setdefault(patients[path], len(numbers))
         parts.append(
             replace(examples, patient=np.full(len(examples), number), recording=np.full(len(examples), index))
         )
     return joined(parts)
-
-
-def _content(found: Harvest) -> bytes:
-    """Of what was measured and not of the bytes, so that the same samples saved another way are the same."""
-    measured = np.column_stack((found.examples.icp, found.examples.hr, found.examples.pi))
-    return hashlib.sha256(np.nan_to_num(measured).round(4).tobytes()).digest()

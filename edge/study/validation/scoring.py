@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from edge.files.model_file import method_of
 from edge.study.cohort.parallel import Skipped
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import Mask, mean_of
@@ -36,7 +37,7 @@ def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: li
         simulated=any(run.simulated for run in runs),
         warnings=[*_warnings(runs, len(set(names))), *copies],
         patients=len(set(names)),
-        model=ModelUsed(method=model.method, simulated=model.simulated) if model else None,
+        model=ModelUsed(method=method_of(model), simulated=model.simulated) if model else None,
         methods={key: _method(runs, patients, key) for key in keys},
         probability=_probability(runs, patients),
         delong={

@@ -47,7 +47,7 @@ export const newTile = () => byId("tile").content.firstElementChild.cloneNode(tr
 export const range = ([, low, high]) => minus(`${low} to ${high}`);
 
 /** A small or slow rise reads as 0, so that is never shown as a measurement. */
-export const riseWords = (rise) => (!Number.isFinite(rise) ? "" : rise ? `${signed(rise)} from baseline` : "no clear rise");
+export const riseWords = (rise) => (!Number.isFinite(rise) ? "" : rise ? `${signed(rise)} since admission` : "no clear rise");
 
 export function drawTile(node, tile, now) {
   const part = (name) => node.querySelector(`.${name}`);

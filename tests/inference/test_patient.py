@@ -5,9 +5,9 @@ import json
 import msgspec
 import pytest
 
-from edge.assessor import PatientState
 from edge.cli.analyze import Format, analyze
 from edge.cli.simulate import simulate
+from edge.inference.patient import Patient
 from tests.inference.windows import LOST, REST, WAVE, Bed, hold, ramp, scaled, with_cuff, without_line
 
 WELL = {"fv": (85, 54, 36), "abp": (120, 80, 60), "crcp": 30, "di_dif": -0.05}
@@ -66,7 +66,7 @@ def test_the_interval_keeps_the_published_limits_and_stays_above_zero():
         (HIGH, without_line(HIGH)),
         (with_cuff(HIGH), without_line(HIGH)),
         (two_sided(HIGH, (100, 44, 20)), LOST | {"abp": HIGH["abp"], "crcp": 62, "right": (100, 44, 20)}),
-        (LOW_PRESSURE, with_cuff(REST) | {"fv": LOW_PRESSURE["fv"]}),
+        (LOW_PRESSURE | {"cuff": 93}, {"fv": LOW_PRESSURE["fv"], "cuff": 93}),
     ],
     ids=["line", "cuff", "probe", "line for an older cuff pressure"],
 )
@@ -114,21 +114,44 @@ def test_a_high_level_alerts_only_with_a_second_sign_a_users_limit_or_a_calibrat
     assert bed.last.nicp > 24 and not bed.alerts
     assert Bed(icp_high=24).show(hold(HYPERTENSIVE, 2)).active == {"icp_high"}
     assert Bed().show(hold(HIGH, 2)).active == {"icp_high"}
-    bed.assessor.calibrate(26)
+    bed.patient.calibrate(26)
     assert bed.show(hold(HYPERTENSIVE, 2)).active == {"icp_high"}
 
 
-def test_a_calibration_in_a_wave_follows_the_wave_down():
-    bed = Bed().show(hold(WAVE, 6))
-    bed.assessor.calibrate(47)
-    assert bed.show(ramp(WAVE, REST, 2) + hold(REST, 40)).last.nicp < 26
+@pytest.mark.parametrize("top_minutes", [1, 6, 30])
+@pytest.mark.parametrize("fall_minutes", [1, 20])
+def test_a_fall_from_the_top_of_a_wave_stays_on_show_and_a_calibration_only_shifts_it(
+    top_minutes, fall_minutes
+):
+    plain, calibrated = (Bed().show(hold(WAVE, top_minutes)) for _ in range(2))
+    assert plain.last.nicp_high > 55
+    calibrated.patient.calibrate(46.5)
+    for bed in plain, calibrated:
+        bed.show(ramp(WAVE, REST, fall_minutes) + hold(REST, 300))
+        assert bed.last.nicp == pytest.approx(22.8, abs=6) and bed.last.nicp_rise < -17
+        assert not bed.said("plateau_wave")
+    for one, other in zip(plain.summaries, calibrated.summaries, strict=True):
+        assert (one.nicp_rise, one.wave_score) == (other.nicp_rise, other.wave_score)
+        assert one.nicp + (other.nicp_offset or 0) == pytest.approx(other.nicp, abs=0.02)
+    assert plain.show(ramp(REST, WAVE, 2) + hold(WAVE, 3)).last.nicp == pytest.approx(46.5, abs=3)
+
+
+def test_the_worse_probe_makes_the_interval_cover_a_wave():
+    bed = Bed().show(hold(WELL, 5))
+    assert bed.last.nicp_high - bed.last.nicp < 15
+    assert bed.show(hold(two_sided(WELL, (80, 28, 8)), 1)).last.nicp_high > 50
+
+
+def test_hypertension_with_a_high_pulsatility_is_no_second_sign():
+    bed = Bed().show(hold(HYPERTENSIVE | {"fv": (112, 56, 26)}, 10))
+    assert bed.last.nicp > 24 and not bed.alerts
 
 
 def test_an_unconfirmed_calibration_cannot_hide_another_patients_high_icp():
     bed = Bed().show(hold(WELL, 5) + hold(without_line(WELL), 2))
-    bed.assessor.calibrate(2)
-    bed.state.offset_unconfirmed = True
-    bed.assessor.doubt_baseline()
+    bed.patient.calibrate(2)
+    bed.patient.calibration = msgspec.structs.replace(bed.patient.calibration, is_doubted=True)
+    bed.patient.interrupt()
     first = bed.show([HIGH]).last
     assert first.nicp - first.nicp_offset == pytest.approx(Bed().show([HIGH]).last.nicp, abs=0.1)
     (alert,) = bed.show(hold(HIGH, 1)).said("icp_high")
@@ -144,7 +167,7 @@ def test_an_unconfirmed_calibration_cannot_hide_another_patients_high_icp():
 
 def after_a_break(before, after):
     bed = Bed().show(before)
-    bed.assessor.doubt_baseline()
+    bed.patient.interrupt()
     return bed.show(after)
 
 
@@ -191,7 +214,7 @@ def test_a_wave_follows_a_probe_to_the_other_side_and_ends_there():
 
 def test_the_state_is_bounded_and_survives_json():
     bed = Bed().show(hold(two_sided(REST), 30))
-    size = len(msgspec.json.encode(bed.state))
-    stored = msgspec.json.encode(bed.show(hold(two_sided(REST), 60)).state)
+    size = len(msgspec.json.encode(bed.patient))
+    stored = msgspec.json.encode(bed.show(hold(two_sided(REST), 60)).patient)
     assert len(stored) < 1.2 * size
-    assert msgspec.json.decode(stored, type=PatientState) == bed.state
+    assert msgspec.json.decode(stored, type=Patient) == bed.patient

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.inference.windows import (
@@ -39,7 +41,9 @@ def test_the_published_median_wave_gives_one_alert_with_its_evidence():
     assert 0 < raised.t - 300 <= 90
     assert raised.evidence["signals"] == "line"
     assert raised.evidence["pi_change"] > 0.25 and raised.evidence["crcp_change_mmhg"] > 8
-    assert "closing pressure +" in raised.text
+    assert "closing pressure +" in raised.text and re.match(
+        r"[a-z ]+ \+\d\.\d, ", raised.evidence["carried_by"]
+    )
     assert cleared.id == raised.id
     assert cleared.duration_s == pytest.approx(570, abs=60)
     assert cleared.peak == pytest.approx(46.5, abs=2)
@@ -74,7 +78,7 @@ def test_a_wave_with_constricted_vessels_names_overbreathing_as_the_other_cause(
 
 def test_a_wave_of_two_hours_is_never_learned():
     alerts = plateau_alerts(hold(REST, 5) + episode(WAVE, 120) + hold(REST, 5))
-    assert states_and_minutes(alerts) == [("raised", 7), ("cleared", 129)]
+    assert states_and_minutes(alerts) == [("raised", 6), ("cleared", 129)]
 
 
 def test_waves_with_little_rest_between_them_each_give_an_alert():
@@ -96,7 +100,7 @@ def test_a_unit_switched_on_in_mid_wave_finds_the_next_one():
 def test_a_wave_is_found_soon_after_the_probe_has_slipped():
     slipped = scaled(REST, 0.6)
     alerts = plateau_alerts(hold(REST, 20) + hold(slipped, 3) + episode(scaled(WAVE, 0.6), rest=slipped))
-    assert states_and_minutes(alerts) == [("raised", 25)]
+    assert states_and_minutes(alerts) == [("raised", 24)]
 
 
 @pytest.mark.parametrize("mishap", [LOST, scaled(WAVE, 0.5), {"fv": WAVE["fv"]}])
@@ -119,11 +123,13 @@ def test_a_flush_during_hypotension_gives_no_alert():
     assert plateau_alerts(hold(REST, 10) + hold(low, 2) + hold({"fv": low["fv"]}, 1.5) + hold(low, 2)) == []
 
 
-@pytest.mark.parametrize(("cuff", "minutes"), [({}, 5.5), ({"cuff": 93, "inflated": 93}, 2.5)])
-def test_a_line_lost_as_pressure_falls_makes_the_detector_wait_for_a_cuff(cuff, minutes):
+@pytest.mark.parametrize(("cuff", "minutes"), [({}, 2.5), ({"cuff": 93, "inflated": 93}, 1.7)])
+def test_a_line_lost_as_pressure_falls_makes_the_unit_ask_for_a_cuff(cuff, minutes):
     sinking = ramp(REST, LOOK_ALIKES["hypotension"], 2)[:6]
     lineless = {"fv": (120, 34, 8)}
-    (raised,) = plateau_alerts(hold(REST, 9) + sinking + hold(lineless, 2) + hold(lineless | cuff, 5))
+    bed = Bed().show(hold(REST, 9) + sinking + hold(lineless, 1.5) + hold(lineless | cuff, 5))
+    (raised,) = bed.said("plateau_wave")
+    assert bed.said("cuff_wanted")[0].t <= 630
     assert raised.t / 60 - 10 == pytest.approx(minutes, abs=0.3)
 
 
@@ -196,15 +202,39 @@ def test_end_tidal_co2_tells_deep_overbreathing_from_a_wave():
     assert plateau_alerts(hold(rest, 8) + episode(WAVE | {"etco2": 40}, rest=rest))
 
 
-@pytest.mark.parametrize(("pressure", "alerts"), [(93, 1), (68, 0)])
-def test_with_a_cuff_on_a_timer_the_next_pressure_decides(pressure, alerts):
-    def cycle(state, mmhg):
-        return [state | {"cuff": mmhg, "inflated": mmhg}, *hold(state | {"cuff": mmhg}, 5)[1:]]
+def suspected(**limits):
+    """A wave begins 2 minutes after the last cuff pressure, and has been rising for 2."""
+    rest, changed = ({"fv": state["fv"], "cuff": 93} for state in (REST, WAVE))
+    return Bed(**limits).show(hold(with_cuff(REST), 5) + hold(rest, 2) + ramp(rest, changed, 2)), changed
 
-    rest, changed = with_cuff(REST), with_cuff(WAVE)
-    bed = Bed().show(cycle(rest, 93) * 2 + cycle(rest, 93)[:6] + ramp(rest, changed, 2) + hold(changed, 2))
-    assert not bed.said("plateau_wave") and "cuff_wanted" in bed.last.flags
-    assert len(bed.show(cycle(changed, pressure)).said("plateau_wave")) == alerts
+
+@pytest.mark.parametrize(("pressure", "alerts"), [(93, 1), (64, 0)])
+def test_a_suspected_wave_asks_for_a_cuff_pressure_and_the_answer_decides(pressure, alerts):
+    bed, changed = suspected()
+    (asked,) = bed.alerts
+    assert (asked.kind, asked.priority) == ("cuff_wanted", "medium") and "cuff_wanted" in bed.last.flags
+    assert asked.text.startswith("Take a cuff pressure now") and bed.last.nicp_high > 50
+    bed.show([changed | {"cuff": pressure, "inflated": pressure}])
+    assert len(bed.said("plateau_wave")) == alerts and "cuff_wanted" not in bed.active
+
+
+def test_with_no_answer_the_wave_alert_comes_two_minutes_later_and_the_cuff_is_still_wanted():
+    bed, changed = suspected()
+    (asked,), (raised,) = map(bed.show(hold(changed, 3)).said, ("cuff_wanted", "plateau_wave"))
+    assert raised.t - asked.t == 120 and "take a cuff pressure now" in raised.text
+    assert bed.last.nicp_rise > 22
+
+
+def test_with_no_pressure_to_compare_with_nothing_is_waited_for():
+    bed = Bed().show(map(without_line, hold(REST, 5) + ramp(REST, WAVE, 2) + hold(WAVE, 0.5)))
+    assert "plateau_wave" in bed.active and not bed.said("cuff_wanted")
+
+
+@pytest.mark.parametrize("limit", [0.5, 5])
+def test_a_users_limit_moves_the_alert_and_nothing_else(limit):
+    states = hold(REST, 5) + episode(WAVE) + hold(REST, 8)
+    usual, own = Bed().show(states), Bed(plateau_wave=limit).show(states)
+    assert own.summaries == usual.summaries and own.said("plateau_wave") != usual.said("plateau_wave")
 
 
 @pytest.mark.parametrize(("right", "alerts"), [((90, 44, 26), 1), ((95, 58, 37), 0)])

@@ -1,0 +1,1 @@
+"""Fits the weights of the wave score to recordings with an invasive ICP."""
