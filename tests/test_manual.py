@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from edge.alerts.table import RULES
+from edge.inference.episode import TABLE
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,6 +23,17 @@ def test_the_alert_table_is_the_codes():
     assert listed == {
         kind: (rule.priority, rule.limit, rule.hysteresis, rule.delay_s, rule.clear_delay_s)
         for kind, rule in RULES.items()
+    }
+
+
+def test_the_table_of_states_is_the_codes():
+    words = {True: "yes", False: "no"}
+    assert {row[0].strip("`"): row[2:] for row in rows("alerts.md", "State")} == {
+        state: [
+            *(words[row.learns], row.counts, row.alert, words[row.asks_for_cuff]),
+            f"{row.lasts_s} s, `{row.then}`" if row.lasts_s else "",
+        ]
+        for state, row in TABLE.items()
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from benchmarks.observing import with_drawn_wave
 from tests.pulses import events, median_of, only_alerts, only_summaries, summaries
 
 
@@ -80,3 +81,16 @@ def test_no_plateau_alert_on_people_without_a_wave(recordings, name, roles):
     found = events(t[0] + np.arange(3 * len(t)) * (t[1] - t[0]), looped)
     assert only_alerts(found, "plateau_wave") == []
     assert sum(summary.wave_score is not None for summary in only_summaries(found)) > 50
+
+
+@pytest.mark.parametrize("name", ["data1000", "caaos_healthy_L"])
+@pytest.mark.parametrize("line", [True, False])
+def test_a_wave_that_is_drawn_on_a_real_persons_velocity_is_found_once(recordings, name, line):
+    t, channels = load(recordings, name)
+    every = round(0.01 / (t[1] - t[0]))
+    abp, fv = (np.resize(channels[role][::every], 120_000) for role in ("abp", "fv_left"))
+    signals = {"t": np.arange(len(fv)) / 100, "abp": abp, "fv_left": fv, "fv_right": fv}
+    drawn = with_drawn_wave(signals, seed=0)
+    found = events(drawn["t"], {role: drawn[role] for role in ["abp"] * line + ["fv_left"]})
+    raised = [alert.t for alert in only_alerts(found, "plateau_wave") if alert.state == "raised"]
+    assert len(raised) == 1 and 480 < raised[0] < 840

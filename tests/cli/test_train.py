@@ -76,7 +76,7 @@ def test_the_command_trains_a_model_that_analyze_runs_on_another_patient(signals
 
 
 def test_the_command_offers_every_method():
-    assert tuple(Method) == METHODS
+    assert tuple(Method) == (*METHODS, "detector")
 
 
 @pytest.mark.parametrize("method", ["adaptive", "kernel", "data-mining"])

@@ -67,7 +67,7 @@ def test_a_short_break_is_carried_over_by_whichever_clock_can_be_trusted(restart
         ({"wall_s": -500}, "no clock tells"),
         ({"wall_s": 5, "device": "other"}, "another name"),
         ({"wall_s": 5, "v": 2}, "newer release"),
-        ({"wall_s": 5, "snapshot": {"v": 3}}, "cannot be read"),
+        ({"wall_s": 5, "snapshot": {"v": 4}}, "cannot be read"),
         ({"wall_s": 5, "recent": 1}, "cannot be read"),
     ],
 )

@@ -1,7 +1,9 @@
 import json
 import os
 import pickle
+from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 from edge.errors import InputError
 from edge.files import model_file
 from edge.files.model_file import decode_model, encode_model, load_model, save_model
+from edge.methods.learned import detector as detector_module
 from tests.models import METHODS, STORED, side, stored
 
 SAMPLE = (STORED / "black-box.json").read_bytes()
@@ -132,3 +135,23 @@ def test_a_failed_write_leaves_the_earlier_model(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         save_model(stored("adaptive"), tmp_path / "model")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [encode_model(stored("kernel"))]
+
+
+def test_a_detector_of_version_1_gives_what_it_always_gave():
+    detector, signs = load_model(STORED / "detector.json"), np.full(13, 0.1)
+    signs[:2] = 15
+    scores = [float(detector.network(line=line).scores(signs)) for line in (True, False)]
+    assert detector.simulated and scores == pytest.approx([2.7309, 3.2602], abs=1e-3)
+
+
+def test_the_shipped_detector_is_a_sound_file_that_is_labelled_as_simulated():
+    assert load_model(Path(detector_module.__file__).with_suffix(".json")) == detector_module.SHIPPED
+    assert detector_module.SHIPPED.simulated
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"), [("outputs", [-1] * 15, "against"), ("biases", [0], "wide")]
+)
+def test_a_detector_with_a_weight_against_its_sign_or_of_the_wrong_shape_is_refused(key, value, words):
+    with pytest.raises(InputError, match=words):
+        decode_model(resealed("detector", f"with_line.{key}", value))
