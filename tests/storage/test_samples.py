@@ -3,6 +3,7 @@
 In `v1` the unit was in an acknowledged plateau alert, and `expected.json` is what it was given and gave.
 `6173169` is that commit's: a run that was calibrated into `icp_high`, then a restart and a `new_patient`.
 In `v2` a patient was discharged, and the next was given limits, standby and a calibration on the unit's page.
+`v3` is the resume state alone: calibrated in a wave, which ended, and now awaiting a cuff pressure.
 """
 
 import contextlib
@@ -137,3 +138,12 @@ def test_version_2_gives_both_stays_the_answers_and_the_second_stays_state(tmp_p
         snapshot = decode_snapshot(resume.last_run(store.state, "bed", threading.Event()).snapshot)
         assert_migrated(snapshot, json.loads(store.state)["snapshot"])
         assert (snapshot.v, snapshot.stay.id, snapshot.stay.label) == (3, second.stay, "second")
+
+
+def test_version_3_of_the_snapshot_gives_the_fall_the_calibration_and_the_wait_for_a_cuff(monkeypatch):
+    monkeypatch.setattr(resume, "_downtime_s", lambda *_: 1.0)
+    state = (SAMPLE.with_name("v3") / "resume.json").read_bytes()
+    snapshot = decode_snapshot(resume.last_run(state, "bed", threading.Event()).snapshot)
+    assert holds(plain(snapshot), json.loads(state)["snapshot"])
+    assert snapshot.patient.rise.fallen_mmhg < -20 and snapshot.patient.episode.state == "awaiting"
+    assert "cuff_wanted" in [alert.kind for alert in Pipeline({"abp": 100}, resume=snapshot).active_alerts]

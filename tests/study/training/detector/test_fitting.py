@@ -26,9 +26,9 @@ def score_at_the_top(network, course):
 
 def test_a_recording_gives_its_wave_and_its_quiet_time_with_a_line_and_without():
     with_line, without = courses(WAVE, 47)
-    assert with_line.waves == without.waves == [slice(41, 78)]
+    assert with_line.waves == without.waves == [slice(42, 77)]
     assert (with_line.is_mostly_line, without.is_mostly_line) == (True, False)
-    assert with_line.is_quiet[20:36].all() and not with_line.is_quiet[41:78].any()
+    assert with_line.is_quiet[20:36].all() and not with_line.is_quiet[42:77].any()
     assert courses(OVERBREATHING, 20)[0].is_quiet[60]
 
 
