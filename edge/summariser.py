@@ -140,7 +140,7 @@ def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, 
     found, pressure, evidence = inferred.estimate, inferred.seen.pressure_mmhg, inferred.evidence
     calibration, (screen, reasons) = inferred.calibration, (None, []) if child else inferred.screen
     flags = {
-        "cuff_wanted": inferred.row.asks_for_cuff and not inferred.seen.is_fresh,
+        "cuff_wanted": inferred.row.asks_for_cuff,
         "calibration_unconfirmed": calibration and calibration.is_doubted,
     }
     at_head = pressure and pressure - MMHG_PER_CM_OF_BLOOD * analysis.head_height_cm

@@ -1,6 +1,7 @@
 """Holds the manual's tables and links to the code."""
 
 import importlib
+import math
 import re
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def test_the_table_of_states_is_the_codes():
     assert {row[0].strip("`"): row[2:] for row in rows("alerts.md", "State")} == {
         state: [
             *(words[row.learns], row.counts, row.alert, words[row.asks_for_cuff]),
-            f"{row.lasts_s} s, `{row.then}`" if row.lasts_s else "",
+            f"{row.lasts_s} s, `{row.then}`" if row.lasts_s < math.inf else "",
         ]
         for state, row in TABLE.items()
     }

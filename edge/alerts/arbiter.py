@@ -29,6 +29,8 @@ class Measure(Struct, frozen=True):
     held: float | None = None
     # The delay runs, but the alert is not raised yet.
     waits: bool = False
+    # An active alert clears with no hysteresis.
+    ends: bool = False
 
 
 class Watch(Struct):
@@ -125,7 +127,8 @@ class Arbiter:
             watch.peak = measure.peak if watch.peak is None else worst(watch.peak, measure.peak)
         watch.unseen_s += max(watch.paused_s - WINDOW_S, 0)
         # A hysteresis as large as the limit would never let a measure that stops at zero clear its alert.
-        pressing = (excess < -rule.hysteresis or value == 0 > excess) if watch.alert else excess >= 0
+        margin = 0 if measure.ends else rule.hysteresis
+        pressing = (excess < -margin or value == 0 > excess) if watch.alert else excess >= 0
         watch.pressing_s, watch.paused_s = watch.pressing_s + WINDOW_S if pressing else 0, 0
         if not pressing or watch.pressing_s < (rule.clear_delay_s if watch.alert else rule.delay_s):
             return None

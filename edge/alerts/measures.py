@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 from edge.alerts.arbiter import Measure
 from edge.inference.evidence import Evidence, signs_of
 from edge.inference.patient import Inferred
-from edge.inference.tuning import SUSPECT_SCORE
 from edge.messages import AlertKind, Summary
 from edge.methods.learned.detector import Detector
 
@@ -36,12 +35,8 @@ def patient_measures(
     """`user_limits` are the kinds whose limit a user has set. A measure that is unknown is left out."""
     if inferred.evidence:
         yield _wave_measure(summary, inferred, inferred.evidence, detector)
-    if inferred.evidence or inferred.seen.is_fresh:
-        wanted = inferred.row.asks_for_cuff and not inferred.seen.is_fresh
-        # A wave alert that went out without the pressure still wants it.
-        still_wanted = wanted or (inferred.row.alert == "holds" and not inferred.seen.is_fresh)
         evidence = estimate_evidence(summary) | {"score": summary.wave_score}
-        yield Measure("cuff_wanted", wanted, evidence=evidence, held=still_wanted)
+        yield Measure("cuff_wanted", inferred.row.asks_for_cuff, evidence=evidence)
     if response := inferred.cushing:
         rise, slowing = response.rise_mmhg, response.slowing
         yield Measure(
@@ -93,8 +88,8 @@ def _wave_measure(summary: Summary, inferred: Inferred, weighed: Evidence, detec
         return Measure("plateau_wave", 0, evidence=estimate_evidence(summary), peak=summary.nicp)
     signals = "line" if summary.abp_mean is not None else "cuff" if summary.cuff_mean else "velocity"
     detail = f"pulsatility {share(change.pulsatility):+z.0%}, mean velocity {share(change.fv_mean):+z.0%}"
-    if inferred.estimate and inferred.estimate.risen_mmhg >= 1:
-        detail = f"ICP is up by about {inferred.estimate.risen_mmhg:.0f} mmHg, with {detail}"
+    if weighed.recent.rise_mmhg >= 1:
+        detail = f"ICP is up by about {weighed.recent.rise_mmhg:.0f} mmHg so far, with {detail}"
     if change.pressure is not None and inferred.seen.is_fresh:
         detail += "" if change.crcp is None else f", closing pressure {change.crcp:+z.0f} mmHg"
         detail += f", arterial pressure {share(change.pressure):+z.0%}"
@@ -124,7 +119,5 @@ def _wave_measure(summary: Summary, inferred: Inferred, weighed: Evidence, detec
         "di_dif_change": change.di_dif and round(change.di_dif, 4),
         "etco2_change_mmhg": change.etco2 and round(change.etco2, 1),
     }
-    held = math.inf if row.alert == "holds" else 0 if row.alert == "ends" and score < SUSPECT_SCORE else score
-    return Measure(
-        "plateau_wave", score, detail, evidence, summary.nicp, held=held, waits=row.alert == "waits"
-    )
+    held, waits, ends = math.inf if row.alert == "holds" else None, row.alert == "waits", row.alert == "ends"
+    return Measure("plateau_wave", score, detail, evidence, summary.nicp, held=held, waits=waits, ends=ends)

@@ -55,7 +55,7 @@ RULES: dict[AlertKind, Rule] = {
         0,
         0,
         "Take a cuff pressure now, and enter it",
-        "A cuff pressure is no longer wanted",
+        "The request for a cuff pressure has ended",
         "The blood flow looks like a plateau wave, but low blood pressure looks the same.",
     ),
     # `nicp` in mmHg. At this default it also needs a second sign: see `measures.py`.

@@ -1,5 +1,6 @@
 """The fourth stage: the state that the patient is in, and what each state does."""
 
+import math
 from typing import Literal
 
 from msgspec import Struct
@@ -8,9 +9,8 @@ from edge.inference import tuning
 from edge.inference.evidence import Evidence
 from edge.signals.timebase import WINDOW_S
 
-State = Literal[
-    "quiet", "suspect", "drifting", "awaiting", "overdue", "wave", "masked", "recovering", "fallen"
-]
+_InWave = Literal["unproven", "wave", "masked"]
+State = Literal["quiet", "suspect", "drifting", "awaiting", "overdue", "recovering", "fallen"] | _InWave
 
 
 class Row(Struct, frozen=True):
@@ -21,7 +21,7 @@ class Row(Struct, frozen=True):
     alert: Literal["by score", "waits", "holds", "ends"]
     asks_for_cuff: bool = False
     # The timer: after this long in the state, the next one follows.
-    lasts_s: float | None = None
+    lasts_s: float = math.inf
     then: State = "quiet"
 
 
@@ -31,6 +31,7 @@ TABLE: dict[State, Row] = {
     "drifting": Row(True, "by score", "by score"),
     "awaiting": Row(False, "as before", "waits", True, tuning.CUFF_WAIT_S, "overdue"),
     "overdue": Row(False, "by score", "by score", True, tuning.LONGEST_RISE_S, "drifting"),
+    "unproven": Row(False, "all", "holds", True),
     "wave": Row(False, "all", "holds"),
     "masked": Row(False, "all", "holds", lasts_s=tuning.LONGEST_MASKED_S, then="recovering"),
     "recovering": Row(False, "by score", "ends", lasts_s=tuning.UNDERSHOOT_S),
@@ -52,13 +53,12 @@ class Episode(Struct):
         score = evidence.recent.score if evidence.recent.score > 0 else min(evidence.lasting.score, 0)
         self.scores = [*self.scores, round(score, 2)][-tuning.CONFIRMING_WINDOWS :]
         self.elapsed_s += WINDOW_S
-        row = TABLE[self.state]
-        is_due = row.lasts_s is not None and self.elapsed_s >= row.lasts_s
-        has_fallen = is_due and self.state == "fallen"
-        if is_due:
+        row, has_fallen = TABLE[self.state], False
+        if self.elapsed_s >= row.lasts_s:
+            has_fallen = self.state == "fallen"
             self._enter(row.then)
         if TABLE[self.state].alert == "holds":
-            self._enter(self._in_wave(evidence))
+            self._enter(self._in_wave(evidence, needs_pressure))
         elif not has_fallen:
             self._enter(self._outside_a_wave(evidence, needs_pressure))
         depth_mmhg = -evidence.lasting.rise_mmhg
@@ -69,17 +69,19 @@ class Episode(Struct):
 
     def _enter(self, state: State) -> None:
         if state != self.state:
+            self.height_mmhg = self.height_mmhg if {state, self.state} == {"wave", "masked"} else 0
             self.state, self.elapsed_s = state, 0
-            self.height_mmhg = self.height_mmhg if TABLE[state].alert == "holds" else 0
 
-    def _in_wave(self, evidence: Evidence) -> State:
+    def _in_wave(self, evidence: Evidence, needs_pressure: bool) -> State:
         """Its size holds a wave as well as its score, since a sensor that moves can spoil the score."""
+        if self.state == "unproven" and not needs_pressure:
+            return "wave" if self.scores[-1] >= 1 else "recovering"
         size_mmhg, by_crcp, plain = evidence.recent.rise_mmhg, evidence.change.by_crcp, evidence.change.plain
         # Overbreathing ends a wave but keeps pulsatility up, so closing pressure has a say.
         size_mmhg = size_mmhg if by_crcp is None else min(size_mmhg, by_crcp)
         self.height_mmhg = max(self.height_mmhg, size_mmhg)
         if self.scores[-1] >= tuning.SUSPECT_SCORE or size_mmhg >= tuning.SUBSIDED_SHARE * self.height_mmhg:
-            return "wave"
+            return "unproven" if self.state == "unproven" else "wave"
         is_pressed = (plain.pressure or 0) >= tuning.MASKING_PRESSURE
         may_be_high = plain.crcp is None or plain.crcp >= tuning.MASKING_CRCP_MMHG
         return "masked" if is_pressed and may_be_high else "recovering"
@@ -90,7 +92,7 @@ class Episode(Struct):
         if needs_pressure and not is_asking and score >= (tuning.SUSPECT_SCORE if state == "quiet" else 1):
             return "awaiting"
         if is_full and min(self.scores) >= 1 and not (needs_pressure and state == "awaiting"):
-            return "wave"
+            return "unproven" if needs_pressure else "wave"
         if state == "recovering":
             return state
         fall_score = tuning.FALL_FROM_HIGH_SCORE if evidence.began_high else 1

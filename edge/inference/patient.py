@@ -22,8 +22,6 @@ from edge.signals.timebase import WINDOW_S
 
 
 class Measured(Struct, frozen=True):
-    """One window, before anything is inferred from it."""
-
     summary: Summary
     readings: Readings
     clean_share: float

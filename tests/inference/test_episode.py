@@ -39,12 +39,17 @@ def test_a_stale_pressure_is_asked_for_at_once_and_the_answer_decides_at_once(an
 
 
 def test_with_no_answer_the_wave_is_declared_after_two_minutes():
-    assert course(windows(200, 2, stale=True)) == [("awaiting", 120), ("wave", 80)]
+    assert course(windows(200, 2, stale=True)) == [("awaiting", 120), ("unproven", 80)]
+
+
+@pytest.mark.parametrize(("answer", "then"), [(1.2, "wave"), (0.7, "recovering")])
+def test_a_pressure_that_comes_late_still_decides(answer, then):
+    assert course(windows(200, 2, stale=True) + windows(10, answer, 17))[-1] == (then, 10)
 
 
 def test_a_weak_suspicion_that_went_unanswered_is_not_made_to_wait_again():
     found = course(windows(200, 0.7, stale=True) + windows(50, 2, stale=True))
-    assert found == [("awaiting", 120), ("overdue", 110), ("wave", 20)]
+    assert found == [("awaiting", 120), ("overdue", 110), ("unproven", 20)]
 
 
 def test_an_answered_suspicion_asks_again_only_if_it_would_now_alert():

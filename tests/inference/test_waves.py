@@ -225,6 +225,17 @@ def test_with_no_answer_the_wave_alert_comes_two_minutes_later_and_the_cuff_is_s
     assert bed.last.nicp_rise > 22
 
 
+def test_a_late_pressure_that_explains_the_flow_withdraws_the_alert_and_the_rise():
+    bed, changed = suspected()
+    bed.show(hold(changed, 3) + hold(changed | {"cuff": 68}, 2))
+    assert not bed.active & {"plateau_wave", "cuff_wanted"} and bed.last.nicp_rise < 3
+
+
+def test_a_suspected_wave_is_not_forgotten_with_the_probe():
+    bed, _ = suspected()
+    assert "cuff_wanted" in bed.show(hold(LOST | {"cuff": 90}, 3)).active
+
+
 def test_with_no_pressure_to_compare_with_nothing_is_waited_for():
     bed = Bed().show(map(without_line, hold(REST, 5) + ramp(REST, WAVE, 2) + hold(WAVE, 0.5)))
     assert "plateau_wave" in bed.active and not bed.said("cuff_wanted")
