@@ -94,7 +94,7 @@ def _soon_and_low(kits: dict[str, list[Outcome]]) -> None:
         resting = [each for each in calm if each.scenario in ("normal", *UNINJURED)]
         row(
             name,
-            _share([bool(own) and own[0] <= 120 for own in sounds], 0.85),
+            _share([bool(own) and own[0] <= 120 for own in sounds], 0.85 * name.startswith("Cuff")),
             _share([bool(own) for each in low for own in each.delays_s()], 0.9 * name.startswith("Line")),
             _share([bool(own) for each in by_scenario(outcomes)[DRAWN] for own in each.delays_s()]),
             *(

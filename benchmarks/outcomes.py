@@ -80,6 +80,7 @@ def outcome(scenario: str, seed: int, windows: list[Window], kit: Kit, detector:
     rows = np.array([[getattr(summary, key) for key in _KEYS] for summary in summaries], dtype=float)
     trend = dict(zip(_KEYS, rows.T, strict=True))
     trend |= {kind: active(alerts, kind, trend["t"]) for kind in ("icp_high", "plateau_wave")}
+    is_arrived_at = scenario.startswith("plateau") and kit in (KITS["Line"], KITS["Cuff"])
     return Outcome(
         scenario,
         seed,
@@ -89,7 +90,7 @@ def outcome(scenario: str, seed: int, windows: list[Window], kit: Kit, detector:
         [alert.t for alert in alerts if (alert.kind, alert.state) == ("cuff_wanted", "raised")],
         trend,
         [summary.screen for summary in summaries],
-        arrival(windows, trend["icp"], kit, seed, detector) if scenario.startswith("plateau") else None,
+        arrival(windows, trend["icp"], kit, seed, detector) if is_arrived_at else None,
     )
 
 

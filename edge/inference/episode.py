@@ -48,7 +48,7 @@ class Episode(Struct):
     scores: list[float] = []
     height_mmhg: float = 0
 
-    def follow(self, evidence: Evidence, needs_pressure: bool) -> bool:
+    def follow(self, evidence: Evidence, needs_pressure: bool, expects_cuff: bool = False) -> bool:
         """`needs_pressure` is true if a fresh one would decide. Says whether a fall is now complete."""
         score = evidence.recent.score if evidence.recent.score > 0 else min(evidence.lasting.score, 0)
         self.scores = [*self.scores, round(score, 2)][-tuning.CONFIRMING_WINDOWS :]
@@ -58,7 +58,7 @@ class Episode(Struct):
             has_fallen = self.state == "fallen"
             self._enter(row.then)
         if TABLE[self.state].alert == "holds":
-            self._enter(self._in_wave(evidence, needs_pressure))
+            self._enter(self._in_wave(evidence, needs_pressure, expects_cuff))
         elif not has_fallen:
             self._enter(self._outside_a_wave(evidence, needs_pressure))
         depth_mmhg = -evidence.lasting.rise_mmhg
@@ -72,7 +72,7 @@ class Episode(Struct):
             self.height_mmhg = self.height_mmhg if {state, self.state} == {"wave", "masked"} else 0
             self.state, self.elapsed_s = state, 0
 
-    def _in_wave(self, evidence: Evidence, needs_pressure: bool) -> State:
+    def _in_wave(self, evidence: Evidence, needs_pressure: bool, expects_cuff: bool) -> State:
         """Its size holds a wave as well as its score, since a sensor that moves can spoil the score."""
         if self.state == "unproven" and not needs_pressure:
             return "wave" if self.scores[-1] >= 1 else "recovering"
@@ -84,7 +84,7 @@ class Episode(Struct):
             return "unproven" if self.state == "unproven" else "wave"
         is_pressed = (plain.pressure or 0) >= tuning.MASKING_PRESSURE
         may_be_high = plain.crcp is None or plain.crcp >= tuning.MASKING_CRCP_MMHG
-        return "masked" if is_pressed and may_be_high else "recovering"
+        return "masked" if (is_pressed and may_be_high) or (needs_pressure and expects_cuff) else "recovering"
 
     def _outside_a_wave(self, evidence: Evidence, needs_pressure: bool) -> State:
         state, score = self.state, self.scores[-1]

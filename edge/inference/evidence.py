@@ -30,7 +30,7 @@ class Evidence(Struct, frozen=True):
 def weigh(detector: Detector, now: Traits, usual: Traits, admission: Traits) -> Evidence:
     change = compare(now, usual)
     recent = _read(detector, change, now, usual)
-    lasting = recent if admission == usual else _read(detector, compare(now, admission), now, admission)
+    lasting = _read(detector, compare(now, admission), now, admission)
     return Evidence(change, recent, lasting, admission.pulsatility > math.log(WAVE_PI_OVER))
 
 

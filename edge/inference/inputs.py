@@ -57,6 +57,5 @@ class Inputs(Struct):
                 probes[name] = traits
                 broken += [name] if held.within(tuning.BREAK_S - WINDOW_S) is None else []
             self.probes[name] = held.after(side.fv_mean if traits else None)
-        is_measured = summary.abp_mean is not None or summary.cuff_mean is not None
         is_fresh = bool(line.within(tuning.FRESH_LINE_S) or cuff.within(tuning.FRESH_CUFF_S))
-        return Seen(probes, broken, pressure if is_measured else None, is_fresh)
+        return Seen(probes, broken, pressure if summary.abp_mean or summary.cuff_mean else None, is_fresh)

@@ -11,8 +11,6 @@ from edge.methods.interface import Readings
 from edge.methods.table import RECORDS
 from edge.signals.timebase import WINDOW_S
 
-_Z_95 = 1.96
-
 
 class Member(Struct):
     """One method at one probe."""
@@ -83,7 +81,9 @@ class Level(Struct):
         signals, and never less than the widest published error.
         """
         members, mean = self.members.values(), self.reading_mmhg
-        spread = _mean((m.limits_mmhg**2 + (_Z_95 * (m.mmhg - mean)) ** 2, m.limits_mmhg) for m in members)
+        spread = _mean(
+            (m.limits_mmhg**2 + (published.Z_95 * (m.mmhg - mean)) ** 2, m.limits_mmhg) for m in members
+        )
         is_alone = len({member.method for member in members if not member.unseen_s}) == 1
         least = published.WAVE_LIMITS_MMHG if is_alone else max(member.limits_mmhg for member in members)
         self.half_width_mmhg = max(least, math.sqrt(spread / self.clean_share))

@@ -80,7 +80,7 @@ class Patient(Struct, kw_only=True):
         summary = window.summary
         seen = self.inputs.follow(summary, window.cuff, cuff_valid_s)
         present = self.reference.follow(seen)
-        evidence = self._weigh(present, seen, detector) if present else None
+        evidence = self._weigh(present, seen, window.cuff, detector) if present else None
         row, response = TABLE[self.episode.state], None
         if present and row.learns:
             self.reference.learn(present.traits, 1 - self.rise.share)
@@ -96,13 +96,14 @@ class Patient(Struct, kw_only=True):
         ]
         return Inferred(seen, evidence, row, self.spans_break, found, screened, response, self.calibration)
 
-    def _weigh(self, present: Present, seen: Seen, detector: Detector) -> Evidence | None:
+    def _weigh(self, present: Present, seen: Seen, cuff: Held, detector: Detector) -> Evidence | None:
         usual, admission = self.reference.usual, self.reference.admission
         if usual is None or admission is None:
             return None
         evidence = weigh(detector, present.traits, usual, admission)
         # With no pressure at the baseline, a new one would have nothing to be compared with.
-        has_fallen = self.episode.follow(evidence, not seen.is_fresh and usual.pressure is not None)
+        needs_pressure = not seen.is_fresh and usual.pressure is not None
+        has_fallen = self.episode.follow(evidence, needs_pressure, bool(cuff.within(tuning.NEXT_CUFF_S)))
         self.rise.follow(evidence, TABLE[self.episode.state], is_resumed=present.is_resumed)
         self.spans_break = present.is_resumed or (self.spans_break and self.episode.state != "quiet")
         if has_fallen:

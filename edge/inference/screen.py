@@ -44,10 +44,8 @@ class Findings(Struct):
 
 def screen(probes: dict[SideName, Findings], summary: Summary) -> tuple[Screen | None, list[str]]:
     """None until a probe has been usable for 30 s, and while none is."""
-    readings = {}
-    for name, side in summary.sides.items():
-        if found := _read(probes.setdefault(name, Findings()), side):
-            readings[name] = found
+    read = {name: _read(probes.setdefault(name, Findings()), side) for name, side in summary.sides.items()}
+    readings = {name: values for name, values in read.items() if values}
     if all(summary.sides[name].fv_dia is None for name in readings):
         return None, []
     findings = [set(probes[name].findings) for name in readings]

@@ -28,7 +28,7 @@ SLIP_TRIAL_S = 180  # in which a step of PI is taken back if PI goes on the same
 LEAST_RISE_MMHG = 3  # by pulsatility; a smaller change scores 0, whatever else has changed
 
 # Episode
-SUSPECT_SCORE = 0.5  # may be the foot of a wave
+SUSPECT_SCORE = 0.4  # may be the foot of a wave
 CALM_SCORE = 0.2  # under it, a suspicion is over
 CONFIRMING_WINDOWS = 4  # with a score of 1, which make a wave or a fall
 FALL_FROM_HIGH_SCORE = 0.6  # makes a fall, where the PI at admission was that of a wave
@@ -38,6 +38,7 @@ SUBSIDED_SHARE = 0.3  # of a wave's height, at which it may be over
 MASKING_PRESSURE = 0.05  # relative rise of pressure that can bring PI back to rest in mid-wave
 MASKING_CRCP_MMHG = 4  # rise of closing pressure that is then left
 LONGEST_MASKED_S = 480
+NEXT_CUFF_S = 330  # after a cuff pressure, until which the end of a wave waits for the next
 UNDERSHOOT_S = 300  # after a wave, in which ICP dips and flow overshoots
 
 # Estimate

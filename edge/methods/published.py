@@ -1,5 +1,7 @@
 """Figures from papers. None is ours to tune; docs/methods.md names each source."""
 
+Z_95 = 1.96  # standard deviations in the papers' 95% limits
+
 # The medians of 36 plateau waves (Cardim 2017).
 WAVE_RISE_MMHG = 24.5
 WAVE_CRCP_RISE_MMHG = 13.9

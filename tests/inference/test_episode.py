@@ -62,6 +62,13 @@ def test_a_pressure_that_may_hide_the_wave_holds_it_for_eight_minutes():
     assert found[1:] == [("wave", 20), ("masked", 480), ("recovering", 20)]
 
 
+@pytest.mark.parametrize(("expects_cuff", "then"), [(True, "masked"), (False, "recovering")])
+def test_the_end_of_a_wave_waits_for_a_cuff_pressure_that_is_soon_due(expects_cuff, then):
+    episode = Episode("wave", height_mmhg=24)
+    episode.follow(*windows(10, 0, stale=True)[0], expects_cuff)
+    assert episode.state == then
+
+
 @pytest.mark.parametrize(("seconds", "last"), [(200, "quiet"), (340, "rebased")])
 def test_a_fall_is_complete_once_it_has_lasted_five_minutes(seconds, last):
     found = course(windows(seconds, -2) + windows(10, 0) * (last == "quiet"))

@@ -28,6 +28,8 @@ _QUIET_STRETCH_S = 1200
 # What a late alert and a false one cost, beside a missed wave, with a line and without.
 _LATE_COST = {True: 0.3, False: 0.03}
 _FALSE_COST = {True: 0.9, False: 1.1}
+# Taken off the log odds of a new fit without a line, as a unit's pressure is less fresh than these courses'.
+_CAUTION = 0.5
 # Single windows count a little, so that the score stays high through a wave and low at rest.
 _WINDOW_COST = 0.005
 # The cost of a squared weight, from nothing and from weights that were fitted before.
@@ -74,7 +76,7 @@ def fit_network(courses: Sequence[Course], *, line: bool, start: Network | None,
     in_waves = np.tanh(bags.signs[bags.labels > 0] @ weights.T + biases) @ outputs + bias
     at_rest = np.tanh(biases) @ outputs + bias
     scales = (start.below, start.above) if start else (-_ZERO_AT * at_rest, np.median(in_waves))
-    parts = weights / _UNITS, biases, outputs, bias, *scales
+    parts = weights / _UNITS, biases, outputs, bias - (0 if start or line else _CAUTION), *scales
     return Network(*(np.round(part, _STORED_DIGITS).tolist() for part in parts))
 
 
