@@ -18,7 +18,7 @@ from edge.files.model_file import load_model
 from edge.methods.learned.detector import SHIPPED, Detector
 from simulators.patients import MODELS, SCENARIOS, ModelName
 
-FIRST_SEED = 80_000
+FIRST_SEED = 90_000
 PICTURES = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 _LONG_EVERY = 4
 _UNINJURED_A_ROUND = 5

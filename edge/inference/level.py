@@ -29,6 +29,8 @@ class Level(Struct):
     # Since the start or the last break.
     windows: int = 0
     clean_share: float = 1
+    # The members' squared errors and disagreement, which lags as the level does.
+    spread: float = 0
     half_width_mmhg: float = 0
     # The half-width when no member was missing.
     whole_mmhg: float = 0
@@ -66,15 +68,14 @@ class Level(Struct):
                 del self.members[key]
         reading = _mean((member.mmhg, member.limits_mmhg) for member in self.members.values())
         # Look-alikes move the methods too, so once a rise can be told from them, the level waits.
-        if has_baseline and self.windows > tuning.SMOOTHED_WINDOWS:
-            self.mmhg += (reading - self.mmhg) * WINDOW_S / tuning.LEVEL_LAG_S
-        else:
-            self.mmhg += reading - self.reading_mmhg
+        waits = has_baseline and self.windows > tuning.SMOOTHED_WINDOWS
+        slow_pace = WINDOW_S / tuning.LEVEL_LAG_S if waits else 1
+        self.mmhg += slow_pace * (reading - (self.mmhg if waits else self.reading_mmhg))
         self.reading_mmhg = reading
         self.clean_share += (clean_share - self.clean_share) * pace
-        self._find_half_width()
+        self._find_half_width(slow_pace)
 
-    def _find_half_width(self) -> None:
+    def _find_half_width(self, pace: float) -> None:
         """The methods share their signals, so their errors do not average out.
 
         It is their typical published error, grown by their disagreement and by what was left out of the
@@ -84,9 +85,10 @@ class Level(Struct):
         spread = _mean(
             (m.limits_mmhg**2 + (published.Z_95 * (m.mmhg - mean)) ** 2, m.limits_mmhg) for m in members
         )
+        self.spread += pace * (spread - self.spread)
         is_alone = len({member.method for member in members if not member.unseen_s}) == 1
         least = published.WAVE_LIMITS_MMHG if is_alone else max(member.limits_mmhg for member in members)
-        self.half_width_mmhg = max(least, math.sqrt(spread / self.clean_share))
+        self.half_width_mmhg = max(least, math.sqrt(self.spread / self.clean_share))
         if unseen_s := max(member.unseen_s for member in members):
             stale = tuning.STALE_MMHG * math.sqrt(unseen_s / tuning.STALE_S)
             self.half_width_mmhg = math.hypot(max(self.half_width_mmhg, self.whole_mmhg), stale)
@@ -97,6 +99,5 @@ class Level(Struct):
 def _mean(values: Iterable[tuple[float, float]]) -> float:
     """Each value is weighted by the inverse square of the limits that come with it."""
     weighted = [(value, 1 / (limits * limits)) for value, limits in values]
-    return sum([value * weight for value, weight in weighted]) / (
-        sum([weight for _, weight in weighted]) or 1
-    )
+    total = sum([weight for _, weight in weighted])
+    return sum([value * weight for value, weight in weighted]) / (total or 1)

@@ -76,3 +76,10 @@ def test_the_level_follows_the_methods_slowly_and_carries_one_that_is_lost():
     before = level.mmhg
     assert level_at(20, level, 200).mmhg == pytest.approx(before) and level.is_carried
     assert 0.3 < level_at(30, level, 12).mmhg - before < 1
+
+
+def test_methods_that_disagree_widen_the_interval_at_once_on_arrival_and_later_only_as_the_level_follows():
+    on_arrival = level_at(20, nicp_crcp=40).half_width_mmhg
+    level = level_at(20, windows=10, nicp_crcp=20)
+    assert level_at(20, level, 12, nicp_crcp=40).half_width_mmhg < on_arrival / 2
+    assert level_at(20, level, 720, nicp_crcp=40).half_width_mmhg == pytest.approx(on_arrival, abs=0.1)
