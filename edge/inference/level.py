@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from edge.inference import tuning
-from edge.methods import published
 from edge.methods.interface import Readings
+from edge.methods.published import WAVE_LIMITS_MMHG, Z_95
 from edge.methods.table import RECORDS
 from edge.signals.timebase import WINDOW_S
 
@@ -47,15 +47,17 @@ class Level(Struct):
     def follow(self, readings: Readings, clean_share: float, rise_mmhg: float, *, has_baseline: bool) -> None:
         """Each member follows its reading, less what that shows of the rise.
 
-        A missing member moves as the others do. A new one starts from their mean, so neither makes a step.
+        Once the level has settled, a new member starts from the mean. A missing one moves as the others do.
         """
         self.windows = min(self.windows + 1, tuning.SMOOTHED_WINDOWS + 1)
         pace, missing, moves = 1 / min(self.windows, tuning.SMOOTHED_WINDOWS), dict(self.members), []
+        is_settled = self.windows > tuning.SMOOTHED_WINDOWS
         for side, estimates in readings.items():
             for method, estimate in estimates.items():
                 record, key = RECORDS[method], f"{side} {method}"
+                share = pace if is_settled or key in missing else 1
                 before = missing.pop(key).mmhg if key in missing else self.reading_mmhg
-                move = pace * (estimate.mmhg - record.shows * rise_mmhg - before)
+                move = share * (estimate.mmhg - record.shows * rise_mmhg - before)
                 limits = math.hypot(record.limits_mmhg, estimate.spread_mmhg)
                 self.members[key] = Member(method, before + move, limits)
                 moves.append((move, limits))
@@ -68,7 +70,7 @@ class Level(Struct):
                 del self.members[key]
         reading = _mean((member.mmhg, member.limits_mmhg) for member in self.members.values())
         # Look-alikes move the methods too, so once a rise can be told from them, the level waits.
-        waits = has_baseline and self.windows > tuning.SMOOTHED_WINDOWS
+        waits = has_baseline and is_settled
         slow_pace = WINDOW_S / tuning.LEVEL_LAG_S if waits else 1
         self.mmhg += slow_pace * (reading - (self.mmhg if waits else self.reading_mmhg))
         self.reading_mmhg = reading
@@ -82,12 +84,10 @@ class Level(Struct):
         signals, and never less than the widest published error.
         """
         members, mean = self.members.values(), self.reading_mmhg
-        spread = _mean(
-            (m.limits_mmhg**2 + (published.Z_95 * (m.mmhg - mean)) ** 2, m.limits_mmhg) for m in members
-        )
+        spread = _mean((m.limits_mmhg**2 + (Z_95 * (m.mmhg - mean)) ** 2, m.limits_mmhg) for m in members)
         self.spread += pace * (spread - self.spread)
         is_alone = len({member.method for member in members if not member.unseen_s}) == 1
-        least = published.WAVE_LIMITS_MMHG if is_alone else max(member.limits_mmhg for member in members)
+        least = WAVE_LIMITS_MMHG if is_alone else max(member.limits_mmhg for member in members)
         self.half_width_mmhg = max(least, math.sqrt(self.spread / self.clean_share))
         if unseen_s := max(member.unseen_s for member in members):
             stale = tuning.STALE_MMHG * math.sqrt(unseen_s / tuning.STALE_S)

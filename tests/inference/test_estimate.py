@@ -83,3 +83,9 @@ def test_methods_that_disagree_widen_the_interval_at_once_on_arrival_and_later_o
     level = level_at(20, windows=10, nicp_crcp=20)
     assert level_at(20, level, 12, nicp_crcp=40).half_width_mmhg < on_arrival / 2
     assert level_at(20, level, 720, nicp_crcp=40).half_width_mmhg == pytest.approx(on_arrival, abs=0.1)
+
+
+def test_a_method_that_is_a_window_late_counts_at_once_and_a_later_one_makes_no_step():
+    from_the_start = level_at(20, windows=2, nicp_crcp=30).mmhg
+    assert level_at(20, level_at(20), nicp_crcp=30).mmhg == pytest.approx(from_the_start)
+    assert level_at(20, level_at(20, windows=10), nicp_crcp=30).mmhg == pytest.approx(20, abs=0.1)
