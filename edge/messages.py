@@ -12,6 +12,12 @@ Priority = Literal["high", "medium", "low"]
 Screen = Literal["reassuring", "uncertain", "abnormal"]
 Mode = Literal["empty", "learning", "monitoring", "standby"]
 SideName = Literal["left", "right"]
+# Where a pulse was heard. It is unnamed after a probe has been moved, until staff say where to.
+Place = Literal["left", "right", "unnamed"]
+Flow = Literal["normal", "borderline", "poor", "no_diastole", "reversed", "spikes", "fast", "little_pulse"]
+Condition = Literal[
+    "craniectomy", "open_drain", "vasospasm", "balloon_pump", "aortic_regurgitation", "assisted_circulation"
+]
 AlertKind = Literal[
     "plateau_wave",
     "plateau_prolonged",
@@ -23,6 +29,11 @@ AlertKind = Literal[
     "pressure_lost",
     "confirm_patient",
     "cuff_wanted",
+    "flow_critical",
+    "flow_poor",
+    "flow_fast",
+    "confirm_side",
+    "exam_due",
 ]
 
 
@@ -116,6 +127,42 @@ class Side(_Side, kw_only=True):
 
     # The averaged cycle, foot to foot, from 0 to 100.
     fv_cycle: list[int] | None = None
+    # The pattern of flow over the last minute.
+    flow: Flow | None = None
+
+
+class Exam(Struct, kw_only=True):
+    """One look at one side. If no usable signal was found, it has no values."""
+
+    # That of the command which asked for it or gave it.
+    id: str
+    side: SideName
+    source: Literal["probe", "typed"]
+    # Typed velocities are `degraded`, since the unit has not seen their signal.
+    quality: Quality
+    # At the message's `t`.
+    age_s: float = 0
+    fv_sys: float | None = None
+    fv_dia: float | None = None
+    fv_mean: float | None = None
+    pi: float | None = None
+    flow: Flow | None = None
+    # Of this side, together with what stood of the other.
+    screen: Screen | None = None
+    screen_reasons: list[str] = field(default_factory=list)
+    # The mean arterial pressure, and the estimate from this look alone.
+    pressure_mmhg: float | None = None
+    nicp: float | None = None
+    nicp_low: float | None = None
+    nicp_high: float | None = None
+    ncpp: float | None = None
+    nicp_withheld: str | None = None
+    # Against this side's last examination. `unclear` is within the error of a repeated look.
+    change: Literal["worse", "better", "unclear"] | None = None
+    pi_change: float | None = None
+    since_last_s: float | None = None
+    # The result and the change, in sentences for staff.
+    text: str = ""
 
 
 class Summary(_Summary, kw_only=True, tag="summary"):
@@ -144,6 +191,12 @@ class Summary(_Summary, kw_only=True, tag="summary"):
     # The black box's ICP over one beat, in mmHg.
     nicp_bb_cycle: list[float] | None = None
     sides: dict[SideName, Side] = field(default_factory=dict)
+    # Why a usable pulse gives no `nicp`, as a sentence for staff.
+    nicp_withheld: str | None = None
+    # False while the flow leaves open that ICP is far above `nicp`, so that only the interval should be read.
+    nicp_trusted: bool | None = None
+    # An examination that has just ended. If two end together, the second is in the next summary.
+    exam: Exam | None = None
 
 
 Event = Summary | Alert

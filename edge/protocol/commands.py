@@ -3,18 +3,21 @@
 from datetime import datetime
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
-from edge.messages import AlertKind
+from edge.messages import AlertKind, Condition, SideName
 from edge.settings import AlertLimits
 from hal.readings import Role
 
 MAX_BYTES = 4096
 
+_Id = Annotated[str, Meta(min_length=1, max_length=64)]
+_Label = Annotated[str, Meta(max_length=40)]
+
 
 class _Command(Struct, kw_only=True, frozen=True, tag_field="type", forbid_unknown_fields=True):
     v: Annotated[int, Meta(ge=1, le=1)] = 1
-    id: Annotated[str, Meta(min_length=1, max_length=64)]
+    id: _Id
     time: Annotated[datetime, Meta(tz=True)]
     # Who gave it, for the record.
     by: Annotated[str, Meta(max_length=64)] | None = None
@@ -67,8 +70,10 @@ class Mark(_Command, kw_only=True, frozen=True, tag="mark"):
 class Admit(_Command, kw_only=True, frozen=True, tag="admit"):
     """Ends any stay, and begins a new one with nothing of the last patient."""
 
-    label: Annotated[str, Meta(max_length=40)] | None = None
+    label: _Label | None = None
     child: bool = False
+    # Left out unless it is given, since an earlier release refuses the key.
+    conditions: list[Condition] | UnsetType = UNSET
 
 
 class NewPatient(Admit, kw_only=True, frozen=True, tag="new_patient"):
@@ -99,6 +104,51 @@ class Zero(_Command, kw_only=True, frozen=True, tag="zero"):
     role: Role = "abp"
 
 
+class Examine(_Command, kw_only=True, frozen=True, tag="examine"):
+    """Takes the next 30 s of usable signal as an examination. With two probes, no side means both."""
+
+    side: SideName | None = None
+
+
+class Velocities(_Command, kw_only=True, frozen=True, tag="velocities"):
+    """An examination that was just read off a scanner. Reversed diastolic flow is negative."""
+
+    side: SideName
+    sys_cm_s: Annotated[float, Meta(ge=5, le=450)]
+    dia_cm_s: Annotated[float, Meta(ge=-150, le=400)]
+    mean_cm_s: Annotated[float, Meta(ge=-50, le=400)] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.dia_cm_s < self.mean < self.sys_cm_s:
+            raise ValueError("sys_cm_s must be above dia_cm_s, with any mean between them")
+
+    @property
+    def mean(self) -> float:
+        """As measured, or else a third of the way up the pulse."""
+        return (self.sys_cm_s + 2 * self.dia_cm_s) / 3 if self.mean_cm_s is None else self.mean_cm_s
+
+
+class Remind(_Command, kw_only=True, frozen=True, tag="remind"):
+    """Raises `exam_due` this long after now, and after each examination. 0 ends the reminders."""
+
+    minutes: Annotated[float, Meta(ge=0, le=1440)]
+
+
+class Patient(_Command, kw_only=True, frozen=True, tag="patient"):
+    """Changes what is known of the patient, and keeps the stay. What is left out stays as it is."""
+
+    # An empty label removes it.
+    label: _Label | None = None
+    child: bool | None = None
+    conditions: list[Condition] | None = None
+
+
+class Withdraw(_Command, kw_only=True, frozen=True, tag="withdraw"):
+    """Strikes out a cuff pressure, a mark, an examination or a calibration, by its command's id."""
+
+    entry: _Id
+
+
 Command = (
     Acknowledge
     | Silence
@@ -112,4 +162,9 @@ Command = (
     | Discharge
     | Limits
     | Zero
+    | Examine
+    | Velocities
+    | Remind
+    | Patient
+    | Withdraw
 )

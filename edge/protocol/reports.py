@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from edge.messages import Alert, AlertKind, Mode, Priority
+from edge.messages import Alert, AlertKind, Condition, Exam, Flow, Mode, Place, Priority, SideName
 from edge.protocol.commands import Command
 from edge.settings import AlertLimits
 from hal.readings import Role
@@ -18,6 +18,13 @@ class Report(Struct, kw_only=True, tag_field="type"):
     device: str
     run: str
     time: datetime | None = None
+
+
+class Finding(Struct):
+    """The pattern of flow at one place, and how long ago it was seen."""
+
+    flow: Flow
+    age_s: float
 
 
 class Status(Report, kw_only=True, tag="status"):
@@ -53,6 +60,21 @@ class Status(Report, kw_only=True, tag="status"):
     # The channels that this unit has, and those of them that `zero` can take.
     roles: list[Role] | None = None
     zeroable: list[Role] | None = None
+    # By id, each alert that does not sound by itself, and the one that explains it.
+    explained: dict[str, str] | None = None
+    conditions: list[Condition] | None = None
+    # The patient is only looked at now and then, and nothing is watched in between.
+    spot_checks: bool | None = None
+    # Where the probe of a unit with one probe is.
+    probe_side: Place | None = None
+    # The seconds of usable signal that each examination in hand still needs.
+    examining: dict[SideName, float] | None = None
+    exams: dict[SideName, Exam] | None = None
+    # What stands at each place, from a probe or an examination.
+    findings: dict[Place, Finding] | None = None
+    # The time between reminders, and until the next, which is negative once it is overdue.
+    remind_s: float | None = None
+    exam_due_s: float | None = None
 
 
 class Health(Report, kw_only=True, tag="health"):

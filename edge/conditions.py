@@ -1,0 +1,25 @@
+"""What a patient may have that spoils the methods, and what each condition does to the results."""
+
+from typing import NamedTuple
+
+from edge.messages import Condition
+
+
+class Effect(NamedTuple):
+    name: str
+    # True where the pulse's shape says nothing of the skull, so that all which rests on it is withheld.
+    # Otherwise the results are given, but normal flow does not reassure.
+    withholds: bool
+    why: str
+
+
+CONDITIONS: dict[Condition, Effect] = {
+    "craniectomy": Effect("Craniectomy", False, "an open skull can keep the flow normal at a high ICP"),
+    "open_drain": Effect("Open drain", False, "a drain may keep the flow normal, so measure ICP on it"),
+    "vasospasm": Effect("Vasospasm", False, "a narrowed artery speeds the flow, which can hide a high ICP"),
+    "balloon_pump": Effect("Balloon pump", True, "the pump shapes the pulse"),
+    "aortic_regurgitation": Effect("Aortic regurgitation", True, "the leaking valve lowers diastolic flow"),
+    "assisted_circulation": Effect(
+        "Assisted circulation", True, "ECMO or an assist device flattens the pulse"
+    ),
+}
