@@ -33,11 +33,15 @@ def check(config: Annotated[Path, typer.Option(metavar="FILE", help="The unit's 
             state.claim()
             stack.callback(state.release)
         findings = [*_check_annunciator(unit), *_check_broker(unit), *_check_page(unit)]
-        sensors = stack.enter_context(open_sensors(unit))
-        log.info(
-            "watching the sensors for %.0f s", max(source.opening_s for source in sensors.sources) + _WINDOW_S
+        if unit.source:
+            sensors = stack.enter_context(open_sensors(unit))
+            opening_s = max(source.opening_s for source in sensors.sources)
+            log.info("watching the sensors for %.0f s", opening_s + _WINDOW_S)
+            findings = survey(sensors, unit) + findings
+    if not unit.has_pulse:
+        findings.append(
+            Finding(True, "pulse", "no channel gives one: the unit takes typed examinations only")
         )
-        findings = survey(sensors, unit) + findings
     print_findings(findings)
 
 

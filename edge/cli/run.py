@@ -66,7 +66,7 @@ def run(
                 "--speed, --channel and --rate describe a file: add --replay FILE, or leave them out"
             )
         else:
-            unit = load_config(config)
+            unit = load_config(config, need_source=broker is None)
             # A replay's recordings must never push a patient's out, so only this takes the config's folder.
             state_dir = state_dir or unit.state_dir
             unit = msgspec.structs.replace(unit, state_dir=state_dir)

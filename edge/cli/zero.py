@@ -34,8 +34,10 @@ def zero(
         for name in source.channels
         if name not in OCCASIONAL_ROLES and not isinstance(source, SpencerSt3)
     }
+    if not choices:
+        raise InputError(f"{config} has no [[source]] with a waveform, so this unit needs no zero.")
     if role not in choices:
-        raise InputError(f"{role!r} is no waveform of {config}. It has: {', '.join(choices) or 'none'}.")
+        raise InputError(f"{role!r} is no waveform of {config}. It has: {', '.join(choices)}.")
     channel, source = choices[role]
     if isinstance(source, Monitor):
         raise InputError(f"{role} comes from {source.name}: zero that line on the monitor itself.")

@@ -43,6 +43,11 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def settings(self) -> Settings:
         return Settings(analysis=self.analysis, alerts=self.alerts)
 
+    @property
+    def has_pulse(self) -> bool:
+        """Without a pressure or velocity channel, a unit has only the examinations that are typed."""
+        return any(set(source.channels) - set(OCCASIONAL_ROLES) for source in self.source)
+
 
 class _Viewer(Struct):
     mqtt: MqttConfig
@@ -53,8 +58,13 @@ def load_config(path: Path, need_source: bool = True) -> Config:
     text = strict_toml.read_text(path)
     try:
         config: Config = strict_toml.convert(strict_toml.parse(path, text), Config)
-        if need_source or config.source:
-            _check_sources(config.source)
+        if need_source and not (config.has_pulse or config.page or config.mqtt):
+            raise Mistake(
+                ("source",),
+                "add a [[source]] with a pressure or velocity channel, "
+                "or a [page] or an [mqtt] table through which examinations can be typed",
+            )
+        _check_sources(config.source)
     except Mistake as mistake:
         raise strict_toml.explain(path, text, mistake) from None
     return _anchored(config, path.absolute().parent)
@@ -85,8 +95,6 @@ def _load_part(path: Path, kind: type[Part]) -> Part:
 
 
 def _check_sources(sources: list[Source]) -> None:
-    if not any(set(source.channels) - set(OCCASIONAL_ROLES) for source in sources):
-        raise Mistake(("source",), "add a [[source]] with a pressure or velocity channel")
     for index, source in enumerate(sources):
         for earlier in sources[:index]:
             for role in source.channels.keys() & earlier.channels.keys():

@@ -57,7 +57,7 @@ class SensorSet:
             raise self._crash
         now = self.now()
         readings = [reading for source in self.sources for reading in source.collect(now)]
-        return readings, min(source.complete_s for source in self.sources)
+        return readings, min((source.complete_s for source in self.sources), default=now)
 
     @contextlib.contextmanager
     def sampling(self) -> Iterator["SensorSet"]:

@@ -42,7 +42,7 @@ class Finding(NamedTuple):
 
 
 def survey(sensors: SensorSet, config: Config) -> list[Finding]:
-    pipeline = Pipeline(sensors.rates_hz, config.settings)
+    pipeline = Pipeline(sensors.rates_hz, config.settings, unit_stay_prefix="check")
     # The window starts this late, so that the time which a source takes to open is not judged as a gap.
     opening_s = max(source.opening_s for source in sensors.sources)
     times: defaultdict[Role, list[float]] = defaultdict(list)

@@ -48,8 +48,6 @@ class Inputs:
         self._rates_hz: dict[Role, float] = {
             role: rate_hz for role, rate_hz in rates_hz.items() if role not in OCCASIONAL_ROLES
         }
-        if not self._rates_hz:
-            raise InputError("There is no channel to analyse. Give abp, fv_left or fv_right.")
         self._slow = [role for role, rate_hz in self._rates_hz.items() if rate_hz < _MIN_WAVEFORM_HZ]
         self._low_rates_hz: dict[str, float] = {
             role: rate_hz

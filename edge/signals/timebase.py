@@ -98,7 +98,7 @@ class TimeBase:
 
     @property
     def latest_s(self) -> float:
-        return max(track.latest_s for track in self._awaited)
+        return max((track.latest_s for track in self._awaited), default=-np.inf)
 
     @property
     def closed_s(self) -> float:
@@ -113,12 +113,13 @@ class TimeBase:
     def windows(self, samples: Mapping[str, Samples], complete_s: float = -np.inf) -> Iterator[float]:
         """Take in samples, yielding the end of each window while the tracks hold it.
 
-        `complete_s` is a time before which no more samples will come.
+        `complete_s` is a time before which no more samples will come. With no awaited channel, it alone
+        closes windows.
         """
         pending = {name: self.tracks[name].admit(*arrays) for name, arrays in samples.items()}
         reached_s = max(
             min(complete_s, _MAX_TIME_S),
-            min(track.latest_s for track in self._awaited),
+            min((track.latest_s for track in self._awaited), default=-np.inf),
             self.latest_s - MAX_SKEW_S,
         )
         while True:

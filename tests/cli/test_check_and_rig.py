@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import pytest
 import typer
 
-from edge.cli import check, rig
+from edge.cli import check, rig, zero
+from edge.errors import InputError
 from tests.ward.rigs import CONFIG
 
 
@@ -27,6 +28,14 @@ def test_check_fails_a_page_that_could_not_start_and_passes_one_that_could(tmp_p
     (tmp_path / "page.password").write_text("long enough")
     check.check(config)
     assert capsys.readouterr().out.startswith("ok    page")
+
+
+def test_a_unit_with_no_sensor_passes_its_check_and_has_nothing_to_zero(tmp_path, capsys):
+    (config := tmp_path / "unit.toml").write_text('device = "bed"\nstate_dir = "state"\npage.port = 0')
+    check.check(config)
+    assert "typed examinations only" in capsys.readouterr().out
+    with pytest.raises(InputError, match="needs no zero"):
+        zero.zero(config)
 
 
 def test_the_rig_plays_to_a_unit_with_only_a_page_and_gives_no_verdict(tmp_path, monkeypatch, capsys):

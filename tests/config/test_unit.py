@@ -144,6 +144,11 @@ def test_parts_of_a_config_can_stand_alone_but_a_unit_needs_a_source(write):
         load_mqtt(write('device = "a"'))
 
 
+@pytest.mark.parametrize("way_in", ["[page]", '[mqtt]\nurl = "mqtt://localhost"'])
+def test_a_unit_that_staff_can_type_into_needs_no_source(write, way_in):
+    assert not load_config(write(f'device = "a"\n{way_in}')).has_pulse
+
+
 @pytest.mark.parametrize(
     ("name", "drivers"), [("ward", ["mcp3208", "serial-lines"]), ("ambulance", ["ads1115"])]
 )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from edge.files.recorded.cut import Cut
 from edge.files.recorded.reader import UnitRecording, as_steps
 from edge.files.recording import Recording
 from edge.messages import Alert, Event, Summary
-from edge.protocol.commands import Command, Cuff
+from edge.protocol.commands import Command, Cuff, Patient
 from edge.settings import Settings
 from edge.signals.features import Features
 from edge.signals.inputs import RawWindow
@@ -43,6 +44,8 @@ class Replay:
     # A cuff's mean pressure, taken as the recording began.
     cuff: float | None = None
     on_window: Callable[[RawWindow, Features, Summary], None] | None = None
+    # What is known of the patient, told at the start of each run.
+    patient: Patient | None = None
 
     # These fill as `steps` is read. The stepper and its setup are those of the run in hand.
     setup: Setup = field(init=False)
@@ -90,7 +93,8 @@ class Replay:
             self.stepper = Stepper(self.setup, partial(self._show, offset_s) if self.on_window else None)
             if self.cuff is not None and offset_s <= 0:
                 self.stepper.apply(Feed([Block("cuff", np.array([-offset_s]), np.array([self.cuff]))]))
-            yield offset_s, steps
+            told = [Obey(self.stepper.pipeline.unit_seam().t, self.patient)] if self.patient else []
+            yield offset_s, chain(told, steps)
 
     def _show(self, offset_s: float, window: RawWindow, features: Features, summary: Summary) -> None:
         if self.on_window and self._from_s < (end_s := window.end_s + offset_s) <= self._to_s:
