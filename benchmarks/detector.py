@@ -32,7 +32,8 @@ def jobs(first_seed: int, rounds: int) -> Iterator[Job]:
     for index in range(rounds):
         for model in MODELS:
             yield DRAWN, first_seed + index, model, 24
-            for name in SCENARIOS:
+            # A wave is a change from a baseline, which those who arrive sick do not have.
+            for name in (name for name, scenario in SCENARIOS.items() if not scenario.on_arrival):
                 if name in UNINJURED:
                     seeds = range(index * _UNINJURED_A_ROUND, (index + 1) * _UNINJURED_A_ROUND)
                     yield from ((name, first_seed + seed, model, 5) for seed in seeds)

@@ -6,6 +6,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -20,6 +21,7 @@ from edge.files.simulated import is_simulated, sign
 from hal.readings import ROLES, Block, Floats, Role
 from simulators import patients as simulator
 from simulators.patients import MODELS, RATE_HZ, SCENARIOS, Chunk
+from simulators.patients.hand import LEAST_CHECK_MINUTES
 from simulators.patients.recorded import OPENING_CHUNKS, in_chunks, pulsing_s
 from simulators.patients.regrid import on_grid
 from simulators.patients.truth import find_waves
@@ -32,8 +34,7 @@ MOST_SEED = 2**64 - 1
 _LEAST_ABP_HZ = 50
 _LEAST_PULSING_S = 6
 _OTHER_FORMATS = (".edf", ".hea", ".hdf5", ".h5", ".vital", ".xlsx")
-_HEADER = "time,abp,fv_left,fv_right,icp"
-_ROW = "%.2f,%.2f,%.1f,%.1f,%.3f"
+_COLUMNS = {"abp": "%.2f", "fv_left": "%.1f", "fv_right": "%.1f", "icp": "%.3f", "etco2": "%.0f"}
 _ROW_BYTES = 36
 _MEAN_S = 10
 _LOG_EVERY_S = 5
@@ -52,6 +53,9 @@ def simulate(
     channel: options.ChannelOption = None,
     rate: options.RateOption = None,
     etco2: Annotated[bool, typer.Option("--etco2", help="Add a column of end-tidal CO2.")] = False,
+    checks: Annotated[
+        float | None, typer.Option(metavar="MINUTES", help="Hold one probe to each side by hand, this often.")
+    ] = None,
 ) -> None:
     """Write a simulated patient, with the true ICP, as CSV at 100 Hz."""
     scenario, model = _choose("scenario", scenario, SCENARIOS), _choose("physiology", physiology, MODELS)
@@ -62,17 +66,25 @@ def simulate(
         raise InputError(f"--seed is out of range. Give a whole number from 0 to {MOST_SEED}.")
     if patients is not None and not 1 <= patients <= MOST_PATIENTS:
         raise InputError(f"--patients {patients} is out of range. Give 1 to {MOST_PATIENTS}.")
+    if checks is not None and not LEAST_CHECK_MINUTES <= checks <= MOST_MINUTES:
+        raise InputError(
+            f"--checks {checks:g} is out of range. Give {LEAST_CHECK_MINUTES} to {MOST_MINUTES}."
+        )
     if not abp and (channel or rate is not None):
         raise InputError("--channel and --rate say how to read --abp FILE. Give that too, or leave them out.")
     pressure = _open_pressure(abp, channel, rate) if abp else None
+    absent = {"etco2": not etco2, "fv_right": checks is not None}
+    columns = [name for name in _COLUMNS if not absent.get(name)]
     paths = {seed: out}
     if patients:
         paths = {each: out / f"{scenario}-{each:04}.csv" for each in range(seed, seed + patients)}
     try:
         _prepare(list(paths.values()), abp, minutes)
         for each, path in paths.items():
-            chunks = simulator.simulate(scenario, each, minutes, model=model, abp=pressure and pressure())
-            log.info("%s: %s", path, _write(path, chunks, minutes, etco2))
+            chunks = simulator.simulate(
+                scenario, each, minutes, model=model, abp=pressure and pressure(), checks=checks
+            )
+            log.info("%s: %s", path, _write(path, chunks, minutes, columns))
     except BrokenPipeError:
         raise typer.Exit from None
     except OSError as error:
@@ -148,16 +160,16 @@ def _prepare(paths: list[Path], source: Path | None, minutes: float) -> None:
         )
 
 
-def _write(path: Path, chunks: Iterator[Chunk], minutes: float, etco2: bool) -> str:
+def _write(path: Path, chunks: Iterator[Chunk], minutes: float, columns: list[str]) -> str:
     """Writes one patient, and returns what truly happened to them."""
     means: list[float] = []
     pump_ml_min, due = 0.0, time.monotonic() + _LOG_EVERY_S
     with nullcontext(path) if _is_stream(path) else replacing(path) as draft, draft.open("w") as file:
-        header, row = (f"{_HEADER},etco2\n", f"{_ROW},%.0f\n") if etco2 else (f"{_HEADER}\n", f"{_ROW}\n")
-        file.write(header)
+        file.write(",".join(["time", *columns]) + "\n")
+        row = ",".join(["%.2f", *(_COLUMNS[name] for name in columns)]) + "\n"
         for chunk in chunks:
-            columns = [chunk.t, chunk.abp, chunk.fv_left, chunk.fv_right, sign(chunk.icp)]
-            table = np.column_stack([*columns, chunk.etco2] if etco2 else columns)
+            signed = replace(chunk, icp=sign(chunk.icp))
+            table = np.column_stack([chunk.t, *(getattr(signed, name) for name in columns)])
             file.write(row * len(table) % tuple(table.ravel().tolist()))
             step = _MEAN_S * RATE_HZ
             means += [chunk.icp[start : start + step].mean() for start in range(0, len(table), step)]

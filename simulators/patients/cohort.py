@@ -7,8 +7,19 @@ from typing import Literal
 import numpy as np
 
 # `tight`: head-injured, with little room left in the skull. `mixed`: mostly head-injured, with room.
-# The last three have a normal ICP.
-Cohort = Literal["tight", "mixed", "hydrocephalus", "healthy", "old", "hypertensive"]
+# From `healthy` on, they have a normal ICP.
+Cohort = Literal[
+    "tight",
+    "mixed",
+    "hydrocephalus",
+    "healthy",
+    "old",
+    "hypertensive",
+    "child",
+    "fibrillation",
+    "balloon",
+    "assisted",
+]
 
 INJURED_SHARE = 0.75
 CSF_FORMATION_ML_S = 0.0065
@@ -31,6 +42,8 @@ class Patient:
     pulsatility: float  # factor on how much of the pressure pulse becomes flow
     softening: float  # factor on how much the arteries slacken as their transmural pressure falls
     co2_reactivity: float  # relative rise of flow for each mmHg of PaCO2
+    fibrillation: float = 0.0  # relative scatter of the beat interval
+    balloon: float = 0.0  # height of a balloon pump's wave, as a share of the heart's own
 
     @property
     def reference_pressure(self) -> float:
@@ -78,7 +91,31 @@ def _draw_uninjured(rng: np.random.Generator, cohort: Cohort) -> Patient:
     )
 
 
+def _draw_child(rng: np.random.Generator) -> Patient:
+    """From an infant to about ten years. The figures are our choice."""
+    grown = rng.random()
+    abp = vary(rng, 56 + 20 * grown, 0.07)
+    return replace(
+        _draw_uninjured(rng, "healthy"),
+        abp=abp,
+        pulse_pressure=abp * vary(rng, 0.58, 0.1),
+        heart_rate=vary(rng, 130 - 45 * grown, 0.1),
+        breath_s=60 / vary(rng, 35 - 15 * grown, 0.1),
+        icp=rng.uniform(3, 8),
+        fv=vary(rng, 75 + 20 * grown, 0.15),
+    )
+
+
 def draw_patient(rng: np.random.Generator, cohort: Cohort) -> Patient:
+    if cohort == "child":
+        return _draw_child(rng)
+    if cohort in ("fibrillation", "balloon", "assisted"):
+        well = _draw_uninjured(rng, "healthy")
+        if cohort == "fibrillation":
+            return replace(well, heart_rate=rng.uniform(75, 145), fibrillation=rng.uniform(0.16, 0.26))
+        if cohort == "balloon":
+            return replace(well, heart_rate=rng.uniform(70, 105), balloon=rng.uniform(0.7, 1.2))
+        return replace(well, heart_rate=rng.uniform(70, 105), pulse_pressure=rng.uniform(3, 15))
     if cohort in _UNINJURED:
         return _draw_uninjured(rng, cohort)
     if cohort == "tight" or (cohort == "mixed" and rng.random() < INJURED_SHARE):

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +21,9 @@ Control = Literal[
     "co2",  # mmHg added to PaCO2
     "hyperaemia",  # dilation with no change of CO2, in the mmHg of PaCO2 that would cause as much
     "congestion",  # mmHg by which trapped volume and hindered outflow would raise ICP at resting ABP
+    "lesion_left",  # congestion of one side alone
+    "lesion_right",
+    "tamponade",  # how far ICP has gone from the mean arterial pressure to the systolic, from 0 to 1
     "paralysis",  # 1 when ischaemia has left the vessels unable to change their tone
     "infusion",  # mL/s into the CSF
     "probe_left",  # relative change of the velocity that the probe sees
@@ -30,12 +33,15 @@ Control = Literal[
     "dropout_left",  # 1 when the probe has lost the vessel
     "dropout_right",
     "vibration",  # 1 is a rough road
+    "hiss",  # cm/s of added noise in both probes
+    "knock",  # cm/s that a blow adds to both probes
+    "rattle",  # cm/s that a rough road adds to loose probes
     "transducer",  # mmHg that the line reads too high, as its transducer is moved
     "damping",  # the time constant in s that a bubble or a clot gives the line
     "flush",  # 1 when the line is open to the pressure bag
     "unplugged",  # 1 when no pressure samples arrive
 ]
-Controls = Mapping[Control, Floats]
+Controls = dict[Control, Floats]
 Side = Literal["left", "right"]
 PROBE_CONTROLS: dict[Side, tuple[Control, Control, Control]] = {
     "left": ("probe_left", "artery_left", "dropout_left"),

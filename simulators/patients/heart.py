@@ -14,9 +14,10 @@ _LENGTH = 5 * RATE_HZ
 _ECTOPIC_PATIENT_SHARE = 0.4
 
 
-def _draw_beat(rng: np.random.Generator, interval_s: float, augmentation: float) -> Floats:
+def _draw_beat(rng: np.random.Generator, interval_s: float, patient: Patient) -> Floats:
     """One beat's pressure, oversampled: ejection, a reflection, the dicrotic wave and the run-off."""
-    t = np.arange(_LENGTH * _OFFSETS) / (RATE_HZ * _OFFSETS) / (interval_s / 0.8) ** 0.4
+    stretch, augmentation = (interval_s / 0.8) ** 0.4, patient.augmentation
+    t = np.arange(_LENGTH * _OFFSETS) / (RATE_HZ * _OFFSETS) / stretch
 
     def hump(peak_s: float, sharpness: float) -> Floats:
         return np.asarray((t / peak_s) ** sharpness * np.exp(sharpness * (1 - t / peak_s)))
@@ -28,6 +29,8 @@ def _draw_beat(rng: np.random.Generator, interval_s: float, augmentation: float)
         - vary(rng, 0.09, 0.3) * hump(0.335, 90)
         + vary(rng, 0.1, 0.35) * hump(rng.uniform(0.42, 0.46), 35)
         + vary(rng, 0.45 + 0.7 * augmentation, 0.2) * run_off
+        # A balloon fills as the aortic valve shuts, and empties just before the next beat.
+        + patient.balloon * (hump(0.44, 30) - 0.3 * hump(0.97 * interval_s / stretch, 90))
     )
     period = round(interval_s * RATE_HZ * _OFFSETS)
     steady = np.pad(beat, (0, -len(beat) % period)).reshape(-1, period).sum(axis=0)
@@ -38,7 +41,7 @@ class Heart:
     def __init__(self, rng: np.random.Generator, patient: Patient) -> None:
         self._rng, self._patient = rng, patient
         self._interval_s = 60 / patient.heart_rate
-        beat = _draw_beat(rng, self._interval_s, patient.augmentation)
+        beat = _draw_beat(rng, self._interval_s, patient)
         self._beats = beat.reshape(_LENGTH, _OFFSETS).T.copy()
         self._area_s = float(beat.sum()) / (RATE_HZ * _OFFSETS)
         self._drift = Wander(rng, vary(rng, 0.02, 0.3), 240, 7200)
@@ -86,9 +89,13 @@ class Heart:
             gap = self._rng.uniform(0.55, 0.75)
             self._pause = 2 - gap
         else:
-            scatter = (self._scatter + irregularity) * self._rng.standard_normal()
+            scatter = (
+                self._scatter + irregularity + self._patient.fibrillation
+            ) * self._rng.standard_normal()
             gap = math.exp(scatter - self._sinus_arrhythmia * inhaled)
-        self._stroke = gap**2 if self._pause else math.sqrt(gap)
+        # With no atrial beat to help, an early beat is poorly filled.
+        unfilled = self._pause or (self._patient.fibrillation and gap < 1)
+        self._stroke = gap**2 if unfilled else math.sqrt(gap)
         return gap
 
 

@@ -96,7 +96,7 @@ def artery_change(rng: Generator, patient: Patient) -> Script:
             yield replace(slip, control=pulsatility, size=vary(rng, 0.99, 0.155) - 1)
 
 
-def _mishaps(
+def mishaps(
     rng: Generator,
     controls: list[Control],
     every_s: float,
@@ -115,15 +115,15 @@ def _mishaps(
 def ambulance(rng: Generator, patient: Patient) -> Script:
     scripts = (
         iter([Episode("vibration", rng.uniform(0.1, 0.25), 0, 20, FOR_GOOD_S, 1)]),
-        _mishaps(rng, ["vibration"], 90, (3, 60), 2, (0.3, 1)),
-        _mishaps(rng, ["vibration"], 60, (0.1, 0.6), 0.1, (1, 3)),
-        _mishaps(rng, ["abp"], 240, (3, 40), 6, (-9, 12)),
-        _mishaps(rng, ["flush"], 600, (1, 6), 0.06),
-        _mishaps(rng, ["unplugged"], 1200, (1, 20), 0.01),
-        _mishaps(rng, ["dropout_left"], 240, (1, 45), 0.15),
-        _mishaps(rng, ["dropout_right"], 240, (1, 45), 0.15),
-        _mishaps(rng, ["dropout_left", "dropout_right"], 600, (2, 60), 0.15),
-        _mishaps(rng, ["probe_left"], 600, (30, 400), 1, (-0.35, 0.1)),
-        _mishaps(rng, ["probe_right"], 600, (30, 400), 1, (-0.35, 0.1)),
+        mishaps(rng, ["vibration"], 90, (3, 60), 2, (0.3, 1)),
+        mishaps(rng, ["vibration"], 60, (0.1, 0.6), 0.1, (1, 3)),
+        mishaps(rng, ["abp"], 240, (3, 40), 6, (-9, 12)),
+        mishaps(rng, ["flush"], 600, (1, 6), 0.06),
+        mishaps(rng, ["unplugged"], 1200, (1, 20), 0.01),
+        mishaps(rng, ["dropout_left"], 240, (1, 45), 0.15),
+        mishaps(rng, ["dropout_right"], 240, (1, 45), 0.15),
+        mishaps(rng, ["dropout_left", "dropout_right"], 600, (2, 60), 0.15),
+        mishaps(rng, ["probe_left"], 600, (30, 400), 1, (-0.35, 0.1)),
+        mishaps(rng, ["probe_right"], 600, (30, 400), 1, (-0.35, 0.1)),
     )
     return in_order(*scripts)

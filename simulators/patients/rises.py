@@ -13,14 +13,19 @@ DIP_SHARE = 0.65
 OVERSHOOT_SHARE = 0.64
 
 
+def wave_height(rng: Generator, patient: Patient) -> float:
+    """In mmHg above the resting ICP."""
+    top = min(41 + vary(rng, 7, 0.85), max(patient.abp - 25, 43))
+    return max(top - patient.icp, 14)
+
+
 def _wave(rng: Generator, patient: Patient, start_s: float, hold_s: float) -> list[Episode]:
     """A trigger that dilates the vessels, the wave, and last the undershoot that follows it."""
     if rng.random() < DIP_SHARE:
         trigger = Episode("abp", -rng.uniform(6, 16), start_s - 25, 15, rng.uniform(10, 40), 30)
     else:
         trigger = Episode("co2", rng.uniform(1, 4), start_s - 25, 25, rng.uniform(10, 40), 40)
-    top = min(41 + vary(rng, 7, 0.85), max(patient.abp - 25, 43))
-    rise = max(top - patient.icp, 14)
+    rise = wave_height(rng, patient)
     wave = Episode("congestion", rise, start_s, rng.uniform(60, 240), hold_s, rng.uniform(30, 120))
     undershoot = -patient.icp * rng.uniform(0.05, 0.35)
     return [trigger, wave, Episode("congestion", undershoot, wave.end_s - 20, 30, 20, rng.uniform(90, 240))]

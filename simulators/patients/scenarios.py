@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from simulators.patients import look_alikes, rises
+from simulators.patients import arrivals, look_alikes, rises
 from simulators.patients.cohort import Cohort, Patient
 from simulators.patients.episodes import Script
 
@@ -19,6 +19,8 @@ class Scenario:
     minutes: float
     cohort: Cohort
     script: Callable[[Generator, Patient], Script]
+    # The patient is already so at the first sample, and has no quiet baseline.
+    on_arrival: bool = False
 
 
 SCENARIOS = {
@@ -51,4 +53,14 @@ SCENARIOS = {
     "plateau-damped-line": Scenario(35, "tight", rises.plateau_with(look_alikes.damped_line)),
     "plateau-artery-change": Scenario(35, "tight", rises.plateau_with(look_alikes.artery_change)),
     "plateau-ambulance": Scenario(35, "tight", rises.plateau_during(look_alikes.ambulance)),
+    "arrives-high": Scenario(10, "tight", arrivals.high, on_arrival=True),
+    "arrives-critical": Scenario(10, "tight", arrivals.critical, on_arrival=True),
+    "failing-flow": Scenario(30, "tight", arrivals.failing, on_arrival=True),
+    "one-sided": Scenario(10, "healthy", arrivals.one_sided, on_arrival=True),
+    "vasospasm": Scenario(10, "healthy", arrivals.vasospasm, on_arrival=True),
+    "fibrillation": Scenario(10, "fibrillation", _normal, on_arrival=True),
+    "balloon-pump": Scenario(10, "balloon", _normal, on_arrival=True),
+    "assisted-circulation": Scenario(10, "assisted", _normal, on_arrival=True),
+    "child": Scenario(10, "child", _normal, on_arrival=True),
+    "noise": Scenario(30, "healthy", arrivals.noise, on_arrival=True),
 }

@@ -4,7 +4,7 @@ import numpy as np
 
 from simulators.patients.cohort import vary
 from simulators.patients.episodes import PROBE_CONTROLS, Controls, Side
-from simulators.patients.sampling import CHUNK, RATE_HZ, Floats, Lag, Wander
+from simulators.patients.sampling import CHUNK, RATE_HZ, Floats, Lag, Trend, Wander
 
 BAG_MMHG = 300.0
 
@@ -60,7 +60,7 @@ class Capnograph:
 
 
 class Probe:
-    def __init__(self, rng: np.random.Generator, resting_fv: float, side: Side) -> None:
+    def __init__(self, rng: np.random.Generator, resting_fv: float, side: Side, two_way: bool) -> None:
         self._rng, self._controls = rng, PROBE_CONTROLS[side]
         self._scale = resting_fv * vary(rng, 1, 0.1)
         self._pulse_excess = vary(rng, 1, 0.05) - 1
@@ -68,16 +68,19 @@ class Probe:
         self._noise = vary(rng, 0.022, 0.35)
         self._glitches_a_chunk = vary(rng, 1.5, 0.9)
         self._resolution = rng.uniform(0.3, 1)
-        self._speckle = Lag()
+        self._speckle, self._mean_flow = Lag(), Trend(1.0)
+        # Many envelopes follow forward flow only.
+        self._floor = -np.inf if two_way else 0
 
-    def read(self, t: Floats, flow: Floats, pulse: Floats, shake: Floats, controls: Controls) -> Floats:
-        rng = self._rng
+    def read(self, t: Floats, flow: Floats, shake: Floats, controls: Controls) -> tuple[Floats, Floats]:
+        """The envelope, and the true velocity along the beam."""
+        rng, pulse = self._rng, flow - self._mean_flow(flow)
         shift, artery, dropout = (controls[name] for name in self._controls)
         excess = self._pulse_excess + artery * (1 + self._pulse_excess)
-        fv = self._scale * (1 + shift + self._drift(t)) * (flow + excess * pulse)
+        true = self._scale * (1 + shift + self._drift(t)) * (flow + excess * pulse)
         speckle = 2 * self._speckle(rng.standard_normal(CHUNK), 0.02)
         # A probe that is off the vessel gets a weaker echo, so the noise does not shrink with the signal.
-        fv += self._scale * (self._noise * (1 + 2 * np.abs(shake)) * speckle + 0.05 * shake)
+        fv = true + self._scale * (self._noise * (1 + 2 * np.abs(shake)) * speckle + 0.05 * shake)
         # The envelope tracer jumps to an echo above the spectrum, or falls into it.
         for _ in range(rng.poisson(self._glitches_a_chunk * (1 + 15 * np.abs(shake).mean()))):
             start = rng.integers(CHUNK)
@@ -87,5 +90,5 @@ class Probe:
             else:
                 fv[glitch] *= rng.uniform(0, 0.7)
         fv += dropout * (3 * speckle - fv)
-        # An envelope follows forward flow only.
-        return (np.maximum(fv, 0) / self._resolution).round() * self._resolution
+        fv += controls["hiss"] * speckle + controls["knock"] + controls["rattle"] * shake
+        return (np.maximum(fv, self._floor) / self._resolution).round() * self._resolution, true

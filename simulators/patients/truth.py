@@ -1,13 +1,14 @@
-"""What really happened, read from the true ICP alone and not from the scenario's script."""
+"""What really happened, read from the true ICP or velocity alone and not from the scenario's script."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulators.patients.sampling import Floats
+from simulators.patients.sampling import RATE_HZ, Floats
 
-__all__ = ["Wave", "find_waves", "has_surge"]
+__all__ = ["Wave", "find_waves", "flow_pattern", "has_surge"]
 
 WAVE_MMHG = 40.0
 LEAST_RISE_MMHG = 10.0
@@ -17,6 +18,12 @@ BASELINE_S = 600.0
 # A rise this large, this fast, is a surge even if it stays under 40 mmHg.
 SURGE_RISE_MMHG = 15.0
 SMOOTHING_S = 30.0
+
+Pattern = Literal["forward", "no_diastole", "reversed", "spikes", "faded"]
+STILL_CM_S = 2.0
+REVERSED_CM_S = -5.0
+SPIKE_CM_S = 50.0
+FADED_CM_S = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,3 +91,20 @@ def has_surge(icp: ArrayLike, step_s: float) -> bool:
     lows = np.lib.stride_tricks.sliding_window_view(np.pad(level, (span, 0), mode="edge"), span + 1).min(1)
     rises = level - np.maximum(lows, np.median(level[: max(span // 2, 1)]))
     return bool(level.max() >= WAVE_MMHG or rises.max() >= SURGE_RISE_MMHG)
+
+
+def flow_pattern(velocity: Floats) -> Pattern:
+    """Of an even number of seconds of true velocity.
+
+    Diastolic flow is gone when blood stands still or runs back for a quarter of the time, which a dip at the
+    dicrotic notch does not do.
+    """
+    spans = velocity.reshape(-1, 2 * RATE_HZ)
+    peak, trough = np.median(spans.max(axis=1)), np.median(spans.min(axis=1))
+    if np.quantile(velocity, 0.25) > STILL_CM_S:
+        return "forward"
+    if peak < FADED_CM_S:
+        return "faded"
+    if peak < SPIKE_CM_S and velocity.mean() < 0.05 * peak and trough > -peak / 3:
+        return "spikes"
+    return "reversed" if trough < REVERSED_CM_S else "no_diastole"

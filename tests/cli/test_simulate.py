@@ -37,6 +37,19 @@ def test_the_command_writes_the_patient_as_plain_csv(tmp_path):
     assert list(out.parent.iterdir()) == [out]
 
 
+def test_hand_held_checks_have_one_probe(tmp_path):
+    simulate("one-sided", out := tmp_path / "out.csv", minutes=1, checks=5, etco2=True)
+    assert out.read_text().startswith("time,abp,fv_left,icp,etco2\n")
+    [chunk] = patients.simulate("one-sided", 0, 1, checks=5)
+    np.testing.assert_allclose(read(out)[2], chunk.fv_left, atol=0.051)
+
+
+@pytest.mark.parametrize("checks", [0, 2.9, math.inf, math.nan])
+def test_checks_that_cannot_be_made_are_refused(checks, tmp_path):
+    with pytest.raises(InputError, match=r"--checks .* Give 3 to"):
+        simulate("normal", tmp_path / "out.csv", checks=checks)
+
+
 def test_a_cohort_is_the_patients_of_consecutive_seeds(tmp_path):
     simulate("normal", tmp_path / "cohort", seed=9, minutes=0.1, patients=2)
     simulate("normal", tmp_path / "one.csv", seed=10, minutes=0.1)

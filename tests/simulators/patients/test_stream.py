@@ -35,7 +35,7 @@ def test_every_scenario_stays_within_what_a_body_can_do(scenario, model):
     _, abp, left, right, icp = table(simulate(scenario, 1, 25 if scenario == "cushing" else 14, model=model))
     assert np.isnan(abp).mean() < (0.05 if "ambulance" in scenario else 1e-9)
     assert 30 < np.nanmedian(abp) < 160
-    assert min(left.min(), right.min()) >= 0
+    assert min(left.min(), right.min()) >= (-100 if SCENARIOS[scenario].on_arrival else 0)
     assert max(left.max(), right.max()) < 450
     assert -10 < icp.min() < icp.max() < 160
 
@@ -55,7 +55,8 @@ def test_an_ambulance_ride_has_flushes_and_dropouts():
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"scenario": "flat"}, {"model": "other"}, {"seed": -1}, {"minutes": math.nan}]
+    "arguments",
+    [{"scenario": "flat"}, {"model": "other"}, {"seed": -1}, {"minutes": math.nan}, {"checks": 1}],
 )
 def test_bad_arguments_are_refused_before_the_first_chunk(arguments):
     with pytest.raises(ValueError, match=next(iter(arguments))):
