@@ -23,3 +23,20 @@ CONDITIONS: dict[Condition, Effect] = {
         "Assisted circulation", True, "ECMO or an assist device flattens the pulse"
     ),
 }
+
+
+class Profile(NamedTuple):
+    """Who the patient is, as far as the rules care."""
+
+    child: bool = False
+    conditions: tuple[Condition, ...] = ()
+
+    @property
+    def withholding(self) -> bool:
+        return any(CONDITIONS[condition].withholds for condition in self.conditions)
+
+    @property
+    def caveats(self) -> list[str]:
+        """Those of conditions that withhold come first."""
+        effects = sorted((CONDITIONS[each] for each in self.conditions), key=lambda each: not each.withholds)
+        return [f"{effect.name}: {effect.why}" for effect in effects]

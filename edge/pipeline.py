@@ -9,6 +9,7 @@ from itertools import islice
 from msgspec import Struct
 
 from edge.bedside import Bedside
+from edge.errors import InputError
 from edge.messages import Alert, Event, Priority, Summary
 from edge.methods.learned.detector import Detector
 from edge.methods.trained import TrainedModel
@@ -18,7 +19,7 @@ from edge.signals.inputs import Inputs, RawWindow
 from edge.signals.timebase import LOOKAHEAD_S
 from edge.snapshot import Snapshot
 from edge.stay import Move
-from hal.readings import Reading, Role, SensorFault
+from hal.readings import OCCASIONAL_ROLES, Reading, Role, SensorFault
 
 __all__ = ["Pipeline", "Snapshot"]
 
@@ -60,10 +61,12 @@ class Pipeline:
         unit_seam: Seam | None = None,
     ) -> None:
         self._inputs = Inputs(rates_hz, unit_seam.t if unit_seam else 0)
+        if not (unit_stay_prefix or rates_hz.keys() - OCCASIONAL_ROLES):
+            raise InputError("There is no channel to analyse. Give abp, fv_left or fv_right.")
         self._start = start.astimezone(UTC) if start and start.tzinfo else None
         self._on_window = on_window
         state = copy.deepcopy(resume) if resume else Snapshot()
-        self.unit_bedside = Bedside(state, settings, model, alert_prefix, unit_stay_prefix)
+        self.unit_bedside = Bedside(state, settings, model, alert_prefix, unit_stay_prefix, rates_hz)
         if unit_seam:
             self.feed(unit_seam.faults)
         elif resume:
@@ -121,13 +124,22 @@ class Pipeline:
     def snapshot(self) -> Snapshot:
         return copy.deepcopy(self.unit_bedside.state)
 
-    def unit_move(self, move: Move, label: str | None = None, child: bool = False) -> list[Event]:
+    def unit_now(self) -> Summary:
+        """The stay and the time that an alert between two windows is given."""
         t = self._inputs.base.closed_s
-        at = Summary(stay=self.unit_bedside.stay.id, t=t, time=self._time_at(t), quality="unusable", flags=[])
-        cleared = self.unit_bedside.move(move, at, label, child)
+        return Summary(
+            stay=self.unit_bedside.stay.id, t=t, time=self._time_at(t), quality="unusable", flags=[]
+        )
+
+    def unit_move(self, move: Move) -> list[Event]:
+        cleared = self.unit_bedside.move(move, self.unit_now())
         if move in ("admit", "discharge"):
             self._inputs.forget()
         return [*cleared]
+
+    def unit_drop_cuffs(self) -> None:
+        """Those whose window has not closed."""
+        self._inputs.base.tracks["cuff"].forget()
 
     def unit_seam(self) -> Seam:
         return Seam(

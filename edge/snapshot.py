@@ -6,6 +6,7 @@ from msgspec import UNSET, Struct, UnsetType, field
 
 from edge.alerts.arbiter import ArbiterState
 from edge.alerts.technical import PressureState
+from edge.entries import Entries
 from edge.inference import tuning
 from edge.inference.cushing import Cushing
 from edge.inference.episode import Episode
@@ -16,7 +17,7 @@ from edge.inference.patient import Patient
 from edge.inference.reference import Probe, Reference
 from edge.inference.screen import Findings
 from edge.inference.traits import Traits, typical
-from edge.messages import SideName
+from edge.messages import Place, SideName
 from edge.stay import Stay
 
 # Versions 1 and 2 gave a wave's height in these.
@@ -59,13 +60,14 @@ class Snapshot(Struct, kw_only=True):
     pressure: PressureState = field(default_factory=PressureState)
     # Its age is counted at the end of the last window, so that of a newer reading is negative.
     cuff: Held = Held()
+    entries: Entries = field(default_factory=Entries)
 
     # The keys of versions 1 and 2, which are read and never written.
     plateau: _Plateau | UnsetType = UNSET
     cushing: Cushing | UnsetType = UNSET
     level: _Level | UnsetType = UNSET
     rise: Rise | UnsetType = UNSET
-    screen: dict[SideName, Findings] | UnsetType = UNSET
+    screen: dict[Place, Findings] | UnsetType = UNSET
     mean_pressure: _Pressure | UnsetType = UNSET
     offset_mmhg: float | UnsetType | None = UNSET
     offset_unconfirmed: bool | UnsetType = UNSET
@@ -115,7 +117,7 @@ def _reference(baselines: dict[SideName, _Baseline]) -> Reference:
     if not baselines:
         return Reference()
     main = min(baselines.values(), key=lambda each: (each.usual is None, each.unseen_s))
-    probes = {name: Probe() for name in baselines}
+    probes: dict[Place, Probe] = {name: Probe() for name in baselines}
     for name, baseline in baselines.items():
         if baseline.usual and main.usual:
             probes[name].move(baseline.usual.since(main.usual))

@@ -4,8 +4,9 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from edge.conditions import Profile
 from edge.errors import InputError
-from edge.messages import AlertKind, Mode
+from edge.messages import AlertKind, Condition, Mode
 from edge.settings import AlertLimits
 from edge.signals.timebase import WINDOW_S
 
@@ -67,6 +68,18 @@ class Stay(Struct, kw_only=True):
     limits: dict[AlertKind, AlertLimits] = {}
     presence: Presence = field(default_factory=Presence)
     doubt: Doubt | None = None
+    conditions: list[Condition] = []
+    # The time between reminders, and the stay's age at which the next is due.
+    remind_s: float = 0
+    due_at_s: float = 0
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.child, tuple(self.conditions))
+
+    @property
+    def exam_due_s(self) -> float | None:
+        return self.due_at_s - self.age_s if self.remind_s else None
 
     @property
     def is_watched(self) -> bool:
@@ -80,6 +93,11 @@ class Stay(Struct, kw_only=True):
     def require_patient(self) -> None:
         if self.mode == "empty":
             raise InputError("There is no patient on this unit. Admit one first.")
+
+    def require_watched(self) -> None:
+        self.require_patient()
+        if not self.is_watched:
+            raise InputError("This unit is in standby, and would give no alert. Resume first.")
 
     def mode_after(self, move: Move) -> Mode:
         if move not in MOVES[self.mode]:

@@ -4,18 +4,15 @@ import contextlib
 from datetime import timedelta
 from typing import TypeVar
 
-import numpy as np
 from msgspec import json, structs
 
-from edge.alerts import limits
 from edge.errors import InputError
 from edge.files.model_file import decode_model
-from edge.inference.inputs import Held
 from edge.messages import Alert, Event, Message, Summary
 from edge.pipeline import OnWindow, Pipeline
 from edge.protocol import commands
+from edge.staff import Staff
 from edge.steps import Advance, Feed, Finish, Obey, SetClock, Setup, Step, decode_snapshot
-from hal.readings import Block
 
 _Message = TypeVar("_Message", bound=Message)
 
@@ -90,31 +87,16 @@ class Stepper:
             case commands.Zero():
                 # The source applies it, so the samples that follow already show it.
                 return [], ""
-        self.bedside.stay.require_patient()
-        match command:
-            case commands.Cuff():
-                events = self.pipeline.feed([Block("cuff", np.array([step.t]), np.array([command.mean]))])
-                # The status and the saved state must show it now, not once its window has closed.
-                self.bedside.state.cuff = Held(command.mean, self.pipeline.unit_seam().t - step.t)
-                given = f"{command.sys_mmhg:.0f}/{command.dia_mmhg:.0f}, " if command.sys_mmhg else ""
-                valid_min = self._setup.settings.analysis.cuff_valid_s / 60
-                text = f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
-                return self._finished(events), text
-            case commands.Calibrate():
-                shift = self.bedside.state.patient.calibrate(command.icp_mmhg)
-                return [], f"Calibrated by {shift:+z.0f} mmHg, to an ICP of {command.icp_mmhg:g}."
-            case commands.Limits():
-                self.bedside.set_limits(command.alerts)
-                return [], limits.describe(command.alerts, self.bedside.limits)
-            case commands.Mark():
-                return [], "Marked in the recording."
+        events, text = Staff(self.pipeline, step.t).obey(command)
+        return self._finished(events), text
 
     def _move(
         self, t: float, command: commands.Admit | commands.Standby | commands.Resume | commands.Discharge
     ) -> tuple[list[Event], str]:
         match command:
             case commands.Admit():
-                events = self.pipeline.unit_move("admit", command.label, command.child)
+                events = self.pipeline.unit_move("admit")
+                Staff(self.pipeline, t).describe(command.label, command.child, command.conditions or [])
                 self.new_patient_t = t
                 text = "A new patient is admitted. No wave can be found until a baseline has been learned."
             case commands.Standby():

@@ -6,16 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from msgspec import structs
 
+from edge.conditions import Profile
 from edge.inference.patient import Inferred
 from edge.messages import ProbeValues, Quality, Side, SideName, Summary
-from edge.methods.interface import MMHG_PER_CM_OF_BLOOD, Estimate, Readings
+from edge.methods.interface import Estimate, Readings, at_head
 from edge.methods.learned.detector import Detector
 from edge.methods.table import METHODS, RECORDS
 from edge.methods.trained import Prediction, Predictor, TrainedModel
 from edge.settings import Analysis
 from edge.signals.cycles import difference_indices
 from edge.signals.features import Features, SideFeatures
-from edge.signals.haemodynamics import arterial_bed, pulsatility_index, resistance_index
+from edge.signals.haemodynamics import arterial_bed, formulas_hold, pulsatility_index, resistance_index
 from edge.signals.indices import Indices
 from edge.signals.inputs import RawWindow
 from edge.signals.outlines import SHOWN_POINTS
@@ -47,12 +48,17 @@ class Summariser:
         )
 
     def summarise(
-        self, windows: Sequence[RawWindow], features: Sequence[Features]
+        self, windows: Sequence[RawWindow], features: Sequence[Features], profile: Profile
     ) -> list[tuple[Summary, Readings]]:
         """With each summary come those of the methods' estimates that may join `nicp`."""
         predictions = [*map(self._predict, features)]
-        estimates = self._estimate(features, predictions)
-        return [*map(self._summarise, windows, features, predictions, estimates)]
+        estimates = self._estimate(features, predictions, profile)
+        summaries = [*map(self._summarise, windows, features, predictions, estimates)]
+        for summary, _ in summaries:
+            summary.flags += profile.conditions
+            for values in (summary, *summary.sides.values()) if profile.withholding else ():
+                summary.hr = values.pi = values.ri = None
+        return summaries
 
     def _predict(self, features: Features) -> _Predictions:
         return {
@@ -61,20 +67,28 @@ class Summariser:
             if (prediction := predict(features.sides.get(name)))
         }
 
-    def _estimate(self, features: Sequence[Features], predictions: list[_Predictions]) -> list[_Estimates]:
-        estimates: list[_Estimates] = [{name: {} for name in each.sides} for each in features]
+    def _estimate(
+        self, features: Sequence[Features], predictions: list[_Predictions], profile: Profile
+    ) -> list[_Estimates]:
+        """Drops the predictions for a side on which no method holds."""
+        estimates: list[_Estimates] = [
+            {name: {} for name, side in each.sides.items() if formulas_hold(side) and not profile.withholding}
+            for each in features
+        ]
         sides = [
-            (side, found[name])
-            for each, found in zip(features, estimates, strict=True)
-            for name, side in each.sides.items()
+            (each.sides[name], found)
+            for each, by_side in zip(features, estimates, strict=True)
+            for name, found in by_side.items()
         ]
         for key, method in METHODS.items():
             for side, found in sides:
                 if (estimate := method.estimate(side, self._analysis)) and math.isfinite(estimate.mmhg):
                     found[key] = estimate
         for predicted, by_side in zip(predictions, estimates, strict=True):
-            for name, prediction in predicted.items():
-                if name in by_side and (estimate := self._by_model(prediction)):
+            for name, prediction in [*predicted.items()]:
+                if name not in by_side:
+                    del predicted[name]
+                elif estimate := self._by_model(prediction):
                     by_side[name]["nicp_bb"] = estimate
         return estimates
 
@@ -102,11 +116,11 @@ class Summariser:
             side = summary.sides[name] = Side(quality=_quality(pulse), flags=flags)
             if seen:
                 _add_measured(side, seen)
-                _add_estimated(side, estimates[name], prediction)
+                _add_estimated(side, estimates.get(name, {}), prediction)
         _add_means(summary, _PROBE_KEYS)
         summary.flags = self._flags(features, summary.sides)
         _round(summary, _PRESSURE_KEYS)
-        readings = {
+        readings: Readings = {
             name: joining
             for name, found in estimates.items()
             if (joining := {key: each for key, each in found.items() if key in RECORDS and each.plausible})
@@ -135,15 +149,17 @@ class Summariser:
         return flags
 
 
-def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, child: bool) -> Summary:
-    """The screen's rules are for adults, so a child has none."""
+def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, spot_checks: bool) -> Summary:
     found, pressure, evidence = inferred.estimate, inferred.seen.pressure_mmhg, inferred.evidence
-    calibration, (screen, reasons) = inferred.calibration, (None, []) if child else inferred.screen
+    calibration, (screen, reasons) = inferred.calibration, inferred.screen
     flags = {
         "cuff_wanted": inferred.row.asks_for_cuff,
         "calibration_unconfirmed": calibration and calibration.is_doubted,
+        "spot_checks": spot_checks,
     }
-    at_head = pressure and pressure - MMHG_PER_CM_OF_BLOOD * analysis.head_height_cm
+    rise = found.change_mmhg if found else None
+    for name, flow in inferred.flows.items():
+        measured.sides[name].flow = flow
     return structs.replace(
         measured,
         flags=[*measured.flags, *(flag for flag, holds in flags.items() if holds)],
@@ -151,12 +167,22 @@ def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, 
         nicp_low=found.low_mmhg if found else None,
         nicp_high=found.high_mmhg if found else None,
         nicp_offset=round(calibration.offset_mmhg, 2) if calibration else None,
-        nicp_rise=found.change_mmhg if found else None,
-        ncpp=round(at_head - found.mmhg, 2) if found and at_head is not None else None,
+        # Between separate looks, a modest rise cannot be told from another angle.
+        nicp_rise=None if spot_checks and (rise or 0) < 1 else rise,
+        nicp_trusted=found.is_trusted if found else None,
+        nicp_withheld=inferred.withheld,
+        ncpp=max(round(at_head(pressure, analysis) - found.mmhg, 2), 0) if found and pressure else None,
         wave_score=round(max(evidence.recent.score, 0), 2) + 0.0 if evidence else None,
         screen=screen,
         screen_reasons=reasons,
     )
+
+
+def name_side(summary: Summary, side: SideName) -> None:
+    """The one probe is on this side, whichever channel it is wired to."""
+    ((channel, values),) = summary.sides.items()
+    summary.sides = {side: values}
+    summary.flags = [flag.replace(f"fv_{channel}_", f"fv_{side}_") for flag in summary.flags]
 
 
 def _pulses(features: Features) -> list[Pulse]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from edge.alerts.table import Rule
 from edge.errors import InputError
@@ -12,6 +12,8 @@ from edge.signals.timebase import WINDOW_S
 MAX_SILENCE_S = 900
 # A delay that has begun is forgotten after this long without a measure.
 _MAX_PAUSE_S = 120
+# Two alerts of one priority are one event if their conditions began within this time.
+_SAME_EVENT_S = 60
 _URGENCY: tuple[Priority, ...] = ("high", "medium", "low")
 
 
@@ -31,6 +33,12 @@ class Measure(Struct, frozen=True):
     waits: bool = False
     # An active alert clears with no hysteresis.
     ends: bool = False
+    # An examination's measure is no passing window's, so it needs no delay.
+    at_once: bool = False
+    # By place, what the detail says apart from its numbers. An active alert's text follows these.
+    facts: Mapping[str, str] = {}
+    # In place of the table's.
+    advice: str | None = None
 
 
 class Watch(Struct):
@@ -49,6 +57,10 @@ class Watch(Struct):
     unseen_s: float = 0
     # It was acknowledged for a patient who may not be this one.
     doubted: bool = False
+    # The id of the alert that explains it, or that did so until this one began to clear.
+    explained_by: str | None = None
+    # What its text says of each place. A place that it has ever named stays a key.
+    facts: dict[str, str] = {}
 
 
 class ArbiterState(Struct):
@@ -74,9 +86,39 @@ class Arbiter:
         if self.state.silenced_s > 0:
             return None
         heard = [
-            watch.alert.priority for watch in self.state.watches if watch.alert and not watch.acknowledged
+            w.alert.priority for w in self.state.watches if w.alert and not (w.acknowledged or w.explained_by)
         ]
         return min(heard, key=_URGENCY.index, default=None)
+
+    @property
+    def explained(self) -> dict[str, str]:
+        return {w.alert.id: w.explained_by for w in self.state.watches if w.alert and w.explained_by}
+
+    def explain(self) -> None:
+        """One event asks for one acknowledgement. An alert that outlasts its explanation sounds after all."""
+        active = self.active()
+        for watch in active:
+            leader = next((other.alert for other in active if self._explains(other, watch)), None)
+            if leader or not watch.pressing_s:
+                watch.explained_by = leader.id if leader else None
+
+    def _explains(self, leader: Watch, watch: Watch) -> bool:
+        assert leader.alert and watch.alert
+        graver_by = _URGENCY.index(watch.alert.priority) - _URGENCY.index(leader.alert.priority)
+        is_same_event = abs(leader.duration_s - watch.duration_s) <= _SAME_EVENT_S
+        is_grave_enough = graver_by > 0 or (graver_by == 0 and is_same_event)
+        return is_grave_enough and leader.kind in self._rules[watch.kind].explained_by
+
+    def restate(self, measure: Measure) -> None:
+        """Keeps an active alert's text true. One of high priority sounds again for a place that is new."""
+        for watch in self.active(measure.kind):
+            facts = dict.fromkeys(watch.facts, "") | dict(measure.facts)
+            if watch.alert and measure.facts and facts != watch.facts:
+                if facts.keys() - watch.facts.keys() and watch.alert.priority == "high":
+                    watch.acknowledged, self.state.silenced_s = False, 0
+                text = _text(self._rules[measure.kind], measure)
+                watch.alert = structs.replace(watch.alert, text=text, evidence=dict(measure.evidence))
+                watch.facts = facts
 
     def acknowledge(self, alert_id: str) -> None:
         for watch in self.state.watches:
@@ -130,7 +172,8 @@ class Arbiter:
         margin = 0 if measure.ends else rule.hysteresis
         pressing = (excess < -margin or value == 0 > excess) if watch.alert else excess >= 0
         watch.pressing_s, watch.paused_s = watch.pressing_s + WINDOW_S if pressing else 0, 0
-        if not pressing or watch.pressing_s < (rule.clear_delay_s if watch.alert else rule.delay_s):
+        delay_s = 0 if measure.at_once else rule.clear_delay_s if watch.alert else rule.delay_s
+        if not pressing or watch.pressing_s < delay_s:
             return None
         if watch.alert:
             return self.clear(watch, summary, rule.cleared, measure.evidence)
@@ -141,8 +184,7 @@ class Arbiter:
         if rule.priority == "high":
             # A silence was asked for what was known then.
             self.state.silenced_s = 0
-        watch.pressing_s = 0
-        what = f"{rule.raised}: {measure.detail}." if measure.detail else f"{rule.raised}."
+        watch.pressing_s, watch.facts = 0, dict(measure.facts)
         watch.alert = Alert(
             stay=summary.stay,
             t=summary.t,
@@ -151,7 +193,7 @@ class Arbiter:
             state="raised",
             priority=rule.priority,
             id=f"{self._prefix}{watch.kind}-{self.state.raised}",
-            text=f"{what} {rule.advice}".rstrip(),
+            text=_text(rule, measure),
             evidence=dict(measure.evidence),
         )
         return watch.alert
@@ -181,6 +223,11 @@ class Arbiter:
             duration_s=duration_s,
             peak=watch.peak,
         )
+
+
+def _text(rule: Rule, measure: Measure) -> str:
+    what = f"{rule.raised}: {measure.detail}." if measure.detail else f"{rule.raised}."
+    return f"{what} {measure.advice or rule.advice}".rstrip()
 
 
 def _in_words(seconds: float) -> str:

@@ -1,12 +1,12 @@
 """What each window's inference gives the alerts to judge, with the words and the evidence that go with it."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from edge.alerts.arbiter import Measure
 from edge.inference.evidence import Evidence, signs_of
 from edge.inference.patient import Inferred
-from edge.messages import AlertKind, Summary
+from edge.messages import Summary
 from edge.methods.learned.detector import Detector
 
 # A rise this large bears out a high estimate, and half of it keeps the alert.
@@ -30,9 +30,9 @@ def estimate_evidence(summary: Summary) -> dict[str, float | str | None]:
 
 
 def patient_measures(
-    summary: Summary, inferred: Inferred, detector: Detector, user_limits: Collection[AlertKind], child: bool
+    summary: Summary, inferred: Inferred, detector: Detector, *, is_trusted: bool
 ) -> Iterator[Measure]:
-    """`user_limits` are the kinds whose limit a user has set. A measure that is unknown is left out."""
+    """`is_trusted` says that a high level needs no second sign. A measure that is unknown is left out."""
     if inferred.evidence:
         yield _wave_measure(summary, inferred, inferred.evidence, detector)
         evidence = estimate_evidence(summary) | {"score": summary.wave_score}
@@ -48,8 +48,7 @@ def patient_measures(
             summary.nicp,
             held=rise * response.is_lasting,
         )
-    is_trusted = child or "icp_high" in user_limits or summary.nicp_offset is not None
-    yield from _level_measures(summary, inferred, is_trusted)
+    yield from _level_measures(summary, inferred, is_trusted or summary.nicp_offset is not None)
 
 
 def _level_measures(summary: Summary, inferred: Inferred, is_trusted: bool) -> Iterator[Measure]:
@@ -69,10 +68,10 @@ def _level_measures(summary: Summary, inferred: Inferred, is_trusted: bool) -> I
         holds = raises or rise >= _TELLING_RISE_MMHG / 2 or summary.screen is None or found.is_carried
         yield Measure("icp_high", icp * raises, detail, evidence, icp, held=icp * holds)
         if summary.ncpp is not None:
-            cpp = round(summary.ncpp + found.mmhg - icp, 2)
+            cpp = max(round(summary.ncpp + found.mmhg - icp, 2), 0)
             detail = f"about {cpp:z.0f} mmHg, from an ICP {estimate}"
             yield Measure("cpp_low", cpp, detail, evidence | {"ncpp": cpp}, cpp)
-    elif any("no_net_flow" in side.flags for side in summary.sides.values()):
+    elif inferred.flows and any("no_net_flow" in side.flags for side in summary.sides.values()):
         # No estimate can be made, but pulses that move no blood are the worst that ICP can do.
         yield Measure("icp_high", math.inf, _NO_FLOW, evidence)
         yield Measure("cpp_low", 0, _NO_FLOW, evidence)
@@ -88,8 +87,8 @@ def _wave_measure(summary: Summary, inferred: Inferred, weighed: Evidence, detec
         return Measure("plateau_wave", 0, evidence=estimate_evidence(summary), peak=summary.nicp)
     signals = "line" if summary.abp_mean is not None else "cuff" if summary.cuff_mean else "velocity"
     detail = f"pulsatility {share(change.pulsatility):+z.0%}, mean velocity {share(change.fv_mean):+z.0%}"
-    if weighed.recent.rise_mmhg >= 1:
-        detail = f"ICP is up by about {weighed.recent.rise_mmhg:.0f} mmHg so far, with {detail}"
+    if (rise_mmhg := min(weighed.recent.rise_mmhg, summary.nicp_high or 0)) >= 1:
+        detail = f"ICP is up by about {rise_mmhg:.0f} mmHg so far, with {detail}"
     if change.pressure is not None and inferred.seen.is_fresh:
         detail += "" if change.crcp is None else f", closing pressure {change.crcp:+z.0f} mmHg"
         detail += f", arterial pressure {share(change.pressure):+z.0%}"

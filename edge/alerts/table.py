@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from msgspec import Struct, structs
 
 from edge.messages import AlertKind, Priority
+from edge.methods.published import CHILD_CPP_MMHG, CHILD_ICP_MMHG
 from edge.settings import AlertLimits
 
 
@@ -25,16 +26,67 @@ class Rule(Struct, frozen=True):
     # What to do, after the cause.
     advice: str = ""
     falling: bool = False
+    # While one of these is active, and is graver or began with it, this alert does not sound by itself.
+    explained_by: tuple[AlertKind, ...] = ()
 
 
 # What staff call each signal, in an alert and on a page.
 CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _ASSESS = "Check the patient, the pupils and the probe, and tell the doctor."
+_GRAVE: tuple[AlertKind, ...] = ("flow_critical", "plateau_wave", "cushing")
+
+CHILD_LIMITS: dict[AlertKind, AlertLimits] = {
+    "icp_high": AlertLimits(limit=CHILD_ICP_MMHG),
+    "cpp_low": AlertLimits(limit=CHILD_CPP_MMHG),
+}
 
 RULES: dict[AlertKind, Rule] = {
+    # For each of these three, 1 while either side shows its pattern of flow.
+    "flow_critical": Rule(
+        "high",
+        1,
+        0,
+        20,
+        60,
+        "Blood flow to the brain is critical",
+        "The flow is no longer critical",
+        "Call the doctor now, and check the pupils and the blood pressure. Very low blood pressure, "
+        "a balloon pump or a leaking aortic valve can look the same.",
+    ),
+    "flow_poor": Rule(
+        "medium",
+        1,
+        0,
+        20,
+        120,
+        "Blood flow to the brain is poor",
+        "The flow is no longer poor",
+        "ICP may be high: check the pupils and the blood pressure, and tell the doctor. "
+        "Low blood pressure, overbreathing or a badly aimed probe can look the same.",
+        explained_by=_GRAVE,
+    ),
+    "flow_fast": Rule(
+        "low",
+        1,
+        0,
+        20,
+        120,
+        "Blood flow to the brain is very fast",
+        "The flow is no longer very fast",
+        "This may be vasospasm, which can hide a high ICP: tell the doctor. "
+        "High CO2, fever or anaemia can look the same.",
+    ),
     # The detector's score.
     "plateau_wave": Rule(
-        "high", 1.0, 0.6, 40, 60, "Probable plateau wave", "The plateau wave has ended", _ASSESS
+        "high",
+        1.0,
+        0.6,
+        40,
+        60,
+        "Probable plateau wave",
+        "The plateau wave has ended",
+        _ASSESS,
+        explained_by=("flow_critical",),
     ),
     # Seconds for which the wave has been seen.
     "plateau_prolonged": Rule(
@@ -57,10 +109,19 @@ RULES: dict[AlertKind, Rule] = {
         "Take a cuff pressure now, and enter it",
         "The request for a cuff pressure has ended",
         "The blood flow looks like a plateau wave, but low blood pressure looks the same.",
+        explained_by=("flow_critical",),
     ),
     # `nicp` in mmHg. At this default it also needs a second sign: see `measures.py`.
     "icp_high": Rule(
-        "medium", 24, 1, 60, 60, "ICP is probably high", "The signs of high ICP have eased", _ASSESS
+        "medium",
+        24,
+        1,
+        60,
+        60,
+        "ICP is probably high",
+        "The signs of high ICP have eased",
+        _ASSESS,
+        explained_by=(*_GRAVE, "flow_poor"),
     ),
     # `ncpp` in mmHg.
     "cpp_low": Rule(
@@ -73,6 +134,7 @@ RULES: dict[AlertKind, Rule] = {
         "Perfusion pressure has recovered",
         "Check the blood pressure, and tell the doctor.",
         falling=True,
+        explained_by=(*_GRAVE, "flow_poor", "icp_high"),
     ),
     # The rise of systolic pressure in mmHg, while the heart slows and the brain's inflow is impeded.
     "cushing": Rule(
@@ -121,6 +183,22 @@ RULES: dict[AlertKind, Rule] = {
         "Confirm the patient",
         "The pulse has gone, and standby goes on",
         "Choose resume if it is the same patient, or admit if it is another.",
+        explained_by=("flow_critical",),
+    ),
+    # 1 from when the one probe came back with another pulse, until staff have named its side.
+    "confirm_side": Rule(
+        "low",
+        1,
+        0,
+        0,
+        0,
+        "Which side is the probe on? It came back with quite another pulse",
+        "The probe's side is known again",
+        "What was found before still stands. Choose the side under Examine.",
+    ),
+    # 1 once the time that staff set has passed since the last examination.
+    "exam_due": Rule(
+        "low", 1, 0, 0, 0, "An examination is due", "The reminder has ended", "Examine both sides."
     ),
 }
 

@@ -27,15 +27,21 @@ def question_measure(doubt: Doubt | None) -> Measure:
     )
 
 
-def signal_measure(summary: Summary) -> Measure:
-    if not summary.sides:
+def signal_measure(summary: Summary, *, has_faded: bool) -> Measure:
+    """Between spot checks no signal is expected. `has_faded` says that the last flow was critical."""
+    advice = None
+    if has_faded:
+        detail = "the pulse has faded away after critical flow, so the flow may have stopped"
+        advice = "Check the patient first, and call the doctor now."
+    elif not summary.sides:
         detail = "the arterial line gives no usable pulse"
     else:
         probes = "neither Doppler probe gives a" if len(summary.sides) > 1 else "the Doppler probe gives no"
         line_too = summary.abp_mean is None and "no_abp" not in summary.flags
         detail = f"{probes} usable pulse{', nor does the arterial line' * line_too}"
     evidence = {"flags": " ".join(summary.flags)}
-    return Measure("signal_lost", float(summary.quality == "unusable"), detail, evidence)
+    is_lost = summary.quality == "unusable" and "spot_checks" not in summary.flags
+    return Measure("signal_lost", float(is_lost), detail, evidence, advice=advice)
 
 
 class PressureState(Struct):

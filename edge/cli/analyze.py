@@ -64,6 +64,8 @@ def analyze(
     stay: options.StayOption = None,
     start: options.FromOption = None,
     stop: options.ToOption = None,
+    child: options.ChildOption = False,
+    conditions: options.ConditionOption = None,
 ) -> None:
     """Estimate ICP from a recording: a summary for every 10 s, and the alerts."""
     low, high = CUFF_RANGE_MMHG
@@ -71,11 +73,13 @@ def analyze(
         raise InputError(f"--cuff {cuff:g} is out of range. Give a mean pressure of {low} to {high} mmHg.")
     trained = load_model(model) if model else None
     with_file = options.pair_files([file], [*(with_files or []), *filter(None, [second])]).get(file)
-    cut = options.parse_cut(start, stop)
+    cut, patient = options.parse_cut(start, stop), options.parse_patient(child, conditions)
     recording = options.open_and_describe(
         file, channel, rate, artefact_marks=not keep_artefacts, with_file=with_file, stay=stay
     )
-    replay = Replay(recording, trained, partial(options.read_settings, config, head_height), cut, cuff)
+    replay = Replay(
+        recording, trained, partial(options.read_settings, config, head_height), cut, cuff, patient=patient
+    )
     events: Iterator[Event] = chain.from_iterable(with_progress(replay.steps(), recording.progress))
     if output_format is Format.jsonl and isinstance(recording, UnitRecording):
         events = _as_published(events, recording.legs[0].first_s)

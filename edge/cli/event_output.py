@@ -12,7 +12,7 @@ import msgspec
 
 from edge.files.elapsed import clock
 from edge.files.plain_text import printable, spreadsheet_cell
-from edge.messages import Alert, Event, Side, Summary
+from edge.messages import Alert, Event, Exam, Side, Summary
 from edge.signals.timebase import WINDOW_S
 
 # Scripts count on the places of these columns, so a key that a summary gains goes after them all.
@@ -93,6 +93,7 @@ class _Table:
         self._optional: set[str] = set()
         self._last: Summary | None = None
         self._scored = 0
+        self._withheld: str | None = None
 
     def print_page(self, events: list[Event]) -> None:
         """A column that few recordings fill is shown from the first page that has a value for it."""
@@ -109,8 +110,7 @@ class _Table:
     def _alert_lines(self, alert: Alert) -> list[str]:
         self._raised.update([alert.kind] if alert.state == "raised" else [])
         title = f"ALERT ({alert.priority})" if alert.state == "raised" else "cleared"
-        text = f"{clock(alert.t):>8} {title} {alert.kind}: {printable(alert.text)}"
-        return textwrap.wrap(text, _WIDTH, subsequent_indent=" " * 11)
+        return _wrapped(alert.t, f"{title} {alert.kind}: {alert.text}")
 
     def _rows(self, summary: Summary, shown: list[str]) -> list[str]:
         last, self._last, lines = self._last, summary, []
@@ -124,7 +124,12 @@ class _Table:
         self._flags.update(summary.flags)
         self._scored += summary.wave_score is not None
         optional = _optional(summary)
-        return [*lines, " ".join([_row(summary), *(optional[key].rjust(len(key)) for key in shown)])]
+        lines.append(" ".join([_row(summary), *(optional[key].rjust(len(key)) for key in shown)]))
+        if summary.nicp_withheld not in (None, self._withheld):
+            lines += _wrapped(summary.t, f"no estimate: {summary.nicp_withheld}.")
+        if summary.quality != "unusable":
+            self._withheld = summary.nicp_withheld
+        return lines + (_wrapped(summary.t, f"examination: {summary.exam.text}") if summary.exam else [])
 
     def print_sums(self) -> None:
         counts = ", ".join(f"{count} {quality}" for quality, count in self._qualities.items())
@@ -139,6 +144,10 @@ class _Table:
             print(f"{count:8} {count / watched:4.0%}  {flag}")
         legend = [_LEGEND, *(text for key, text in _OPTIONAL.items() if key in self._optional)]
         print(f"\n{textwrap.fill(' '.join(legend), _WIDTH)}\nResearch software: not for clinical decisions.")
+
+
+def _wrapped(t: float, text: str) -> list[str]:
+    return textwrap.wrap(f"{clock(t):>8} {printable(text)}", _WIDTH, subsequent_indent=" " * 11)
 
 
 def _shown(value: float | None, form: str = "z.0f") -> str:
@@ -169,6 +178,8 @@ def _optional(summary: Summary) -> dict[str, str]:
 def _cell(value: object) -> object:
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
+    if isinstance(value, Exam):
+        value = value.text
     if isinstance(value, list):
         value = " ".join(value)
     return spreadsheet_cell(value) if isinstance(value, str) else value

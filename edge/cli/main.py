@@ -12,7 +12,7 @@ from edge.errors import InputError
 
 # Each is a function of the same name in the module of the same name.
 COMMANDS = (
-    *("demo", "analyze", "simulate"),
+    *("demo", "analyze", "examine", "simulate"),
     *("run", "check", "zero", "rig", "stays", "export"),
     *("ward", "watch", "send", "login"),
     *("validate", "train", "infusion", "report"),

@@ -2,14 +2,17 @@
 
 import logging
 import math
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
 
+from edge.conditions import CONDITIONS
 from edge.errors import InputError
 from edge.files.recording import Recording
+from edge.protocol.commands import Patient
 from edge.settings import Analysis, Settings
 from hal.readings import OCCASIONAL_ROLES, ROLES, Role
 
@@ -64,6 +67,24 @@ FromOption = Annotated[
     ),
 ]
 ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Leave out what came after.")]
+ChildOption = Annotated[bool, typer.Option("--child", help="Use a child's limits and rule.")]
+ConditionOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--condition", metavar="NAME", help=f"What the patient has; may be repeated: {', '.join(CONDITIONS)}."
+    ),
+]
+
+
+def parse_patient(child: bool, conditions: list[str] | None) -> Patient | None:
+    names = [
+        name.strip().lower().replace("-", "_") for given in conditions or () for name in given.split(",")
+    ]
+    if unknown := [name for name in names if name not in CONDITIONS]:
+        raise InputError(f"--condition {unknown[0]!r} is not known. Use one of {', '.join(CONDITIONS)}.")
+    known = [condition for condition in CONDITIONS if condition in names]
+    command = Patient(id="options", time=datetime.now(UTC), child=child or None, conditions=known or None)
+    return command if child or known else None
 
 
 def parse_cut(start: str | None, stop: str | None) -> "Cut":

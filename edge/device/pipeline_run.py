@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from msgspec import json, structs
+from msgspec import UNSET, json, structs
 
 from edge.device.command_gate import Rejected, let_through
 from edge.device.resume import LastRun
@@ -11,7 +11,7 @@ from edge.files.recorded.format import Header
 from edge.messages import Alert, Event
 from edge.mqtt.connection import Received
 from edge.protocol.commands import Admit, Mark, Zero
-from edge.protocol.reports import Response, Status
+from edge.protocol.reports import Finding, Response, Status
 from edge.protocol.topics import topic
 from edge.sensors.live_zero import LiveZero
 from edge.stepper import Stepper
@@ -126,7 +126,12 @@ class PipelineRun:
         return self._stepper.snapshot()
 
     def status(self, t: float) -> Status:
-        stay, cuff, since_s = self._bedside.stay, self._bedside.state.cuff, max(t - self.summary_t, 0)
+        bedside, since_s = self._bedside, max(t - self.summary_t, 0)
+        stay, cuff, requests = bedside.stay, bedside.state.cuff, bedside.state.patient.exams.requests
+
+        def age(at_window_s: float) -> float:
+            return max(round(at_window_s + since_s, 2), 0)
+
         return structs.replace(
             self._offline,
             time=datetime.now(UTC),
@@ -150,11 +155,22 @@ class PipelineRun:
             cuff_valid_s=self._setup.settings.analysis.cuff_valid_s,
             roles=list(self._setup.rates_hz),
             zeroable=self._zeroing.roles if self._zeroing else [],
+            explained=bedside.arbiter.explained,
+            conditions=stay.conditions,
+            spot_checks=bedside.spot_checks,
+            probe_side=bedside.probe_side,
+            examining={request.side: request.remaining_s for request in requests},
+            exams={
+                side: structs.replace(exam, age_s=age(exam.age_s)) for side, exam in bedside.exams.items()
+            },
+            findings={look.place: Finding(look.flow, age(look.age_s)) for look in bedside.looks if look.flow},
+            remind_s=stay.remind_s or None,
+            exam_due_s=None if stay.exam_due_s is None else round(stay.exam_due_s - since_s, 2),
         )
 
 
 def _without_newcomer(step: Step) -> Step:
     """An admission is the last step of the stay that it ends, which must not name the next patient."""
     if isinstance(step, Obey) and isinstance(step.command, Admit):
-        return Obey(step.t, structs.replace(step.command, label=None, child=False))
+        return Obey(step.t, structs.replace(step.command, label=None, child=False, conditions=UNSET))
     return step

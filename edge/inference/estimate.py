@@ -81,6 +81,8 @@ class Estimate(Struct, frozen=True):
     risen_mmhg: float
     # It rests on a signal that is missing.
     is_carried: bool
+    # False where ICP may well be far higher, and only the interval says so.
+    is_trusted: bool
 
 
 def shortfall(level: Level, rise: Rise) -> float:
@@ -89,9 +91,18 @@ def shortfall(level: Level, rise: Rise) -> float:
 
 
 def estimate(
-    level: Level, rise: Rise, calibration: Calibration | None, *, has_baseline: bool, is_low: bool
+    level: Level,
+    rise: Rise,
+    calibration: Calibration | None,
+    *,
+    has_baseline: bool,
+    is_low: bool,
+    most_mmhg: float | None = None,
 ) -> Estimate:
-    """`is_low` says that the flow has shown the baseline to be no wave."""
+    """`is_low` says that the flow has shown the baseline to be no wave.
+
+    `most_mmhg` is the arterial pressure, which ICP cannot pass while blood flows.
+    """
     plain, risen = round(level.mmhg + rise.total_mmhg + shortfall(level, rise), 2), max(rise.mmhg, 0)
     mmhg = max(round(plain + (calibration.offset_mmhg if calibration else 0), 2), 0)
     is_known = calibration and not calibration.is_doubted
@@ -105,8 +116,12 @@ def estimate(
         # One look cannot tell poor flow at rest from the top of a wave.
         high = max(high, level.mmhg + rise.total_mmhg - risen + WAVE_RISE_MMHG + level.half_width_mmhg)
     low, high = max(math.floor(100 * (lower - half)) / 100, 0), math.ceil(100 * high) / 100
-    change = round(rise.total_mmhg, 2) + 0.0 if has_baseline else None
-    return Estimate(mmhg, low, high, plain, higher, change, risen, level.is_carried)
+    most = round(tuning.HIGHEST_ICP_MMHG if most_mmhg is None else most_mmhg, 2)
+    mmhg, higher, high = min(mmhg, most), min(higher, most), min(high, most)
+    low = max(min(low, round(most - half, 2)), 0)
+    change = round(min(rise.total_mmhg, most), 2) + 0.0 if has_baseline else None
+    is_trusted = bool(is_low or is_known) or risen >= WAVE_RISE_MMHG / 2
+    return Estimate(mmhg, low, high, plain, higher, change, min(risen, most), level.is_carried, is_trusted)
 
 
 def _share(reading: Reading) -> float:

@@ -1,10 +1,12 @@
 """The first stage: which signals there are, how old each is, and which have had a break."""
 
+from collections.abc import Mapping
+
 from msgspec import Struct
 
 from edge.inference import tuning
 from edge.inference.traits import Traits, traits_of
-from edge.messages import SideName, Summary
+from edge.messages import Place, Side, Summary
 from edge.signals.timebase import WINDOW_S
 
 
@@ -23,9 +25,9 @@ class Held(Struct, frozen=True):
 
 
 class Seen(Struct, frozen=True):
-    probes: dict[SideName, Traits]
+    probes: dict[Place, Traits]
     # The probes that are new, or back from a break.
-    broken: list[SideName]
+    broken: list[Place]
     # The mean pressure of a line or a valid cuff, and whether either is fresh.
     pressure_mmhg: float | None
     is_fresh: bool
@@ -35,11 +37,11 @@ class Inputs(Struct):
     line: Held = Held()
     etco2: Held = Held()
     # Each probe's mean velocity.
-    probes: dict[SideName, Held] = {}
+    probes: dict[Place, Held] = {}
     # How much higher the line read than the cuff, when both last measured together.
     bias_mmhg: float = 0
 
-    def follow(self, summary: Summary, cuff: Held, valid_s: float) -> Seen:
+    def follow(self, summary: Summary, sides: Mapping[Place, Side], cuff: Held, valid_s: float) -> Seen:
         """The newer of line and cuff gives the pressure, so there is no step as one hands over."""
         line = self.line = self.line.after(summary.abp_mean)
         self.etco2 = self.etco2.after(summary.etco2)
@@ -51,11 +53,12 @@ class Inputs(Struct):
             latest = Held(cuff.value + self.bias_mmhg, cuff.age_s)
         pressure, etco2 = latest.within(valid_s), self.etco2.within(tuning.BREAK_S)
         probes, broken = {}, []
-        for name, side in summary.sides.items():
-            held, traits = self.probes.get(name, Held()), traits_of(summary, side, pressure, etco2)
+        for name in {**sides, **self.probes}:
+            held, side = self.probes.get(name, Held()), sides.get(name)
+            traits = side and traits_of(summary, side, pressure, etco2)
             if traits:
                 probes[name] = traits
                 broken += [name] if held.within(tuning.BREAK_S - WINDOW_S) is None else []
-            self.probes[name] = held.after(side.fv_mean if traits else None)
+            self.probes[name] = held.after(side.fv_mean if side and traits else None)
         is_fresh = bool(line.within(tuning.FRESH_LINE_S) or cuff.within(tuning.FRESH_CUFF_S))
         return Seen(probes, broken, pressure if summary.abp_mean or summary.cuff_mean else None, is_fresh)

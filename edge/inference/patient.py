@@ -1,31 +1,43 @@
 """Runs the five stages on each window, and holds all that they remember of one patient."""
 
+from collections.abc import Mapping
 from statistics import median
 
 from msgspec import Struct, field
 
+from edge.conditions import Profile
 from edge.errors import InputError
 from edge.inference import tuning
 from edge.inference.cushing import Cushing, Response
 from edge.inference.episode import TABLE, Episode, Row
 from edge.inference.estimate import Calibration, Estimate, Rise, estimate, shortfall
 from edge.inference.evidence import Evidence, weigh
+from edge.inference.exam_result import result_of
+from edge.inference.examinations import Examination, Examinations
+from edge.inference.flow import ABNORMAL, ALERTING, Look, look_at
 from edge.inference.inputs import Held, Inputs, Seen
 from edge.inference.level import Level
+from edge.inference.placement import Placement
 from edge.inference.reference import Present, Reference
 from edge.inference.screen import Findings, screen
-from edge.messages import Screen, SideName, Summary
+from edge.inference.sides import reason_to_withhold, standing
+from edge.messages import Exam, Flow, Place, Screen, Side, SideName, Summary
 from edge.methods import diastolic, published
-from edge.methods.interface import Readings
+from edge.methods.interface import Readings, at_head
 from edge.methods.learned.detector import Detector
+from edge.settings import Analysis
 from edge.signals.timebase import WINDOW_S
 
 
 class Measured(Struct, frozen=True):
+    """Its sides are named as the unit's channels are."""
+
     summary: Summary
     readings: Readings
+    # The share of the window that lies in clean beats: of the usable signals together, and at each probe.
     clean_share: float
     cuff: Held
+    probe_shares: Mapping[SideName, float] = {}
 
 
 class Inferred(Struct, frozen=True):
@@ -38,6 +50,12 @@ class Inferred(Struct, frozen=True):
     screen: tuple[Screen | None, list[str]]
     cushing: Response | None
     calibration: Calibration | None
+    # What stands at each place, and by channel the flow that this window shows.
+    looks: list[Look]
+    flows: dict[SideName, Flow | None]
+    # Why there is no estimate from a usable pulse.
+    withheld: str | None
+    has_examined: bool
 
 
 class Patient(Struct, kw_only=True):
@@ -48,7 +66,9 @@ class Patient(Struct, kw_only=True):
     episode: Episode = field(default_factory=Episode)
     level: Level = field(default_factory=Level)
     rise: Rise = field(default_factory=Rise)
-    screen: dict[SideName, Findings] = field(default_factory=dict)
+    screen: dict[Place, Findings] = field(default_factory=dict)
+    placement: Placement = field(default_factory=Placement)
+    exams: Examinations = field(default_factory=Examinations)
     cushing: Cushing = field(default_factory=Cushing)
     # The flow has been reassuring, and not abnormal since.
     is_low: bool = False
@@ -60,8 +80,56 @@ class Patient(Struct, kw_only=True):
 
     def interrupt(self) -> None:
         """The patient was away, or may be another: after a standby, a restart or a minute with no signal."""
-        self.inputs, self.screen, self.is_low, self.uncalibrated = Inputs(), {}, False, []
+        self.inputs, self.is_low, self.uncalibrated = Inputs(), False, []
         self.level.windows, self.cushing.doubted = 0, True
+        for findings in self.screen.values():
+            findings.recent = {}
+
+    def pass_time(self, seconds: float) -> None:
+        for findings in self.screen.values():
+            findings.age_s += seconds
+        for exam in self.exams.done:
+            exam.age_s += seconds
+
+    @property
+    def is_heard(self) -> bool:
+        return any(held.within(WINDOW_S) is not None for held in self.inputs.probes.values())
+
+    def place_of(self, channel: SideName) -> Place:
+        """For a unit with one probe."""
+        return (self.placement.side or channel) if self.placement.departed_from is None else "unnamed"
+
+    def looks(self, profile: Profile, analysis: Analysis) -> list[Look]:
+        return standing(self.screen, self.exams, profile, analysis)
+
+    def result(self, exam: Examination, profile: Profile, analysis: Analysis) -> Exam:
+        return result_of(exam, self.exams.before(exam), self.looks(profile, analysis), profile, analysis)
+
+    def pressure_now(self, cuff: Held, analysis: Analysis) -> float | None:
+        return self.inputs.line.within(tuning.FRESH_LINE_S) or cuff.within(analysis.cuff_valid_s)
+
+    def forget_cuff(self, mean_mmhg: float, age_s: float) -> None:
+        """Drops all that rests on a cuff pressure of this age."""
+        for exam in self.exams.done:
+            if exam.pressure_mmhg == mean_mmhg and round(exam.age_s, 2) <= age_s:
+                exam.pressure_mmhg = None
+        self.inputs.bias_mmhg = 0
+        if self.inputs.line.within(tuning.FRESH_LINE_S) is None:
+            self.level, self.uncalibrated = Level(), []
+            self.reference.forget_pressure(age_s)
+
+    def forget_exam(self, exam_id: str) -> None:
+        """What a probe showed during it goes too, since it may have been on the wrong side."""
+        exams = self.exams
+        for exam in (exam for side in ("left", "right") for exam in exams.of(side)[-1:]):
+            if exam.id == exam_id and exam.source == "probe" and exam.heard_s < tuning.FIXED_AFTER_S:
+                self.screen[exam.side] = Findings()
+        exams.done = [exam for exam in exams.done if exam.id != exam_id]
+        exams.requests = [request for request in exams.requests if request.id != exam_id]
+
+    def forget_course(self) -> None:
+        self.reference, self.level, self.episode, self.rise = Reference(), Level(), Episode(), Rise()
+        self.cushing, self.is_low, self.uncalibrated = Cushing(), False, []
 
     def calibrate(self, icp_mmhg: float) -> float:
         """Gives the shift by which the last minute would have read as this known ICP."""
@@ -76,25 +144,84 @@ class Patient(Struct, kw_only=True):
         self.calibration = Calibration(round(icp_mmhg - median(recent), 2), shortfall(self.level, self.rise))
         return self.calibration.offset_mmhg
 
-    def follow(self, window: Measured, detector: Detector, cuff_valid_s: float) -> Inferred:
-        summary = window.summary
-        seen = self.inputs.follow(summary, window.cuff, cuff_valid_s)
-        present = self.reference.follow(seen)
+    def follow(self, window: Measured, detector: Detector, profile: Profile, analysis: Analysis) -> Inferred:
+        summary, places = window.summary, self._place(window)
+        sides = {place: summary.sides[channel] for channel, place in places.items()}
+        seen = self.inputs.follow(summary, sides, window.cuff, analysis.cuff_valid_s)
+        present = None if profile.withholding else self.reference.follow(seen)
         evidence = self._weigh(present, seen, window.cuff, detector) if present else None
         row, response = TABLE[self.episode.state], None
         if present and row.learns:
             self.reference.learn(present.traits, 1 - self.rise.share)
         if present and summary.abp_sys and summary.hr:
             response = self.cushing.follow((summary.abp_sys, summary.hr, present.traits.diastolic_share))
-        screened = screen(self.screen, summary)
-        if pis := [side.pi for side in summary.sides.values() if side.pi]:
+
+        for place in {**sides, **self.screen}:
+            self.screen.setdefault(place, Findings()).follow(sides.get(place))
+        heard = {place: side for place, side in sides.items() if place in seen.probes}
+        named = {place: side for place, side in heard.items() if place != "unnamed"}
+        has_examined = self.exams.follow(named, self.pressure_now(window.cuff, analysis))
+        looks = self.looks(profile, analysis)
+        flows = {
+            channel: look_at(place, 0, findings.values, findings.findings, profile).flow
+            for channel, place in places.items()
+            if (findings := self.screen[place]).values and not findings.age_s
+        }
+        screened = screen(looks, profile) if flows else (None, [])
+        if pis := [side.pi for side in heard.values() if side.pi]:
             is_reassuring = screened[0] == "reassuring" or max(pis) < published.RESTING_PI_UNDER
-            self.is_low = screened[0] != "abnormal" and (self.is_low or is_reassuring)
-        found = self._estimate(window, seen) if window.readings else None
+            is_sick = bool(profile.conditions) or any(look.flow in ALERTING for look in looks)
+            self.is_low = not is_sick and (self.is_low or is_reassuring)
+
+        readings = {place: window.readings[name] for name, place in places.items() if name in window.readings}
+        withheld = self._withheld(looks, heard, bool(readings), profile) if heard else None
+        found = self._estimate(window, readings, seen, analysis) if readings and not withheld else None
         self.uncalibrated = [*self.uncalibrated, found.uncalibrated_mmhg if found else None][
             -60 // WINDOW_S :
         ]
-        return Inferred(seen, evidence, row, self.spans_break, found, screened, response, self.calibration)
+        return Inferred(
+            *(seen, evidence, row, self.spans_break, found, screened, response, self.calibration),
+            *(looks, flows, withheld, has_examined),
+        )
+
+    def _place(self, window: Measured) -> dict[SideName, Place]:
+        """Where each channel's probe is. One whose place is in doubt is left out."""
+        channels = window.summary.sides
+        begun = self.exams.begin(one_probe=len(channels) == 1)
+        for request in begun:
+            self.screen.setdefault(request.side, Findings()).recent = {}
+        if len(channels) != 1:
+            return {name: name for name in channels}
+        ((channel, side),) = channels.items()
+        was, was_named = self.place_of(channel), self.placement.side or channel
+        if begun:
+            self.placement = Placement(begun[0].side)
+            # The probe has stayed on, so this is the answer to which side it was.
+            if was == "unnamed" and self.is_heard:
+                self.screen[begun[0].side] = self.screen.pop("unnamed")
+        self.placement.follow(side, window.probe_shares.get(channel, 1))
+        place = self.place_of(channel)
+        if self.reference.usual is None and (place != was or (begun and not self.is_heard)):
+            # A baseline is not pieced together from separate looks.
+            self.reference, self.level = Reference(), Level()
+        elif place != was:
+            is_soon = any(held.within(tuning.LONGEST_LIFT_S) for held in self.inputs.probes.values())
+            self.reference.carry_to(place, has_crossed=is_soon and place != was_named)
+        return {} if self.placement.is_in_doubt else {channel: place}
+
+    def _withheld(
+        self, looks: list[Look], heard: Mapping[Place, Side], has_readings: bool, profile: Profile
+    ) -> str | None:
+        if reason := reason_to_withhold(looks, [] if has_readings else [*heard.values()], profile):
+            return reason
+        poor = [look for look in looks if look.flow in ABNORMAL]
+        if (
+            poor
+            and (self.exams.unfixed_s or "unnamed" in heard)
+            and not any(look.place in heard for look in poor)
+        ):
+            return f"The flow was poor on {poor[0].where}, and the probe is no longer there"
+        return None
 
     def _weigh(self, present: Present, seen: Seen, cuff: Held, detector: Detector) -> Evidence | None:
         usual, admission = self.reference.usual, self.reference.admission
@@ -111,13 +238,19 @@ class Patient(Struct, kw_only=True):
             self.rise = Rise(fallen_mmhg=self.rise.total_mmhg)
         return evidence
 
-    def _estimate(self, window: Measured, seen: Seen) -> Estimate:
-        readings, has_baseline = window.readings, self.reference.usual is not None
+    def _estimate(self, window: Measured, readings: Readings, seen: Seen, analysis: Analysis) -> Estimate:
+        has_baseline = self.reference.usual is not None
+        most_mmhg = seen.pressure_mmhg and at_head(seen.pressure_mmhg, analysis)
         if seen.pressure_mmhg and window.summary.cuff_mean:
             readings = diastolic.at_pressure(readings, seen.pressure_mmhg / window.summary.cuff_mean)
         self.level.follow(readings, window.clean_share, self.rise.total_mmhg, has_baseline=has_baseline)
         if self.calibration:
             self.calibration = self.calibration.after(shortfall(self.level, self.rise))
         return estimate(
-            self.level, self.rise, self.calibration, has_baseline=has_baseline, is_low=self.is_low
+            self.level,
+            self.rise,
+            self.calibration,
+            has_baseline=has_baseline,
+            is_low=self.is_low,
+            most_mmhg=most_mmhg,
         )

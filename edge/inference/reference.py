@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 from edge.inference import tuning
 from edge.inference.inputs import Held, Seen
 from edge.inference.traits import Traits, typical
-from edge.messages import SideName
+from edge.messages import Place
 from edge.methods.published import ANY_ARTERY_PI_RATIO, HIGH_PI_OVER, NEXT_ARTERY_PI_RATIO
 from edge.signals.timebase import WINDOW_S
 
@@ -24,6 +24,8 @@ class Probe(Struct):
     offset: Traits = Traits(0, 0, 0, 0, 0, 0, 0, 0)
     # False until the offset has been found anew, after a break.
     is_joined: bool = False
+    # It has come straight from the other side, so all that it then reads anew is put down to that.
+    has_crossed: bool = False
     # A step of shape that was put down to the probe, and the pulsatility after it, while it is on trial.
     slip: Traits | None = None
     slipped_to: Held = Held()
@@ -53,7 +55,7 @@ class Present(Struct, frozen=True):
 class Reference(Struct):
     """Time in a wave or without signal ages nothing."""
 
-    probes: dict[SideName, Probe] = {}
+    probes: dict[Place, Probe] = {}
     last: Traits | None = None
     minutes: list[Traits] = []
     this_minute: list[Traits] = []
@@ -91,13 +93,21 @@ class Reference(Struct):
         """Both probes see one skull, so one that had no break says what the other should read."""
         if witnesses:
             probe.move(probe.present().since(witnesses[0].present()))
+        elif self.last and probe.has_crossed:
+            probe.move(_of_velocity(probe.present().since(self.last)))
         elif self.last:
             step = probe.present().since(self.last)
             higher_pi = math.exp(typical(probe.recent).pulsatility + max(-step.pulsatility, 0))
             # There was time for a wave to come or go, so a high PI is given less benefit of the doubt.
             ratio = NEXT_ARTERY_PI_RATIO if higher_pi > HIGH_PI_OVER else ANY_ARTERY_PI_RATIO
             probe.move(self._probes_part(step, self.last, ratio))
-        probe.is_joined = True
+        probe.is_joined, probe.has_crossed = True, False
+
+    def carry_to(self, place: Place, *, has_crossed: bool) -> None:
+        """The one probe is now at this place."""
+        probe = self.probes.setdefault(place, Probe(has_crossed=True))
+        probe.recent, probe.is_joined, probe.slip = [], False, None
+        probe.has_crossed |= has_crossed
 
     def _probes_part(self, step: Traits, before: Traits, pi_ratio: float) -> Traits:
         """The scale of velocity, and from rest also a change of shape that another artery could give."""
@@ -106,7 +116,7 @@ class Reference(Struct):
         risen = before.pulsatility - (self.admission or usual).pulsatility if step.pulsatility < 0 else 0
         is_at_rest = max(abs(before.pulsatility - usual.pulsatility), risen) < tuning.AT_REST
         if is_at_rest and abs(step.pulsatility) <= math.log(pi_ratio):
-            return structs.replace(step, pressure=None, pulse_pressure=None, etco2=None)
+            return _of_velocity(step)
         return Traits(0, step.fv_sys, 0)
 
     def _follow_steps(self, probes: list[Probe]) -> None:
@@ -168,6 +178,20 @@ class Reference(Struct):
 
     def start_from(self, now: Traits) -> None:
         self.minutes, self.this_minute, self.usual, self.admission = [], [], now, now
+
+    def forget_pressure(self, seconds: float) -> None:
+        """What was learned of the arterial pressure in this last time was wrong."""
+        sound = max(len(self.minutes) - math.ceil(seconds / 60), 0)
+        self.minutes[sound:] = [structs.replace(each, pressure=None) for each in self.minutes[sound:]]
+        self.this_minute = [structs.replace(each, pressure=None) for each in self.this_minute]
+        pressure = typical(self.minutes).pressure if self.minutes else None
+        self.usual = self.usual and structs.replace(self.usual, pressure=pressure)
+        if self.admission and sound < tuning.LEARNING_MINUTES:
+            self.admission = structs.replace(self.admission, pressure=pressure)
+
+
+def _of_velocity(step: Traits) -> Traits:
+    return structs.replace(step, pressure=None, pulse_pressure=None, etco2=None)
 
 
 def _step(values: list[float], least: float, still: float = tuning.STILL_SHARE) -> float:

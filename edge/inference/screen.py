@@ -1,90 +1,87 @@
-"""The published bedside rules, which need no baseline and no arterial line. They are for adults."""
+"""What each probe has shown lately, and what the sides suggest together. The worse side decides."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from msgspec import Struct
 
+from edge.conditions import Profile
 from edge.inference import tuning
-from edge.messages import Screen, Side, SideName, Summary
+from edge.inference.flow import ABNORMAL, ALERTING, KEYS, Look, failed_tests
+from edge.messages import Screen, Side
 from edge.methods import published
 from edge.signals.timebase import WINDOW_S
 
-
-class _Test(NamedTuple):
-    key: str
-    limit: float
-    falling: bool
-    words: str
-
-
-_TESTS = {
-    "pi_raised": _Test("pi", published.NORMAL_PI_UNDER, False, "raised"),
-    "pi_high": _Test("pi", published.HIGH_PI_OVER, False, "high"),
-    "pi_of_a_wave": _Test("pi", published.WAVE_PI_OVER, False, "high"),
-    "diastolic_lowish": _Test("fv_dia", published.NORMAL_FVD_OVER_CM_S, True, "rather low"),
-    "diastolic_low": _Test("fv_dia", published.LOW_FVD_UNDER_CM_S, True, "low"),
-    "mean_low": _Test("fv_mean", published.LOW_FVM_UNDER_CM_S, True, "low"),
-    # It grows with the blood pressure, so it never makes flow abnormal.
-    "formula_raised": _Test("nicp_fvd", published.RAISED_DIASTOLIC_FORM_OVER_MMHG, False, "gives"),
+_DIFFERENCES = {
+    "pi": (published.SIDES_PI_LIMIT, "pulsatility index is {:.2f} on the left and {:.2f} on the right"),
+    "fv_mean": (
+        published.SIDES_FVM_LIMIT_CM_S,
+        "mean velocity is {:z.0f} cm/s on the left and {:z.0f} on the right",
+    ),
 }
-_REASONS = {
-    "pi": "pulsatility index is {}, at {:.2f}",
-    "fv_dia": "diastolic velocity is {}, at {:z.0f} cm/s",
-    "fv_mean": "mean velocity is {}, at {:z.0f} cm/s",
-    "nicp_fvd": "the diastolic formula {} {:.0f} mmHg",
-}
-_RACT = {"pi_high", "diastolic_low", "mean_low"}
 
 
 class Findings(Struct):
     recent: dict[str, list[float]] = {}
     unseen_s: dict[str, float] = {}
+    # The last values that rested on 30 s of signal or more, the tests that they failed, and their age.
+    values: dict[str, float] = {}
     findings: list[str] = []
+    age_s: float = 0
+
+    def follow(self, side: Side | None) -> None:
+        known, is_heard = {}, side is not None and side.fv_dia is not None
+        for key in KEYS:
+            recent = self.recent.setdefault(key, [])
+            if is_heard and (value := getattr(side, key)) is not None:
+                recent.append(value)
+                del recent[: -tuning.SCREEN_WINDOWS]
+                self.unseen_s[key] = 0
+            elif recent:
+                self.unseen_s[key] += WINDOW_S
+                if self.unseen_s[key] > tuning.SCREEN_MEMORY_S:
+                    recent.clear()
+            if len(recent) >= tuning.SMOOTHED_WINDOWS:
+                known[key] = sorted(recent)[len(recent) // 2]
+        if is_heard and known.keys() >= {"fv_sys", "fv_mean", "fv_dia"}:
+            self.values, self.findings, self.age_s = known, failed_tests(known, self.findings), 0
 
 
-def screen(probes: dict[SideName, Findings], summary: Summary) -> tuple[Screen | None, list[str]]:
-    """None until a probe has been usable for 30 s, and while none is."""
-    read = {name: _read(probes.setdefault(name, Findings()), side) for name, side in summary.sides.items()}
-    readings = {name: values for name, values in read.items() if values}
-    if all(summary.sides[name].fv_dia is None for name in readings):
-        return None, []
-    findings = [set(probes[name].findings) for name in readings]
-    if not any(findings):
-        where = "both sides" if len(readings) > 1 else f"the {min(readings)}, the only side measured"
-        return "reassuring", [f"Flow is normal on {where}, which makes raised ICP less likely"]
-    reasons = [reason for name, values in readings.items() for reason in _reasons(name, probes[name], values)]
-    abnormal = any(len(found & _RACT) >= 2 or "pi_of_a_wave" in found for found in findings)
-    return "abnormal" if abnormal else "uncertain", reasons
+def screen(standing: Sequence[Look], profile: Profile) -> tuple[Screen | None, list[str]]:
+    """Flow that was sick counts until that place is seen again. Other flow counts only while it is recent."""
+    newest_s = min(look.age_s for look in standing)
+    looks = [look for look in standing if look.flow in ALERTING or look.age_s - newest_s <= tuning.RECENT_S]
+    reasons = [f"On {place_of(look)}, {reason}" for look in looks for reason in look.reasons]
+    reasons += [*([] if profile.withholding else difference(looks)), *profile.caveats]
+    if any(look.flow in ABNORMAL for look in looks):
+        return "abnormal", reasons
+    if profile.withholding or all(look.flow == "little_pulse" for look in looks):
+        return None, reasons
+    if profile.conditions or any(look.findings for look in looks):
+        return "uncertain", reasons
+    if profile.child:
+        # After the first day, the children's rule misses half of those whose ICP is high.
+        return None, reasons
+    is_both = {"left", "right"} <= {look.place for look in looks}
+    where = "both sides" if is_both else f"{min(looks, key=_age).where}, the only side measured"
+    return "reassuring", [f"Flow is normal on {where}, which makes raised ICP less likely", *reasons]
 
 
-def _reasons(name: SideName, probe: Findings, values: dict[str, float]) -> list[str]:
-    # The graver finding of a value comes later in the table, and replaces the milder.
-    gravest = {_TESTS[finding].key: _TESTS[finding] for finding in probe.findings}
-    return [
-        f"On the {name}, {_REASONS[key].format(test.words, values[key])}" for key, test in gravest.items()
+def _age(look: Look) -> float:
+    return look.age_s
+
+
+def place_of(look: Look) -> str:
+    return look.where + f" ({look.age_s // 60:.0f} min ago)" * (look.age_s >= tuning.SCREEN_MEMORY_S)
+
+
+def difference(looks: Sequence[Look]) -> list[str]:
+    left, right = (
+        {k: v for look in looks if look.place == side for k, v in look.values.items()}
+        for side in ("left", "right")
+    )
+    beyond = [
+        words.format(left[key], right[key])
+        for key, (limit, words) in _DIFFERENCES.items()
+        if key in left and key in right and abs(left[key] - right[key]) > limit
     ]
-
-
-def _read(probe: Findings, side: Side) -> dict[str, float]:
-    """Brings the probe's findings up to date, and gives the values that they rest on."""
-    known = {}
-    for key in _REASONS:
-        recent = probe.recent.setdefault(key, [])
-        if side.fv_dia is not None and (value := getattr(side, key)) is not None:
-            recent.append(value)
-            del recent[: -tuning.SCREEN_WINDOWS]
-            probe.unseen_s[key] = 0
-        elif recent:
-            probe.unseen_s[key] += WINDOW_S
-            if probe.unseen_s[key] > tuning.SCREEN_MEMORY_S:
-                recent.clear()
-        if len(recent) >= tuning.SMOOTHED_WINDOWS:
-            known[key] = sorted(recent)[len(recent) // 2]
-    probe.findings = [
-        name
-        for name, (key, limit, falling, _) in _TESTS.items()
-        if key in known
-        and (limit - known[key] if falling else known[key] - limit)
-        >= -tuning.SCREEN_MARGIN * limit * (name in probe.findings)
-    ]
-    return known if "fv_dia" in known else {}
+    return [f"The sides differ: {', and '.join(beyond)}"] if beyond else []

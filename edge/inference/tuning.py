@@ -51,12 +51,28 @@ RISE_ERROR_SHARE = 1 / 3  # of itself, by which a rise may be out
 LEVEL_LAG_S = 1200  # for the level to follow the methods, once there is a baseline
 STALE_S = 1800  # without a signal, after which its carried reading is least sure
 STALE_MMHG = 12.0  # added to the interval by then, in quadrature
+HIGHEST_ICP_MMHG = 130  # where no arterial pressure is known to bound it
 CALIBRATION_RANGE_MMHG = (-10, 100)  # of a known ICP
 
 # Screen
 SCREEN_WINDOWS = 7  # the screen reads their median
 SCREEN_MARGIN = 0.06  # share by which a value must be back before its finding goes
-SCREEN_MEMORY_S = 120  # for which a finding outlasts its signal
+SCREEN_MEMORY_S = 120  # without a signal, after which the median begins again
+RECENT_S = 600  # for which flow that is not sick still counts beside a newer look at the other side
+LITTLE_FLOW_SHARE = 0.15  # of the systolic velocity; a lower mean is hardly any net flow
+SPIKE_BACKFLOW = 0.3  # of a spike's height; with more, the flow is to and fro
+
+# Examinations
+LONGEST_EXAM_S = 180  # after which the search for a signal has failed
+FIXED_AFTER_S = 120  # of signal after an examination, which shows that the probe is staying on
+KEPT_EXAMS = 3  # of each side besides the newest, to go back to if that is withdrawn
+FADED_S = 20  # without a pulse after critical flow
+
+# A probe that is moved with no word
+LIFTED_SHARE = 0.75  # a window with less in clean beats may hold a lift
+LONGEST_LIFT_S = 120  # after a longer one, any change may be the patient's
+FASTEST_WAVE_S = 30  # in which a wave can change PI by as much as another artery does
+HIGHEST_STEADY_PI = 4  # above it the mean is so small that PI leaps about
 
 # Cushing response
 CUSHING_DRIFT_S = 1800  # for its baseline to follow

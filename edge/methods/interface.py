@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
-from edge.messages import SideName
+from edge.messages import Place
 from edge.settings import Analysis
 from edge.signals.features import SideFeatures
 
@@ -22,4 +22,8 @@ class Estimate(Struct, frozen=True):
 # Returns None when the side lacks a signal that the method needs.
 Estimator = Callable[[SideFeatures, Analysis], Estimate | None]
 # By probe, and then by method.
-Readings = Mapping[SideName, Mapping[str, Estimate]]
+Readings = Mapping[Place, Mapping[str, Estimate]]
+
+
+def at_head(pressure_mmhg: float, analysis: Analysis) -> float:
+    return max(pressure_mmhg - MMHG_PER_CM_OF_BLOOD * analysis.head_height_cm, 0)

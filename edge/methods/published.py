@@ -21,6 +21,16 @@ HIGH_PI_OVER = 1.4  # Ract 2007
 LOW_FVD_UNDER_CM_S = 20  # Ract 2007
 LOW_FVM_UNDER_CM_S = 30  # Ract 2007
 RAISED_DIASTOLIC_FORM_OVER_MMHG = 20.5  # Rasulo 2022
+RAISED_FVM_CM_S = 120  # under it, spasm is unlikely (Vora 1999)
+SPASM_FVM_CM_S = 200  # from it, spasm is likely (Vora 1999)
+SPIKES_UNDER_CM_S = 50  # Ducrocq 1998
+SIDES_PI_LIMIT = 0.16  # 95% limits of the difference between the sides, in 44 young adults (Schmidt 2003)
+SIDES_FVM_LIMIT_CM_S = 20  # the same
+
+CHILD_PI_OVER = 1.31  # Melo 2011
+CHILD_FVD_UNDER_CM_S = 25  # Melo 2011
+CHILD_ICP_MMHG = 20  # Brain Trauma Foundation 2012
+CHILD_CPP_MMHG = 40  # Brain Trauma Foundation 2012
 
 # Measured in forty real people at rest.
 RESTING_PI_UNDER = 1.04  # nine in ten of them

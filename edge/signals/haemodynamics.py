@@ -6,10 +6,21 @@ from msgspec import Struct
 
 from edge.signals.features import SideFeatures
 
+# A slower velocity cannot be told from none.
+NO_FLOW_CM_S = 3
+# On an assist device PI is about 0.36, and in health 0.72.
+LITTLE_PULSE_PI = 0.4
+
 
 def pulsatility_index(side: SideFeatures) -> float | None:
-    """PI = (FVs - FVd) / FVm (Gosling)."""
-    return (side.fv.systolic - side.fv.diastolic) / side.fv.mean if side.has_net_flow else None
+    """PI = (FVs - FVd) / FVm (Gosling). It grows without bound as the net flow stops, so it ends at 10."""
+    pulse = side.fv.systolic - side.fv.diastolic
+    return pulse / side.fv.mean if side.has_net_flow and pulse <= 10 * side.fv.mean else None
+
+
+def formulas_hold(side: SideFeatures) -> bool:
+    """Every method of estimating ICP assumes a pulse, and forward flow throughout it."""
+    return side.fv.diastolic > NO_FLOW_CM_S and (pulsatility_index(side) or 0) >= LITTLE_PULSE_PI
 
 
 def resistance_index(side: SideFeatures) -> float | None:

@@ -5,6 +5,7 @@ import math
 from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.alerts.measures import patient_measures
 from edge.alerts.table import configured_rules
+from edge.conditions import Profile
 from edge.inference.inputs import Held
 from edge.inference.patient import Measured, Patient
 from edge.inference.traits import traits_of
@@ -92,7 +93,8 @@ class Bed:
 
     def __init__(self, child=False, detector=SHIPPED, **limits):
         self.patient, self.summaries, self.alerts, self.states = Patient(), [], [], []
-        self._given, self._detector, self._cuff = (limits, child), detector, Held()
+        self._is_trusted, self._profile = child or "icp_high" in limits, Profile(child)
+        self._detector, self._cuff = detector, Held()
         rules = configured_rules({kind: AlertLimits(limit=limit) for kind, limit in limits.items()})
         self._arbiter = Arbiter(rules, "", ArbiterState())
 
@@ -108,10 +110,12 @@ class Bed:
                 for name, side in window.sides.items()
                 if side.pi
             }
-            inferred = self.patient.follow(Measured(window, readings, 1, self._cuff), self._detector, 900)
-            window = with_inferred(window, inferred, Analysis(), child=self._given[1])
+            self.patient.pass_time(10)
+            measured = Measured(window, readings, 1, self._cuff)
+            inferred = self.patient.follow(measured, self._detector, self._profile, Analysis())
+            window = with_inferred(window, inferred, Analysis(), spot_checks=False)
             self._arbiter.pass_time(10)
-            measures = patient_measures(window, inferred, self._detector, *self._given)
+            measures = patient_measures(window, inferred, self._detector, is_trusted=self._is_trusted)
             self.alerts += filter(None, [self._arbiter.judge(measure, window) for measure in measures])
             self.summaries.append(window)
             self.states.append(self.patient.episode.state)

@@ -1,0 +1,115 @@
+"""`nicp examine`: what a unit would make of velocities that were read off a scanner."""
+
+import logging
+import textwrap
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Annotated, TypeVar
+
+import msgspec
+import typer
+
+from edge.cli import options
+from edge.errors import InputError
+from edge.inference.sides import examined
+from edge.messages import Exam
+from edge.protocol.commands import Command, Cuff, Velocities
+from edge.protocol.unlikely import doubt_about
+from edge.stepper import Stepper
+from edge.steps import Obey, Setup
+
+log = logging.getLogger(__name__)
+
+_Typed = TypeVar("_Typed", Cuff, Velocities)
+_FORM = "SYS/DIA[/MEAN]"
+_VELOCITY_KEYS = ("sys_cm_s", "dia_cm_s", "mean_cm_s")
+_CUFF_KEYS = ("sys_mmhg", "dia_mmhg", "mean_mmhg")
+_ESTIMATE_KEYS = ("nicp", "nicp_low", "nicp_high", "ncpp", "nicp_withheld")
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+
+
+def examine(
+    left: Annotated[
+        str | None, typer.Option(metavar=_FORM, help="Velocities in cm/s, as in 90/38 or 60/-20/5.")
+    ] = None,
+    right: Annotated[str | None, typer.Option(metavar=_FORM, help="The same, on the right.")] = None,
+    cuff: Annotated[
+        str | None, typer.Option(metavar=_FORM, help="Blood pressure in mmHg, which an estimate needs.")
+    ] = None,
+    child: options.ChildOption = False,
+    conditions: options.ConditionOption = None,
+    output_format: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.table,
+) -> None:
+    """Judge the middle cerebral velocities from any scanner. Needs no unit."""
+    if left is None and right is None:
+        raise InputError("Give the velocities of one side or both, as in --left 90/38 --right 85/35.")
+    commands: list[Command] = [*filter(None, [options.parse_patient(child, conditions)])]
+    commands += [] if cuff is None else [_parse(Cuff, "--cuff", cuff, _CUFF_KEYS)]
+    for side, text in (("left", left), ("right", right)):
+        commands += [] if text is None else [_parse(Velocities, f"--{side}", text, _VELOCITY_KEYS, side=side)]
+    unit = Stepper(Setup(rates_hz={}, stay_prefix="examine"))
+    for command in commands:
+        unit.obey(Obey(0, command))
+        if doubt := doubt_about(command):
+            log.warning("%s Check it.", doubt)
+    bedside = unit.bedside
+    worse = max(
+        bedside.exams.values(), key=lambda exam: (exam.nicp or 0, exam.side == bedside.looks[0].place)
+    )
+    # Raised again from both sides, so that no alert quotes the first side alone.
+    bedside.state.alerts.watches = []
+    alerts = bedside.judge(bedside.standing_measures(), unit.pipeline.unit_now())
+    if output_format is Format.json:
+        sides = {
+            exam.side: examined(exam, bedside.stay.profile, bedside.analysis).side
+            for exam in bedside.state.patient.exams.done
+        }
+        result = {key: getattr(worse, key) for key in ("screen", "screen_reasons", *_ESTIMATE_KEYS)}
+        print(msgspec.json.encode({"v": 1, **result, "sides": sides, "alerts": alerts}).decode())
+        return
+    lines = [
+        *(exam.text for exam in bedside.exams.values()),
+        "",
+        f"Screen: {worse.screen or 'none' + ', as normal flow says little in a child' * child}.",
+        *(f"- {reason}." for reason in worse.screen_reasons),
+        _estimate(worse),
+        *(f"\nALERT ({alert.priority}): {alert.text}" for alert in alerts),
+        "\nResearch software: not for clinical decisions.",
+    ]
+    print(
+        *(textwrap.fill(line, 80, subsequent_indent="  ", replace_whitespace=False) for line in lines),
+        sep="\n",
+    )
+
+
+def _parse(kind: type[_Typed], option: str, text: str, keys: tuple[str, ...], **more: str) -> _Typed:
+    try:
+        values = [float(part.replace(",", ".")) for part in text.split("/")]
+    except ValueError:
+        values = []
+    if len(values) not in (2, 3):
+        raise InputError(f"{option} {text!r} is not {_FORM}. Give two or three numbers, parted by slashes.")
+    fields = {"id": option, "time": datetime.now(UTC), **dict(zip(keys, values, strict=False)), **more}
+    try:
+        return msgspec.convert(fields, kind)
+    except msgspec.ValidationError as error:
+        cause, _, key = str(error).removeprefix("Expected `float` ").partition(" - at `$.")
+        cause = f"{key.rstrip('`')} must be {cause}" if key else cause
+        for name, words in zip(keys, ("the systolic value", "the diastolic value", "the mean"), strict=True):
+            cause = cause.replace(name, words)
+        raise InputError(
+            f"{option} {text}: {cause}. The order is {_FORM}, in {'mmHg' if kind is Cuff else 'cm/s'}."
+        ) from None
+
+
+def _estimate(exam: Exam) -> str:
+    if exam.nicp is None:
+        return f"No estimate of ICP. {exam.nicp_withheld}."
+    return (
+        f"ICP is likely between {exam.nicp_low:.0f} and {exam.nicp_high:.0f} mmHg. From one look at the "
+        f"{exam.side}, the formulas give {exam.nicp:.0f}, and a perfusion pressure of {exam.ncpp:.0f}."
+    )

@@ -1,0 +1,41 @@
+"""What staff have entered lately, so that a mistake can be taken back."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from edge.errors import InputError
+from edge.inference.estimate import Calibration
+
+Kind = Literal["cuff pressure", "mark", "examination", "calibration"]
+_KEPT = 50
+
+
+class Entry(Struct, array_like=True, omit_defaults=True):
+    id: str
+    kind: Kind
+    # The stay's age when it was made.
+    at_s: float
+    cuff_mmhg: float | None = None
+    calibration: Calibration | None = None
+
+
+class Entries(Struct):
+    # Oldest first.
+    kept: list[Entry] = []
+
+    def add(self, entry: Entry) -> None:
+        self.kept = [*self.kept, entry][-_KEPT:]
+
+    def latest(self, kind: Kind) -> Entry | None:
+        return next((entry for entry in reversed(self.kept) if entry.kind == kind), None)
+
+    def take(self, entry_id: str) -> Entry:
+        for entry in reversed(self.kept):
+            if entry.id == entry_id:
+                self.kept.remove(entry)
+                return entry
+        raise InputError(
+            f"That is not one of this stay's last {_KEPT} cuff pressures, marks, examinations and "
+            "calibrations, or it has been withdrawn already. Add a mark to correct the record."
+        )

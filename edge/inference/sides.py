@@ -1,0 +1,94 @@
+"""What stands at each side of the head, from the probes and the examinations together."""
+
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct
+
+from edge.conditions import Profile
+from edge.inference import tuning
+from edge.inference.examinations import Examination, Examinations
+from edge.inference.flow import CRITICAL, KEYS, Look, failed_tests, gravity, look_at
+from edge.inference.screen import Findings
+from edge.messages import Place, Side
+from edge.methods.interface import Estimate
+from edge.methods.table import METHODS
+from edge.settings import Analysis
+from edge.signals.features import SideFeatures
+from edge.signals.haemodynamics import formulas_hold, pulsatility_index, resistance_index
+from edge.signals.pulse import Levels
+from edge.signals.timebase import WINDOW_S
+
+_NO_DIASTOLE = "The formulas do not hold with no diastolic flow"
+_LITTLE_PULSE = "The formulas do not hold with hardly a pulse, as on ECMO or an assist device"
+
+
+class Examined(Struct, frozen=True):
+    """An examination as a window's side, and the methods' estimates from it."""
+
+    side: Side
+    estimates: dict[str, Estimate]
+    look: Look
+
+
+def examined(exam: Examination, profile: Profile, analysis: Analysis) -> Examined:
+    assert exam.velocities
+    systolic, diastolic, mean = exam.velocities
+    seen = SideFeatures(Levels(mean, systolic, diastolic), mean_pressure=exam.pressure_mmhg)
+    methods = METHODS if formulas_hold(seen) and not profile.withholding else {}
+    estimates = {
+        key: found
+        for key, method in methods.items()
+        if method.record and (found := method.estimate(seen, analysis))
+    }
+    side = Side(quality=exam.quality, flags=["typed"] * (exam.source == "typed"))
+    pi = None if profile.withholding else pulsatility_index(seen)
+    measured = {
+        "fv_sys": systolic,
+        "fv_dia": diastolic,
+        "fv_mean": mean,
+        "pi": pi,
+        "ri": resistance_index(seen),
+    }
+    for key, value in (measured | {key: found.mmhg for key, found in estimates.items()}).items():
+        setattr(side, key, value and round(value, 4 if key in ("pi", "ri") else 2))
+    values = {key: value for key in KEYS if (value := getattr(side, key)) is not None}
+    look = look_at(exam.side, exam.age_s, values, failed_tests(values), profile)
+    side.flow = look.flow
+    return Examined(side, estimates, look)
+
+
+def standing(
+    probes: Mapping[Place, Findings], exams: Examinations, profile: Profile, analysis: Analysis
+) -> list[Look]:
+    """One look for each place, the gravest first.
+
+    An examination replaces what came before it. It then stands beside what a probe shows there, and the
+    worse counts, until the probe has been heard for long enough to replace it in turn.
+    """
+    looks = {
+        place: look_at(place, probe.age_s, probe.values, probe.findings, profile)
+        for place, probe in probes.items()
+        if probe.values
+    }
+    for side in ("left", "right"):
+        for exam in exams.of(side)[-1:]:
+            look, heard = examined(exam, profile, analysis).look, looks.get(side)
+            if heard is None or heard.age_s > exam.age_s + 2 * WINDOW_S:
+                looks[side] = look
+            elif exam.heard_s < tuning.FIXED_AFTER_S:
+                looks[side] = min(look, heard, key=gravity)
+    # It was one of the two.
+    if len(looks) == 3 and looks["unnamed"].age_s > max(looks["left"].age_s, looks["right"].age_s):
+        del looks["unnamed"]
+    return sorted(looks.values(), key=gravity)
+
+
+def reason_to_withhold(looks: Sequence[Look], unfit: Sequence[Side], profile: Profile) -> str | None:
+    """`unfit` are the sides that were heard, if the formulas hold on none of them."""
+    if profile.withholding:
+        return profile.caveats[0]
+    if critical := sorted(look.where for look in looks if look.flow in CRITICAL):
+        return f"{_NO_DIASTOLE}, as on {' and '.join(critical)}. ICP may be very high"
+    if any(side.pi is None or side.pi > 1 for side in unfit):
+        return f"{_NO_DIASTOLE}. ICP may be very high"
+    return _LITTLE_PULSE if unfit else None
