@@ -23,8 +23,9 @@ from edge.config.page import Site
 from edge.config.unit import StorageConfig
 from edge.device.replay_source import Replay
 from edge.device.startup import run_unit
+from edge.errors import InputError
 from edge.extras import require_extra
-from edge.messages import Alert, Event
+from edge.messages import Alert, AlertKind, Event
 from edge.mqtt.connection import Received
 from edge.ward.feed import Feed
 from edge.ward.strip_chart import StripChart, clock
@@ -37,9 +38,22 @@ class Patient(NamedTuple):
     roles: tuple[Role, ...] = ("abp", "fv_left", "fv_right")
 
 
+class Story(NamedTuple):
+    patient: Patient
+    minutes: float
+    # The demo fails unless each of these happens.
+    alerts: tuple[tuple[AlertKind, str], ...]
+
+
 # The seeds are picked to be easy to read: a quiet baseline, and a wave that the estimate shows.
-PATIENT = Patient("plateau", 0, ("abp", "fv_left", "fv_right", "icp"))
-MINUTES = 22
+_WITH_TRUTH: tuple[Role, ...] = ("abp", "fv_left", "fv_right", "icp")
+WAVE = Story(
+    Patient("plateau", 0, _WITH_TRUTH), 22, (("plateau_wave", "raised"), ("plateau_wave", "cleared"))
+)
+SICK = Story(
+    Patient("failing-flow", 1, _WITH_TRUTH), 10, (("flow_poor", "raised"), ("flow_critical", "raised"))
+)
+_NAMES = {"plateau_wave": "plateau", "flow_poor": "poor flow", "flow_critical": "critical flow"}
 SPEED = 50
 
 BEDS = {
@@ -59,43 +73,55 @@ _PATIENCE_S = 20.0
 
 def demo(
     ward: Annotated[bool, Option("--ward", help="Show six beds on the ward's page, until Ctrl-C.")] = False,
+    sick: Annotated[bool, Option("--sick", help="Show a patient who arrives with poor flow.")] = False,
 ) -> None:
     """Watch a simulated patient have a plateau wave. Needs no hardware and no broker."""
+    if ward and sick:
+        raise InputError("--ward and --sick are different demos. Give one of them.")
     require_extra("demo", "amqtt", *(["aiohttp"] if ward else []))
     from simulators.broker import local_broker
 
     for package in ("edge.device", "edge.storage"):
         logging.getLogger(package).setLevel(logging.WARNING)
     with stop_on_signal() as stop, local_broker() as url:
-        (_show_ward if ward else _show_patient)(MqttConfig(url=url), stop)
+        if ward:
+            _show_ward(MqttConfig(url=url), stop)
+        else:
+            _show_patient(SICK if sick else WAVE, MqttConfig(url=url), stop)
 
 
-def _show_patient(mqtt: MqttConfig, stop: threading.Event) -> None:
+def _show_patient(story: Story, mqtt: MqttConfig, stop: threading.Event) -> None:
     console = Console(highlight=False, markup=False)
     console.print("Research software, not a certified medical device.")
     console.print(f"A SIMULATED patient goes through the bedside loop at {SPEED} times real speed.")
     console.print(f"This is what a subscriber to {mqtt.url} receives.\n")
     chart, sent, received = StripChart(console), list[bytes](), list[Event]()
-    with closing(_events(mqtt, stop, sent)) as events:
+    with closing(_events(story, mqtt, stop, sent)) as events:
         for event in events:
             received.append(event)
             chart.add(event)
     if stop.is_set():
         sys.exit("nicp: the demo was stopped before its end")
-    wave = {e.state: clock(e.t) for e in received if isinstance(e, Alert) and e.kind == "plateau_wave"}
+    first = {(e.kind, str(e.state)): clock(e.t) for e in reversed(received) if isinstance(e, Alert)}
     console.print(f"\n{len(received)} of {len(sent)} messages arrived.")
-    if len(wave) < 2 or len(received) < len(sent):
-        missing = "every message" if len(wave) == 2 else "the wave's end" if wave else "the plateau alert"
-        sys.exit(f"nicp: the demo failed, since it did not receive {missing}")
-    console.print(f"The plateau alert was raised at {wave['raised']} and cleared at {wave['cleared']}.")
+    for kind, state in story.alerts:
+        if (kind, state) not in first:
+            sys.exit(f"nicp: the demo failed, since it did not see the {_NAMES[kind]} alert {state}")
+        console.print(f"The {_NAMES[kind]} alert was {state} at {first[kind, state]}.")
+    if len(received) < len(sent):
+        sys.exit("nicp: the demo failed, since it did not receive every message")
+    if story is WAVE:
+        console.print("For a patient who arrives sick, run: nicp demo --sick")
     console.print("For several beds on a live page, run: nicp demo --ward")
 
 
-def _events(mqtt: MqttConfig, stop: threading.Event, sent: list[bytes]) -> Generator[Event, None, None]:
+def _events(
+    story: Story, mqtt: MqttConfig, stop: threading.Event, sent: list[bytes]
+) -> Generator[Event, None, None]:
     """What comes back from the broker. `sent` gathers what went to it."""
     inbound, stop_unit, count = queue.Queue[Received](), threading.Event(), 0
     with Feed(mqtt, inbound.put, lambda _: None), ThreadPoolExecutor() as pool:
-        source = _source(PATIENT, MINUTES, SPEED)
+        source = _source(story.patient, story.minutes, SPEED)
         unit = pool.submit(run_unit, source, "simulated", mqtt=mqtt, stop=stop_unit, on_message=sent.append)
         heard_at = time.monotonic()
         try:

@@ -18,6 +18,7 @@ class StripChart:
     def __init__(self, console: Console) -> None:
         self._console = console
         console.print("ICP in mmHg:  O estimate   --- its 95% interval   * the simulator's true value")
+        console.print("? in place of an estimate: the flow allows only the interval.")
         console.print("Score: how like a plateau wave the change from this patient's baseline is.\n")
         scale = "".join(f"{mmhg:<10}" for mmhg in _SCALE[::10])
         self._print(Text(f"min  estimate (95%) quality  score true  {scale}".rstrip(), "bold"))
@@ -33,7 +34,7 @@ class StripChart:
         mark = f"{MARKS[alert.priority]} ALERT" if raised else "CLEARED"
         heading = f" {mark} at {clock(alert.t)}: {title(alert.kind)} "
         self._print(Text.assemble("    ", (heading, STYLES[alert.priority] if raised else "reverse")))
-        for line in textwrap.wrap(printable(alert.text, 400), min(self._console.width, _WIDTH) - 5):
+        for line in textwrap.wrap(printable(alert.text, 800), min(self._console.width, _WIDTH) - 5):
             self._print(Text(f"     {line}"))
 
     def _print(self, line: Text) -> None:
@@ -46,13 +47,17 @@ def clock(t: float) -> str:
 
 def _line(summary: Summary) -> Text:
     cells, words = [" "] * len(_SCALE), "--"
+    # Where the level is not to be trusted, only the interval is shown.
+    trusted = summary.nicp_trusted is not False
     if estimate := estimate_of(summary):
         nicp, low, high = estimate
         cells[_column(low) : _column(high) + 1] = "-" * (_column(high) + 1 - _column(low))
-        words = f"{nicp:z2.0f} ({low:z3.0f} to {high:z2.0f})"
+        words = (f"{nicp:z2.0f}" if trusted else " ?") + f" ({low:z3.0f} to {high:z2.0f})"
+    elif summary.nicp_withheld:
+        words = "withheld"
     if summary.icp is not None:
         cells[_column(summary.icp)] = "*"
-    if estimate:
+    if estimate and trusted:
         cells[_column(estimate[0])] = "O"
     score = "--" if summary.wave_score is None else f"{summary.wave_score:z.1f}"
     truth = "--" if summary.icp is None else f"{summary.icp:z.0f}"

@@ -53,10 +53,26 @@ def test_the_demo_shows_the_trend_and_a_wave_raised_and_cleared_in_plain_lines()
 
 
 def test_the_demo_fails_if_no_plateau_alert_comes():
-    with nicp("demo", demo_change="demo.SPEED, demo.MINUTES = 5000, 1") as process:
+    with nicp("demo", demo_change="demo.WAVE = demo.WAVE._replace(minutes=1)") as process:
         status, _, errors = ending(process)
     assert status == 1
-    assert "did not receive the plateau alert" in errors
+    assert "did not see the plateau alert raised" in errors
+
+
+def test_the_sick_demo_alerts_in_its_first_minute_and_gives_no_estimate_once_flow_is_critical():
+    with nicp("demo", "--sick", demo_change="demo.SPEED = 5000") as process:
+        status, output, errors = ending(process)
+    assert (status, errors) == (0, "")
+    assert re.search(r"was raised at 0:\d\d.\n.* was raised at \d:\d\d", output)
+    assert re.search(r"^ 10  withheld +(good|degraded)", output, re.MULTILINE)
+    assert all(line.isprintable() and line.isascii() and len(line) < 80 for line in output.splitlines())
+
+
+def test_two_demos_at_once_are_refused():
+    with nicp("demo", "--sick", "--ward") as process:
+        status, _, errors = ending(process)
+    assert status == 2
+    assert "Give one of them" in errors
 
 
 def test_in_the_demo_ward_one_bed_develops_a_wave_and_goes_first():
