@@ -26,6 +26,8 @@ _MAX_CM_S = 450
 ZERO_CM_S = 2.5
 # A Doppler machine's wall filter zeroes slower flow, so only a fall from above this is a dropout.
 _DROPOUT_STEP_CM_S = 15
+_MAX_SPIKE_CM_S = 70
+_MAX_SPIKE_SHARE = 0.3
 _SETTLING_SAMPLES = round(0.15 * GRID_HZ)
 _BURST_SAMPLES = round(0.15 * GRID_HZ)
 _CLIPPED_SAMPLES = round(0.06 * GRID_HZ)
@@ -38,7 +40,7 @@ class Screened(Struct, frozen=True):
 
     x: Floats
     velocity: Mask
-    # For each row, where it must not be used, by reason. `masked` joins the reasons.
+    # For each row, where it is faulty, by reason. `masked` is where it must not be used.
     masks: list[dict[str, Mask]]
     masked: Mask
     swing: Floats
@@ -61,21 +63,28 @@ def screen(x: Floats, velocity: Mask) -> Screened:
     for row in rows_where(~velocity & (x.max(axis=1) > _FLUSH_MMHG)):
         held_high = (x[row] > _FLUSH_MMHG) & steady(x[row], 12, round(0.35 * GRID_HZ))
         mask(row, "flush", widen(held_high | (x[row] > _MAX_MMHG), _SETTLING_SAMPLES))
-    low, high = quantiles(x, *_EXTENT).T
+    low, high, middle = quantiles(x, *_EXTENT, 0.5).T
     for row in rows_where(masked):
         low[row], high[row] = _extent(x[row], masked[row])
+    # Systolic spikes are as brief and abrupt as a fault is. Only their rhythm can tell them from one.
+    spiking = velocity & (np.abs(middle) < 2 * ZERO_CM_S)
+    for row in rows_where(spiking):
+        peak = np.median(x[row, WINDOW].reshape(-1, 2 * GRID_HZ).max(axis=1))
+        spiking[row] = peak < _MAX_SPIKE_CM_S and np.mean(x[row] > peak / 2) < _MAX_SPIKE_SHARE
+        high[row] = max(high[row], peak * spiking[row])
 
     bends = np.correlate(x.ravel(), _BEND, "same").reshape(x.shape)
     abrupt = np.abs(bends, out=bends) > np.maximum(0.3 * (high - low), 10)[:, None]
     abrupt[:, [0, -1]] = False
-    for row in rows_where(velocity & abrupt.any(axis=1)):
+    for row in rows_where(velocity & ~spiking & abrupt.any(axis=1)):
         mended[row] = _mend_spikes(x[row], abrupt[row], high[row] - low[row])
     lowest = x.min(axis=1)
     for row in rows_where(velocity & (np.maximum(x.max(axis=1), -lowest) > _MAX_CM_S)):
         mask(row, "out_of_range", np.abs(x[row]) > _MAX_CM_S)
     for row in rows_where(velocity & (lowest < ZERO_CM_S)):
-        mask(row, "dropout", _dropouts(x[row]))
-        low[row], high[row] = _extent(x[row], masked[row])
+        mask(row, "dropout", _dropouts(x[row], spiking=spiking[row]))
+        if masked[row].any() and not spiking[row]:
+            low[row], high[row] = _extent(x[row], masked[row])
     for row in rows_where(_inverted(x, low, high, ~masked, velocity)):
         masks[row].clear()
         mask(row, "inverted", np.ones(x.shape[1], dtype=bool))
@@ -83,8 +92,11 @@ def screen(x: Floats, velocity: Mask) -> Screened:
     swing = high - low
     clipped = _clipped(x, swing, _CLIPPED_SAMPLES)
     clipped[~velocity] |= _clipped(-x[~velocity], swing[~velocity], 2 * _CLIPPED_SAMPLES)
-    for row in rows_where(clipped):
+    for row in rows_where(clipped & ~velocity[:, None]):
         mask(row, "clipped", clipped[row])
+    # A velocity without its tops still shows its diastole, so it is flagged and kept.
+    for row in rows_where(clipped & velocity[:, None]):
+        masks[row]["clipped"] = clipped[row]
     return Screened(x, velocity, masks, masked, swing, mended)
 
 
@@ -144,13 +156,13 @@ def _bridge_bursts(x: Floats, swing: float) -> Mask:
     return bridged
 
 
-def _dropouts(x: Floats) -> Mask:
+def _dropouts(x: Floats, *, spiking: bool) -> Mask:
     """Zeros entered over a cliff, or longer than any diastole. True zero flow is reached down a slope."""
     dropouts = np.zeros(len(x), dtype=bool)
     starts, ends = runs(np.abs(x) < ZERO_CM_S).T
     edge, earlier = x.take((starts - 2, starts - 5), mode="clip")
     cliff = (ends - starts >= 3) & (edge > _DROPOUT_STEP_CM_S) & (earlier - edge < 0.4 * edge)
-    for run in rows_where(cliff | (ends - starts > 2 * GRID_HZ)):
+    for run in rows_where((cliff & (not spiking)) | (ends - starts > 2 * GRID_HZ)):
         dropouts[max(starts[run] - 3, 0) : ends[run] + 3] = True
     return dropouts
 

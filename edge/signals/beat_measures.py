@@ -8,6 +8,7 @@ from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW
 from hal.readings import Floats
 
 _EXTREMES_SAMPLES = 2 * GRID_HZ
+_LOW_DIASTOLE = 10.0
 
 
 class Beats(Struct, frozen=True):
@@ -83,6 +84,9 @@ def measure_beats(x: Floats, beats: Beats, used: Mask) -> dict[int, Measures]:
             each = ones[own]
             # Copied, so that the sum cannot depend on how long the other rows' beats are.
             cycle = each.dot(shapes[own, :period].copy()) / each.dot(within[own, :period])
+            if diastolic < _LOW_DIASTOLE:
+                # Noise or one dropout could pull an extreme to zero, so the averaged beat must get there too.
+                diastolic = min(max(diastolic, float(cycle.min())), _LOW_DIASTOLE)
             measured[row] = Measures(
                 mean, systolic, diastolic, heart_rate, amplitude, starts[own], lengths[own], cycle
             )

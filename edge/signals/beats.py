@@ -24,36 +24,15 @@ _WEAK = 0.2
 # A dicrotic wave rises within this time of the upstroke, to a lower peak.
 _DICROTIC_SAMPLES = round(0.46 * GRID_HZ)
 _DICROTIC_PEAK_DROP = 0.4
+_PUMP_FOOT = 0.15
+_MIN_FORWARD = 0.15
 _MIN_LIKENESS = 0.93
-# The skew of the slope that shows a pulse: in a regular rhythm, in a clean window, and in any case.
-_REGULAR_SKEW = 0.25
-_IRREGULAR_SKEW = 0.6
-_SURE_SKEW = 1.3
 # Rows laid this far apart on one line of time cannot disturb each other.
 _ROW_SPACING = 2 * SPAN_SAMPLES
 
 
 def upstroke_slope(x: Floats, analysis: Analysis) -> Floats:
     return apply_kernel(x, slope_kernel(min(3.5, 60 * GRID_HZ / analysis.hr_max / 8)))
-
-
-def slope_skews(slope: Floats, clean: Mask) -> Floats:
-    """A pulse rises faster than it falls, which skews its slope. Vibration and noise are alike both ways."""
-    squares, counts = slope * slope, np.maximum(totals(clean), 1)
-    squares *= clean
-    return np.asarray(np.vecdot(squares, slope) / counts / (squares.sum(axis=1) / counts + 1e-12) ** 1.5)
-
-
-def is_convincing(skew: float, lengths: Indices, clean_share: float) -> bool:
-    if skew >= _SURE_SKEW:
-        return True
-    ordered = sorted(lengths.tolist())
-    mostly_clean = clean_share >= 0.75
-    # An ectopic beat and its pause do not make a rhythm irregular.
-    usual = ordered[1:-1] if mostly_clean and len(ordered) > 5 else ordered
-    if usual[-1] - usual[0] < 0.15 * usual[0]:
-        return skew >= _REGULAR_SKEW
-    return mostly_clean and skew >= _IRREGULAR_SKEW
 
 
 def find_upstrokes(x: Floats, slope: Floats, masked: Mask, analysis: Analysis) -> tuple[Indices, Floats]:
@@ -76,6 +55,8 @@ def find_upstrokes(x: Floats, slope: Floats, masked: Mask, analysis: Analysis) -
     refractory = 0.7 * (60 * GRID_HZ / analysis.hr_max)
     kept = kept[_steepest_within((rows * _ROW_SPACING + places)[kept], steepness[kept], refractory)]
     rows, places, strong = rows[kept], places[kept] + 1, steepness[kept] > _STRONG * usual[kept]
+    own = ~_within_beats(x, rows, places, strong)
+    rows, places, strong = rows[own], places[own], strong[own]
     strong &= ~_dicrotic(x, rows, places, strong)
     beats = _with_weak_beats(x, rows, places, strong)
     rows, places = rows[beats], places[beats]
@@ -91,6 +72,23 @@ def _steepest_within(times: Indices, steepness: Floats, refractory: float) -> Ma
         if times[index + 1] - times[last] < refractory:
             kept[last if steepness[index + 1] > steepness[last] else index + 1] = False
     return kept
+
+
+def _within_beats(x: Floats, rows: Indices, places: Indices, steep: Mask) -> Mask:
+    """Rises that may be as steep as an upstroke: the end of reversed flow, and a balloon pump's wave."""
+    flat = rows * x.shape[1] + places
+    cuts = np.sort(np.append(flat, row_starts(x)))
+    peaks = np.maximum.reduceat(x.ravel(), cuts)[cuts.searchsorted(flat)]
+    within: Mask = peaks < _MIN_FORWARD * x.max(axis=1)[rows]
+    own = np.flatnonzero(steep & ~within)
+    soon = np.diff((rows * _ROW_SPACING + places)[own]) < _DICROTIC_SAMPLES
+    if soon.any():
+        feet = np.minimum.reduceat(x.ravel(), flat[own])[:-1]
+        second = own[2:][soon[1:] & (np.diff(feet) > _PUMP_FOOT * (peaks[own[1:-1]] - feet[:-1]))]
+        # An early beat also starts from high up, but not in every cycle.
+        pumped = np.bincount(rows[second], minlength=len(x)) > 0.42 * np.bincount(rows[own], minlength=len(x))
+        within[second] = pumped[rows[second]]
+    return within
 
 
 def _dicrotic(x: Floats, rows: Indices, places: Indices, steep: Mask) -> Mask:

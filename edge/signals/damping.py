@@ -4,11 +4,8 @@ A weak pulse is small but still sharp. Damping makes it small and blunt together
 """
 
 import math
-from functools import lru_cache
 
-import numpy as np
-from numpy.typing import NDArray
-
+from edge.signals.filters import harmonics
 from edge.signals.pulse import Waveform
 from edge.signals.timebase import GRID_HZ
 
@@ -55,11 +52,5 @@ class DampingCheck:
 
 def _overtones(waveform: Waveform) -> float:
     """Harmonics 2 to 4 of the averaged cycle, relative to the first."""
-    first, *higher = _harmonics(len(waveform.cycle)).dot(waveform.cycle).tolist()
-    return math.hypot(*map(abs, higher)) / (float(abs(first)) + 1e-9)
-
-
-@lru_cache(maxsize=8)
-def _harmonics(length: int) -> NDArray[np.complex128]:
-    """Four sums cost less than an FFT, whose library and plans the bedside then need not hold."""
-    return np.multiply.accumulate([np.exp(np.arange(length) * (2j * math.pi / length))] * 4)
+    first, *higher = harmonics(waveform.cycle)
+    return math.hypot(*map(abs, higher)) / (abs(first) + 1e-9)

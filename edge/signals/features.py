@@ -13,6 +13,7 @@ from edge.signals.inputs import RawWindow
 from edge.signals.invasive import measure_icp
 from edge.signals.lag import SHORT_LAG_S, LagTracker
 from edge.signals.late_pressure import Lag
+from edge.signals.proof import NO_DIASTOLE_CM_S
 from edge.signals.pulse import Levels, Pulse, Waveform, measure_pulses
 from edge.signals.resampling import Spans
 from edge.signals.timebase import GRID_HZ
@@ -92,7 +93,7 @@ class FeatureExtractor:
             lag_s = tracker.update(as_it_came, fv.waveform) if as_it_came and fv.waveform else None
             if abp and "missing" in (*abp.flags, *fv.flags):
                 tracker.doubt()
-            if fv.waveform and (doubt := _velocity_doubt(fv.waveform, abp_wave, paired=lag_s is not None)):
+            if doubt := _velocity_doubt(fv, abp_wave, paired=lag_s is not None, sure=tracker.sure):
                 velocities[side] = fv = Pulse((*fv.flags, doubt))
             paired = None
             if abp_wave and fv.waveform and lag_s is not None:
@@ -156,12 +157,16 @@ def _at_low_rate(pulse: Pulse, rate_hz: float) -> Pulse:
     )
 
 
-def _velocity_doubt(fv: Waveform, abp: Waveform | None, *, paired: bool) -> str | None:
-    if abp and not paired and _rhythm_gap(abp, fv) > _SAME_RHYTHM:
+def _velocity_doubt(fv: Pulse, abp: Waveform | None, *, paired: bool, sure: bool) -> str | None:
+    if not (fv.waveform and fv.levels):
+        return None
+    gap = _rhythm_gap(abp, fv.waveform) if abp else 0
+    if not paired and gap > _SAME_RHYTHM:
         # Something regular, such as vibration, that is not this heart.
         return "other_rhythm"
-    confirmed = fv.convincing or (abp and paired and _rhythm_gap(abp, fv) < _SAME_BEATS)
-    return None if confirmed else "no_pulse"
+    # Vibration at the heart's rate pairs up too, but does not follow each change of the beat interval.
+    vouched = paired and gap < _SAME_BEATS and (sure or fv.levels.diastolic > NO_DIASTOLE_CM_S)
+    return None if fv.waveform.convincing or vouched else "no_pulse"
 
 
 def _rhythm_gap(abp: Waveform, fv: Waveform) -> float:

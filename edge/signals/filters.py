@@ -4,7 +4,7 @@ A call to numpy costs more than the arithmetic on one span does. So spans are me
 the rows of one array, and no row's result may depend on the others.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,16 @@ def slope_kernel(sigma: float) -> Floats:
     taps = np.arange(-round(3 * sigma), round(3 * sigma) + 1)
     kernel = taps * np.exp(-0.5 * (taps / sigma) ** 2)
     return np.asarray(kernel / (kernel @ taps))
+
+
+def harmonics(cycle: Floats) -> list[complex]:
+    """The first four. Four sums cost less than an FFT, whose library and plans the bedside need not hold."""
+    return list(_waves(len(cycle)).dot(cycle).tolist())
+
+
+@lru_cache(maxsize=8)
+def _waves(length: int) -> NDArray[np.complex128]:
+    return np.multiply.accumulate([np.exp(np.arange(length) * (2j * np.pi / length))] * 4)
 
 
 def median_at(x: Floats, where: Indices, half: int) -> Floats:

@@ -9,14 +9,17 @@ from edge.settings import Analysis
 from edge.signals.artefacts import Screened, screen
 from edge.signals.beat_measures import Beats, Measures, cut_beats, each_beat, measure_beats
 from edge.signals.beat_quality import fault_beats, flat_stretches
-from edge.signals.beats import find_upstrokes, is_convincing, slope_skews, upstroke_slope
+from edge.signals.beats import find_upstrokes, upstroke_slope
 from edge.signals.filters import Indices, Mask, apply_kernel, rows_where, savitzky_golay, totals
 from edge.signals.outlines import Outline, outlines
+from edge.signals.proof import is_blood_flow, rises_steeply, slope_skews
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW, WINDOW_SAMPLES
 from hal.readings import Floats
 
 MIN_CLEAN_SHARE = 0.5
 MIN_BEATS = 3
+# A velocity whose tops are cut off is measured, but never counts as more clean than this.
+_CLIPPED_SHARE = 0.75
 _MIN_SWING = 4  # mmHg or cm/s
 
 
@@ -94,6 +97,10 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
             if share < 0.75 and not reasons and not screened.masked[row].any():
                 flat = flat_stretches(screened, row) & ~clean[row]
                 reasons.append("flat" if flat[WINDOW].any() else "no_pulse")
+            if screened.velocity[row]:
+                convincing = is_blood_flow(smooth[row], beats.lengths[row], found, skews[row], share)
+            else:
+                convincing = rises_steeply(skews[row], found.lengths, share)
             waveform = Waveform(
                 screened.x[row],
                 clean[row],
@@ -104,9 +111,10 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
                 outline_of[row],
                 found.heart_rate,
                 found.amplitude,
-                is_convincing(skews[row], found.lengths, share),
+                convincing,
             )
-            pulses.append(Pulse(tuple(dict.fromkeys(reasons)), share, _levels(found), waveform))
+            counted = min(share, _CLIPPED_SHARE) if "clipped" in reasons and screened.velocity[row] else share
+            pulses.append(Pulse(tuple(dict.fromkeys(reasons)), counted, _levels(found), waveform))
     return pulses
 
 

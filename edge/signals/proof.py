@@ -1,0 +1,94 @@
+"""Whether a signal's beats prove by themselves that a heart made them, and not noise, bumps or vibration."""
+
+import math
+
+import numpy as np
+
+from edge.signals.beat_measures import Measures
+from edge.signals.filters import Indices, Mask, harmonics, stretches, totals
+from edge.signals.timebase import GRID_HZ
+from hal.readings import Floats
+
+# A diastole under this raises the gravest alert, and is also what a probe that hears nothing reads.
+NO_DIASTOLE_CM_S = 5
+_MOSTLY_CLEAN = 0.75
+# The skew of the slope that shows a pulse: in a regular rhythm, in a clean window, and in any case.
+_REGULAR_SKEW = 0.25
+_IRREGULAR_SKEW = 0.6
+_SURE_SKEW = 1.3
+# The skew of the averaged beat's values. A sine has 0, and its upper half alone has 0.66.
+_PEAKED_SKEW = 0.35
+_RESTING_SKEW = 0.9
+_MIN_EVENNESS = 7
+# Two bumps that come closer than this are found as one, which makes any events look a little even.
+_MERGING_SAMPLES = 0.15 * GRID_HZ
+# As shares of the first harmonic. Far more means that every second wave of a vibration was taken for a beat.
+_DEPARTURES = (0.09, 3)
+_MAX_PEAKS_A_BEAT = 1.4
+
+
+def slope_skews(slope: Floats, clean: Mask) -> Floats:
+    """A pulse rises faster than it falls, which skews its slope. Vibration and noise are alike both ways."""
+    squares, counts = slope * slope, np.maximum(totals(clean), 1)
+    squares *= clean
+    return np.asarray(np.vecdot(squares, slope) / counts / (squares.sum(axis=1) / counts + 1e-12) ** 1.5)
+
+
+def rises_steeply(skew: float, lengths: Indices, clean_share: float) -> bool:
+    """The proof that an ordinary pulse gives."""
+    if skew >= _SURE_SKEW:
+        return True
+    ordered = sorted(lengths.tolist())
+    mostly_clean = clean_share >= _MOSTLY_CLEAN
+    # An ectopic beat and its pause do not make a rhythm irregular.
+    usual = ordered[1:-1] if mostly_clean and len(ordered) > 5 else ordered
+    if usual[-1] - usual[0] < 0.15 * usual[0]:
+        return skew >= _REGULAR_SKEW
+    return mostly_clean and skew >= _IRREGULAR_SKEW
+
+
+def is_blood_flow(x: Floats, lengths: Indices, found: Measures, skew: float, clean_share: float) -> bool:
+    """For a velocity, whose pulse may fall as fast as it rises. `lengths` include the faulty beats."""
+    has_diastole = found.diastolic > NO_DIASTOLE_CM_S
+    if has_diastole and rises_steeply(skew, found.lengths, clean_share):
+        return True
+    departure, centred = _departure_from_sine(found.cycle), found.cycle - found.cycle.mean()
+    if _evenness(lengths[lengths > 0]) < _MIN_EVENNESS or not _DEPARTURES[0] < departure < _DEPARTURES[1]:
+        return False
+    peakedness = float(np.mean(centred**3) / centred.std() ** 3)
+    if has_diastole:
+        return peakedness > _PEAKED_SKEW
+    # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
+    level = 0.3 * found.cycle.max() + 0.7 * max(found.cycle.min(), 0)
+    peaks = np.count_nonzero((x[1:] > level) & (x[:-1] <= level))
+    return bool(
+        (peakedness > _RESTING_SKEW or abs(skew) > _REGULAR_SKEW or found.diastolic < -NO_DIASTOLE_CM_S)
+        and clean_share >= _MOSTLY_CLEAN
+        and peaks < _MAX_PEAKS_A_BEAT * (np.count_nonzero(lengths) + 1)
+        and _scatter(x, found) < departure
+    )
+
+
+def _evenness(lengths: Indices) -> float:
+    """About the log of the odds against random events being so evenly spaced. Fibrillation scores over 10."""
+    spread = np.abs(lengths - np.median(lengths)).mean() / max(lengths.mean() - _MERGING_SAMPLES, 1)
+    return -(len(lengths) - 1) * math.log(2 * spread + 0.01)
+
+
+def _departure_from_sine(cycle: Floats) -> float:
+    """How far harmonics 2 to 4 lie from those of a sine, whether whole, cut at a floor or folded at zero."""
+    first, *higher = harmonics(cycle)
+    size = abs(first) + 1e-9
+    second, third, fourth = (
+        each / size * (first.conjugate() / size) ** n for n, each in enumerate(higher, 2)
+    )
+    return math.hypot(abs(second - min(max(second.real, -0.2), 0.43)), abs(third), abs(fourth + 0.04))
+
+
+def _scatter(x: Floats, found: Measures) -> float:
+    """The share of each beat that the averaged one does not explain, by amplitude."""
+    within = np.arange(len(found.cycle)) < found.lengths[:, None]
+    both = np.stack((stretches(x, found.starts, len(found.cycle)) * within, found.cycle * within))
+    beats, usual = (both - both.sum(axis=2, keepdims=True) / totals(within)[:, None]) * within
+    likeness = np.vecdot(beats, usual) / np.sqrt(np.vecdot(beats, beats) * np.vecdot(usual, usual) + 1e-12)
+    return math.sqrt(max(1 - likeness.mean() ** 2, 0))
