@@ -29,14 +29,17 @@ from tests.pulses import pulses
 from tests.units import anonymous, reanalyse, wait_until
 
 ACTIONS = 22
-PHYSIOLOGICAL = ("plateau_wave", "plateau_prolonged", "icp_high", "cpp_low", "cushing")
+PHYSIOLOGICAL = ("plateau_wave", "plateau_prolonged", "icp_high", "cpp_low", "cushing", "flow_poor")
 ENDINGS = ("admit", "new_patient", "discharge", "standby")
+# These may raise or clear an alert at once, with no signal.
+JUDGING = ("velocities", "patient", "withdraw")
 # Diastolic, mean and systolic velocity.
 WELL, ILL = (42, 60, 95), (8, 40, 104)
 WEIGHTS = {
     **{"wait": 16, "fall_ill": 5, "swap": 1, "probe": 2, "line": 2, "away": 2, "fault": 1, "restart": 2},
     **{"power_cut": 2, "admit": 2, "new_patient": 1, "discharge": 1, "standby": 2, "resume": 3},
     **{"cuff": 2, "calibrate": 2, "limits": 1, "acknowledge": 3, "silence": 1, "mark": 1},
+    **{"examine": 2, "velocities": 2, "patient": 1, "withdraw": 2, "remind": 1},
 }
 
 
@@ -56,6 +59,7 @@ class Ward:
         self.published, self.cut_runs = defaultdict(list), set()
         # The active alerts for which something has happened that could rightly clear them.
         self.excused = set()
+        self.entries = ["none"]
         self.start(None)
 
     def start(self, last_run):
@@ -113,6 +117,20 @@ class Ward:
                 self.command(action, seconds=120)
             case "mark":
                 self.command(action, text=f"mark {number}")
+            case "examine":
+                self.command(action, side=rng.choice(["left", "right"]))
+            case "velocities":
+                diastolic, _, systolic = rng.choice([WELL, ILL, (-20, 5, 60)])
+                self.command(
+                    action, side=rng.choice(["left", "right"]), sys_cm_s=systolic, dia_cm_s=diastolic
+                )
+            case "patient":
+                conditions = rng.choice([[], ["craniectomy"], ["balloon_pump"]])
+                self.command(action, child=rng.random() < 0.3, conditions=conditions)
+            case "withdraw":
+                self.command(action, entry=rng.choice(self.entries[-3:]))
+            case "remind":
+                self.command(action, minutes=rng.choice([0, 1]))
             case _:
                 self.command(action)
         self.saved.append(self.run.snapshot())
@@ -159,7 +177,11 @@ class Ward:
             values[kind] |= {str(value) for value in keys.values()} | {"given"}
             if kind == "limits":
                 values[kind].add(keys["alerts"]["icp_high"]["limit"])
-            if kind in ("calibrate", "limits", "cuff", "resume"):
+            if kind in ("cuff", "calibrate", "mark", "examine", "velocities"):
+                self.entries.append(response.id)
+                values["entries"].add(response.id)
+            assert kind != "withdraw" or keys["entry"] in values["entries"], "another stay's entry"
+            if kind in ("calibrate", "limits", "cuff", "resume", "examine", *JUDGING):
                 self.excused |= {alert.id for alert in before.alerts}
             if kind in ("admit", "new_patient"):
                 assert response.stay not in (before.stay, None)
@@ -191,6 +213,9 @@ class Ward:
         assert summary["wave_score"] is None or given.watched_s >= 120, "another stay's baseline"
         if summary["abp_mean"] is not None:
             assert min(abs(summary["abp_mean"] - p) for p in given.values["abp"]) < 0.2, "another's samples"
+        if summary["nicp"] is not None:
+            most = summary["abp_mean"] or 130
+            assert 0 <= summary["nicp_low"] <= summary["nicp"] <= summary["nicp_high"] <= most, "impossible"
         assert status.mode != "standby" or summary["nicp"] is None, "an estimate in standby"
 
     def hold_alert(self, alert, summary, obeyed, status):
@@ -198,7 +223,10 @@ class Ward:
         if alert["state"] == "raised":
             self.given[alert["stay"]].values["raised"].add(alert["id"])
             assert status.mode != "standby" or alert["kind"] == "confirm_patient", "an alert in standby"
-        if alert["kind"] in PHYSIOLOGICAL and not (alert["state"] == "cleared" and obeyed in ENDINGS):
+        if alert["kind"] in PHYSIOLOGICAL and obeyed not in (
+            *JUDGING,
+            *ENDINGS * (alert["state"] == "cleared"),
+        ):
             assert summary and summary["quality"] != "unusable", f"{alert['text']} With no usable signal"
             assert alert["state"] == "raised" or alert["id"] in self.excused, (
                 f"{alert['text']} With no recovery"
@@ -212,6 +240,12 @@ class Ward:
         assert limit % 1 != 0.125 or limit in values["limits"], "another stay's limits"
         assert set(status.acknowledged) <= values["acknowledge"], "another stay's acknowledgement"
         assert not status.silenced_s or values["silence"], "another stay's silence"
+        assert {exam.id for exam in status.exams.values()} <= values["entries"], "another stay's examination"
+        assert not status.conditions or values["patient"], "another stay's conditions"
+        heard = {alert.id for alert in status.alerts} - {*status.acknowledged, *status.explained}
+        assert bool(status.sounding) == bool(heard and not status.silenced_s), (
+            "an alert is silent for no reason"
+        )
         for alert in status.alerts:
             assert alert.stay == status.stay
             assert alert.kind == "sensor_fault" or alert.id in values["raised"], "another stay's alert"

@@ -24,10 +24,11 @@ class Unit:
         self.run, self.roles = PipelineRun(will, Setup(rates_hz=dict.fromkeys(roles, 1)), resumed), roles
         self.t, self.messages = 0, []
 
-    def wait(self, seconds, fv=WELL, abp=90):
+    def wait(self, seconds, fv=WELL, abp=90, right=None):
         for _ in range(seconds // 10):
             t = np.arange(self.t, self.t + 10.0)
-            readings = [Numerics("fv_left", at, fv[2], fv[0], fv[1]) for at in t.tolist()] if fv else []
+            probes = [(role, v) for role, v in (("fv_left", fv), ("fv_right", right)) if v]
+            readings = [Numerics(role, at, v[2], v[0], v[1]) for role, v in probes for at in t.tolist()]
             readings += [Block("abp", t, np.full(10, float(abp)))] if abp and "abp" in self.roles else []
             self.t += 10
             self.run.apply(Feed(readings))

@@ -41,8 +41,14 @@ class Inputs(Struct):
     # How much higher the line read than the cuff, when both last measured together.
     bias_mmhg: float = 0
 
-    def follow(self, summary: Summary, sides: Mapping[Place, Side], cuff: Held, valid_s: float) -> Seen:
-        """The newer of line and cuff gives the pressure, so there is no step as one hands over."""
+    def follow(
+        self, summary: Summary, cuff: Held, valid_s: float, sides: Mapping[Place, Side] | None = None
+    ) -> Seen:
+        """The newer of line and cuff gives the pressure, so there is no step as one hands over.
+
+        `sides` are the summary's by where each probe is, if that is not what its channel says.
+        """
+        sides = dict(summary.sides.items()) if sides is None else sides
         line = self.line = self.line.after(summary.abp_mean)
         self.etco2 = self.etco2.after(summary.etco2)
         if cuff.value and cuff.age_s <= WINDOW_S and (beside := line.within(tuning.BREAK_S)):

@@ -147,7 +147,7 @@ class Patient(Struct, kw_only=True):
     def follow(self, window: Measured, detector: Detector, profile: Profile, analysis: Analysis) -> Inferred:
         summary, places = window.summary, self._place(window)
         sides = {place: summary.sides[channel] for channel, place in places.items()}
-        seen = self.inputs.follow(summary, sides, window.cuff, analysis.cuff_valid_s)
+        seen = self.inputs.follow(summary, window.cuff, analysis.cuff_valid_s, sides)
         present = None if profile.withholding else self.reference.follow(seen)
         evidence = self._weigh(present, seen, window.cuff, detector) if present else None
         row, response = TABLE[self.episode.state], None

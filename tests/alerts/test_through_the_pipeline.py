@@ -63,7 +63,7 @@ def test_a_new_patient_clears_the_alerts_and_the_baseline(minutes, wave):
     ("abp", "fv", "kinds"),
     [
         ((70, 130), (35, 100), set()),
-        ((72, 135), (20, 114), {"icp_high"}),
+        ((72, 135), (20, 114), {"flow_poor", "icp_high"}),
         ((42, 80), (35, 100), {"cpp_low"}),
     ],
 )

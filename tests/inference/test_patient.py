@@ -34,7 +34,7 @@ def test_a_lost_line_changes_neither_the_estimate_nor_its_alert_in_analyze(tmp_p
         assert summary["nicp"] == pytest.approx(before["nicp"], abs=1)
         assert summary["nicp_high"] - summary["nicp_low"] >= before["nicp_high"] - before["nicp_low"]
     alerts = [(e["kind"], e["state"]) for e in events if e["type"] == "alert"]
-    assert alerts == [("icp_high", "raised"), ("pressure_lost", "raised")]
+    assert alerts == [("flow_poor", "raised"), ("icp_high", "raised"), ("pressure_lost", "raised")]
 
 
 def test_the_estimate_shows_the_whole_of_the_published_wave_smoothly_and_comes_back():

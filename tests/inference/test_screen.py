@@ -36,7 +36,8 @@ def test_a_value_that_hovers_at_a_limit_or_a_side_that_drops_out_does_not_make_i
     assert {summary.screen for summary in bed.summaries[2:]} == {"uncertain"}
 
 
-def test_there_is_none_for_a_child_or_without_a_usable_probe():
-    assert Bed(child=True).show(hold(WAVE, 1)).last.screen is None
+def test_a_child_is_never_reassured_and_there_is_none_without_a_usable_probe():
+    assert Bed(child=True).show(hold(WAVE, 1)).last.screen == "abnormal"
+    assert Bed(child=True).show(hold({"fv": NORMAL}, 1)).last.screen is None
     lost = Bed().show([*hold(WAVE, 1), LOST]).last
     assert (lost.screen, lost.screen_reasons) == (None, [])

@@ -63,11 +63,7 @@ class Collector:
 
     def _note(self, unit: int, summary: Summary, new_cuff: float | None) -> None:
         cuff = self._cuffs[unit] = self._cuffs[unit].after(new_cuff)
-        self._seen[unit].append(
-            self._inputs[unit].follow(
-                summary, {name: side for name, side in summary.sides.items()}, cuff, Analysis().cuff_valid_s
-            )
-        )
+        self._seen[unit].append(self._inputs[unit].follow(summary, cuff, Analysis().cuff_valid_s))
 
     def courses(self) -> list[Course]:
         icp = np.array(self._icp)
