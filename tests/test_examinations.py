@@ -59,7 +59,7 @@ def test_a_finding_stands_through_a_lift_and_the_other_side_until_its_own_is_exa
     assert status.exams["left"].age_s == pytest.approx(3660, abs=10)
     assert status.findings["left"].flow == "poor"
     examine(unit, "right", WELL)
-    assert "flow_poor" in unit.active and "left (62 min ago)" in published(unit)[-1]["screen_reasons"][0]
+    assert "flow_poor" in unit.active and "left (61 min ago)" in published(unit)[-1]["screen_reasons"][0]
     examine(unit, "left", WELL)
     assert not unit.active and published(unit)[-1]["change"] == "better"
     assert {summary["nicp_rise"] for summary in unit.said(type="summary")} == {None}
