@@ -1,6 +1,7 @@
 """`nicp send`: any command to a unit, and its answer."""
 
 import contextlib
+import logging
 import secrets
 import time
 from datetime import UTC, datetime
@@ -10,13 +11,16 @@ import msgspec
 import typer
 
 from edge.cli.running import BrokerOption, MqttConfigOption, viewer_broker
+from edge.conditions import CONDITIONS
 from edge.errors import InputError
 from edge.files.plain_text import printable
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import load_credentials
 from edge.mqtt.faults import LinkError
-from edge.protocol.commands import Command
+from edge.protocol.commands import Calibrate, Command, Cuff, Examine, Mark, Velocities
 from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName, topic
+
+log = logging.getLogger(__name__)
 
 ANSWER_S = 8.0
 _KINDS = {str(kind.__struct_config__.tag): kind for kind in get_args(Command)}
@@ -36,7 +40,10 @@ def send(
     kind: Annotated[str, typer.Argument(metavar="TYPE", help=f"{', '.join(_KINDS)}.")],
     keys: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[KEY=VALUE]...", help="As in sys_mmhg=120, or alerts.icp_high.limit=25."),
+        typer.Argument(
+            metavar="[KEY=VALUE]...",
+            help="As in sys_mmhg=120, alerts.icp_high.limit=25 or conditions=craniectomy,open_drain.",
+        ),
     ] = None,
     broker: BrokerOption = None,
     config: MqttConfigOption = None,
@@ -62,6 +69,8 @@ def send(
             f"{device} did not answer in {ANSWER_S:g} s: check its name, and that it is online"
         )
     print(printable(answer.text))
+    if answer.ok and isinstance(command, Cuff | Mark | Examine | Velocities | Calibrate):
+        log.info("to strike this out, send: withdraw entry=%s", printable(command.id))
     raise typer.Exit(0 if answer.ok else 1)
 
 
@@ -72,6 +81,8 @@ def _command(kind: str, pairs: list[str]) -> Command:
     takes = (
         f"{kind} takes {', '.join(key for key in _KINDS[kind].__struct_fields__ if key not in _FILLED_IN)}"
     )
+    if "conditions" in _KINDS[kind].__struct_fields__:
+        takes += f". The conditions, with commas between, are {', '.join(CONDITIONS)}"
     try:
         for pair in pairs:
             path, equals, value = pair.partition("=")
@@ -81,13 +92,18 @@ def _command(kind: str, pairs: list[str]) -> Command:
             table = fields
             for name in tables:
                 table = table.setdefault(name, {})
-            is_table = path.startswith("alerts") and value.startswith("{")
-            table[key] = msgspec.json.decode(value) if is_table else value
+            table[key] = _value(path, value)
         command: Command = msgspec.convert(fields, _KINDS[kind], strict=False)
         msgspec.json.encode(command)
     except (msgspec.MsgspecError, UnicodeError, TypeError, AttributeError) as error:
         raise InputError(f"{printable(str(error)).replace('$.', '')}; {takes}.") from None
     return command
+
+
+def _value(path: str, text: str) -> Any:
+    if path == "conditions":
+        return text.replace(",", " ").split()
+    return msgspec.json.decode(text) if path.startswith("alerts") and text.startswith("{") else text
 
 
 def _ask(connection: Connection, device: str, command: Command) -> _Answer | None:

@@ -45,6 +45,8 @@ class Table:
     source: str = ""
     # The columns that hold words, not figures.
     words: tuple[int, ...] = (0,)
+    # The rows that a page strikes out.
+    struck: Sequence[int] = ()
 
 
 def label(key: str) -> str:

@@ -15,7 +15,18 @@ from edge.cli.simulate import simulate
 from edge.errors import InputError
 from edge.files.recorded.format import Header, encode_chunk, encode_header
 from edge.files.simulated import is_simulated
-from edge.protocol.commands import Admit, Cuff, Limits, Mark, Silence, Standby
+from edge.protocol.commands import (
+    Admit,
+    Cuff,
+    Examine,
+    Limits,
+    Mark,
+    Patient,
+    Remind,
+    Silence,
+    Standby,
+    Velocities,
+)
 from edge.settings import AlertLimits
 from edge.steps import Feed, Obey, SetClock, Setup
 from hal.readings import Block, Numerics
@@ -89,6 +100,13 @@ def test_commands_are_annotated_in_words_and_without_the_patients_label(tmp_path
     said = {
         "cuff 120/75, mean 90 mmHg (by Ann)": Cuff(sys_mmhg=120, dia_mmhg=75, by="Ann", **common),
         "admit child: yes": Admit(label="Qwerty", child=True, **common),
+        "patient conditions: vasospasm and open drain, label changed": Patient(
+            label="Qwerty", conditions=["vasospasm", "open_drain"], **common
+        ),
+        "patient child: no, conditions: none": Patient(child=False, conditions=[], **common),
+        "examine both sides": Examine(**common),
+        "velocities left 70/-14, mean 14 cm/s": Velocities(side="left", sys_cm_s=70, dia_cm_s=-14, **common),
+        "remind every 60 min": Remind(minutes=60, **common),
         "standby": Standby(**common),
         "silence seconds: 120": Silence(seconds=120.0, **common),
         "limits icp_high limit: 25, cpp_low as configured": Limits(
@@ -98,6 +116,8 @@ def test_commands_are_annotated_in_words_and_without_the_patients_label(tmp_path
     steps = [Feed([Block("abp", T, ABP)]), *(Obey(t, command) for t, command in enumerate(said.values(), 1))]
     export(unit_recording(tmp_path, {"abp": 100}, steps), tmp_path / "out.edf")
     assert [each.text for each in edfio.read_edf(tmp_path / "out.edf").annotations] == list(said)
+    export(tmp_path / "000001.nicp", tmp_path / "out.jsonl")
+    assert "Qwerty" not in (tmp_path / "out.jsonl").read_text().splitlines()[2]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import pytest
@@ -34,6 +35,30 @@ def test_the_answer_is_printed_and_only_an_obeyed_command_exits_0(broker, capsys
         assert sent("cuff", "sys_mmhg=120", "dia_mmhg=75")[0] == 0
 
 
+def test_an_entry_is_withdrawn_by_the_id_that_was_told(broker, capsys, caplog):
+    def sent(kind, *keys):
+        caplog.clear()
+        with pytest.raises(typer.Exit) as ended:
+            send("bed", kind, list(keys), broker.url)
+        assert ended.value.exit_code == 0 and "entry=" not in capsys.readouterr().out
+        return re.findall(r"entry=\w+", caplog.text)
+
+    caplog.set_level("INFO")
+    sensors = Sensors(patient(), 0, roles=())
+    with Viewer(broker) as viewer, running(live(sensors), mqtt=MqttConfig(url=broker.url)):
+        viewer.wait("status", state="online")
+        assert sent("admit", "child=true") == []
+        assert "conditions" not in viewer.wait("response")["command"]
+        sent("patient", "conditions=craniectomy,open_drain")
+        viewer.wait("status", child=True, conditions=["craniectomy", "open_drain"])
+        sent("patient", "conditions=", "child=false", "label=A")
+        viewer.wait("status", child=False, conditions=[], label="A")
+        [entry] = sent("velocities", "side=left", "sys_cm_s=70", "dia_cm_s=-15")
+        assert viewer.until(lambda: viewer.all("status")[-1]["exams"])["left"]["fv_dia"] == -15
+        sent("withdraw", entry)
+        viewer.until(lambda: not viewer.all("status")[-1]["exams"])
+
+
 def test_a_unit_that_is_not_there_is_named(broker, monkeypatch):
     monkeypatch.setattr(module, "ANSWER_S", 0.1)
     with pytest.raises(TimeoutError, match="bed-9 did not answer"):
@@ -49,6 +74,7 @@ def test_a_unit_that_is_not_there_is_named(broker, monkeypatch):
         (["bed", "cuff", "mean=90"], "cuff takes by, mean_mmhg"),
         (["bed", "cuff", "sys_mmhg=70", "dia_mmhg=120"], "must be above"),
         (["bed", "cuff", "sys_mmhg=120"], "both sys_mmhg and dia_mmhg"),
+        (["bed", "patient", "conditions=drain"], "are craniectomy, open_drain"),
         (["bed", "limits", "alerts={"], "limits takes"),
         (["bed", "limits", "alerts=1", "alerts.icp_high.limit=2"], "limits takes"),
         (["bed", "mark", "text=\udcff"], "mark takes"),

@@ -1,21 +1,22 @@
 """What there is to export: the signals, the start, and the alerts and commands of a unit's stay."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import chain
 from typing import Any
 
 import numpy as np
 from msgspec import json, to_builtins
 
+from edge.errors import InputError
 from edge.files.export.grid import Samples, Seconds, Signal, in_seconds, signals_for
 from edge.files.plain_text import printable
 from edge.files.recorded.legs import Leg, Stamp
 from edge.files.recorded.reader import UnitRecording
+from edge.files.recorded.withdrawals import Withdrawal, withdrawals
 from edge.files.recording import Recording
-from edge.protocol.commands import Command, Cuff, Mark
+from edge.protocol.commands import Command, Cuff, Examine, Mark, Patient, Remind, Velocities, Withdraw
 from edge.signals.timebase import MAX_SKEW_S
 from edge.steps import Feed, Obey
 from hal.readings import Block, Numerics, Reading
@@ -37,14 +38,19 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
     annotations = []
     batches: Iterator[tuple[float, list[Reading]]] = ((0.0, batch) for batch in recording.batches())
     if isinstance(recording, UnitRecording):
-        legs = recording.legs_within(from_s, to_s)
+        legs, withdrawn = recording.legs_within(from_s, to_s), withdrawals(recording)
         for offset_s, step in _steps(legs):
             if isinstance(step, Obey):
-                annotations.append((step.t + offset_s, describe(step.command)))
-            rates_hz = dict.fromkeys((name for name, *_ in _named(_readings(step))), 1.0) | rates_hz
+                struck = "withdrawn: " * (step.command.id in withdrawn)
+                annotations.append((step.t + offset_s, struck + describe(step.command, withdrawn)))
+            rates_hz = (
+                dict.fromkeys((name for name, *_ in _named(_readings(step, withdrawn))), 1.0) | rates_hz
+            )
         annotations += [(leg.first_s + leg.offset_s, "restart") for leg in recording.legs[1:]]
-        annotations += chain.from_iterable(map(_alerts, legs))
-        batches = ((offset_s, _readings(step)) for offset_s, step in _steps(legs))
+        annotations += [found for leg in legs for found in _findings(leg, withdrawn)]
+        batches = ((offset_s, _readings(step, withdrawn)) for offset_s, step in _steps(legs))
+    if not rates_hz:
+        raise InputError("This stay has no signals. For its examinations, use nicp report or a .jsonl file.")
     signals = signals_for(rates_hz)
     start = recording.start and (recording.start + timedelta(seconds=from_s)).astimezone(UTC)
     kept = sorted((t - from_s, text) for t, text in annotations if from_s <= t <= to_s)
@@ -60,7 +66,8 @@ def log_lines(recording: UnitRecording, from_s: float, to_s: float) -> Iterator[
         for step in leg.steps():
             if isinstance(step, Obey) and from_s <= step.t + leg.offset_s <= to_s:
                 when = {"run": leg.header.run, "t": round(step.t + leg.origin_s, 3)}
-                yield json.encode(to_builtins(step.command) | when)
+                unnamed = {"label": None} if isinstance(step.command, Patient) else {}
+                yield json.encode(to_builtins(step.command) | unnamed | when)
 
 
 def _steps(legs: list[Leg]) -> Iterator[tuple[float, Feed | Obey]]:
@@ -78,10 +85,10 @@ def _within(
         yield [(name, t[kept], values[kept]) for (name, t, values), kept in zip(shifted, masks, strict=True)]
 
 
-def _readings(step: Feed | Obey) -> list[Reading]:
+def _readings(step: Feed | Obey, withdrawn: Mapping[str, Withdrawal]) -> list[Reading]:
     if isinstance(step, Feed):
         return list(step.readings)
-    if isinstance(step.command, Cuff):
+    if isinstance(step.command, Cuff) and step.command.id not in withdrawn:
         return [Block("cuff", np.array([step.t]), np.array([step.command.mean]))]
     return []
 
@@ -99,7 +106,7 @@ def _named(readings: list[Reading]) -> Iterator[Samples]:
                 yield reading.role + suffix, np.array([reading.t]), np.array([value])
 
 
-def describe(command: Command) -> str:
+def describe(command: Command, withdrawn: Mapping[str, Withdrawal]) -> str:
     """Its kind, what it says and who gave it, as in `cuff 120/75, mean 90 mmHg (by Ann)`."""
     fields = to_builtins(command)
     match command:
@@ -108,10 +115,20 @@ def describe(command: Command) -> str:
             said = f"{both}mean {command.mean:g} mmHg"
         case Mark():
             said = command.text
+        case Examine():
+            said = command.side or "both sides"
+        case Velocities():
+            said = f"{command.side} {command.sys_cm_s:g}/{command.dia_cm_s:g}, mean {command.mean:z.0f} cm/s"
+        case Remind():
+            said = f"every {command.minutes:g} min" if command.minutes else "no more"
+        case Withdraw() if command.entry in withdrawn:
+            said = f"[{describe(withdrawn[command.entry].entry, {})}]"
         case _:
             # A stay's label may name the patient, and an export holds no such details.
             hidden = ("v", "id", "time", "type", "by", "label")
             said = ", ".join(_settings({key: value for key, value in fields.items() if key not in hidden}))
+            if isinstance(command, Patient) and command.label is not None:
+                said += ", " * bool(said) + "label changed"
     return printable(f"{fields['type']} {said} {f'(by {command.by})' if command.by else ''}")
 
 
@@ -120,15 +137,19 @@ def _settings(fields: dict[str, Any], prefix: str = "") -> Iterator[str]:
         if isinstance(value, dict):
             inner = list(_settings(value, "" if key == "alerts" else f"{key} "))
             yield from inner or [f"{key} as configured"]
+        elif isinstance(value, list):
+            yield f"{prefix}{key}: {' and '.join(value).replace('_', ' ') or 'none'}"
         elif isinstance(value, bool):
             yield f"{prefix}{key}: {'yes' if value else 'no'}"
         elif value is not None:
             yield f"{prefix}{key}: {value:g}" if isinstance(value, float) else f"{prefix}{key}: {value}"
 
 
-def _alerts(leg: Leg) -> Iterator[tuple[float, str]]:
+def _findings(leg: Leg, withdrawn: Mapping[str, Withdrawal]) -> Iterator[tuple[float, str]]:
     for line in leg.messages():
         message: dict[str, Any] = json.decode(line)
+        t = message["t"] - leg.origin_s + leg.offset_s
         if message["type"] == "alert":
-            text = f"{message['kind']} {message['state']}: {message['text']}"
-            yield max(message["t"] - leg.origin_s + leg.offset_s, 0), printable(text)
+            yield max(t, 0), printable(f"{message['kind']} {message['state']}: {message['text']}")
+        elif (exam := message.get("exam")) and exam["id"] not in withdrawn:
+            yield max(t - exam["age_s"], 0), printable(f"examined {exam['text']}")

@@ -16,12 +16,21 @@ from hal.readings import Block, Numerics, Reading, Role, SensorFault
 
 SUFFIX = ".nicp"
 SIGNATURE = b"\x89NICP\r\n"
-VERSION = 2
+VERSION = 3
 
 _SYNC = b"\xa5frm"
 _FRAME = struct.Struct("<4sII")  # sync, length and CRC-32 of the deflated body
 _MAX_FRAME_BYTES = 1 << 26
 _SCAN_BYTES = 1 << 16
+
+
+class _SavedStay(Struct, frozen=True):
+    label: str | None = None
+    age_s: float = 0.0
+
+
+class _Saved(Struct):
+    stay: _SavedStay = _SavedStay()
 
 
 class Header(Struct, kw_only=True, frozen=True):
@@ -33,6 +42,14 @@ class Header(Struct, kw_only=True, frozen=True):
     setup: Setup
     # None in version 1, where a run counts as a stay.
     stay: str | None = None
+
+    @property
+    def saved(self) -> _SavedStay:
+        """What the snapshot says of its stay."""
+        try:
+            return msgspec.json.decode(self.setup.resume or b"{}", type=_Saved).stay
+        except msgspec.DecodeError:
+            return _SavedStay()
 
 
 class _Samples(Struct, array_like=True, tag="s"):

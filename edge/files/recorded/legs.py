@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from msgspec import DecodeError, Struct, json, structs
+from msgspec import Struct, json, structs
 
 from edge.errors import InputError
 from edge.files.recorded.format import Chunk, Header, frames
@@ -25,17 +25,6 @@ class Stamp(Struct):
     t: float
     time: datetime | None = None
     clock_synced: bool | None = None
-
-
-class _SavedStay(Struct, frozen=True):
-    label: str | None = None
-    age_s: float = 0.0
-
-
-class _Saved(Struct):
-    """What a header's snapshot says of its stay."""
-
-    stay: _SavedStay = _SavedStay()
 
 
 class Admission(NamedTuple):
@@ -60,6 +49,8 @@ class Leg:
     # The end of what was recorded, in the run's time, and the best that the run knew of the clock.
     run_end_s: float
     run_clock: SetClock | None
+    # The stay's label as the leg ended.
+    label: str | None = None
     after: Admission | None = None
     until: Admission | None = None
     notes: list[str] = field(default_factory=list)
@@ -111,20 +102,9 @@ class Leg:
         return SetClock(self.setup.start, True) if self.setup.start else None
 
     @cached_property
-    def _saved(self) -> _SavedStay:
-        try:
-            return json.decode(self.header.setup.resume or b"{}", type=_Saved).stay
-        except DecodeError:
-            return _SavedStay()
-
-    @property
-    def label(self) -> str | None:
-        return self._saved.label
-
-    @property
     def age_s(self) -> float:
         """How old the unit took the stay to be at `first_s`. It misses up to a window at each restart."""
-        return self._saved.age_s + self.header.setup.downtime_s if self.header.stay else 0.0
+        return self.header.saved.age_s + self.header.setup.downtime_s if self.header.stay else 0.0
 
     def steps(self) -> Iterator[Step]:
         for _, steps, _ in self.chunks():

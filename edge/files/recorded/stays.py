@@ -55,7 +55,7 @@ class RecordedStay:
         best, offset_s = max(dated, key=lambda pair: bool(pair[0].synced), default=(None, 0))
         return StayInfo(
             stay=first.stay,
-            label=first.label,
+            label=last.label,
             device=first.header.device,
             start=(best.start - timedelta(seconds=offset_s)).astimezone(UTC) if best else None,
             clock_synced=bool(best and best.synced),

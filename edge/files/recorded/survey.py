@@ -13,7 +13,7 @@ from edge.files.recorded.format import Chunk, Header, frames
 from edge.files.recorded.legs import Admission, Leg, Stamp, require_same
 from edge.files.recorded.parts import Part, note
 from edge.pipeline import Seam
-from edge.protocol.commands import Admit
+from edge.protocol.commands import Admit, Patient
 from edge.steps import Advance, Feed, Obey, SetClock
 
 _TAIL_BYTES = 1 << 14
@@ -43,8 +43,8 @@ def find_legs(parts: list[Part], notes: list[str]) -> list[Leg]:
 
 # A unit's page lists the stays again and again, and only the newest folder changes.
 @lru_cache(maxsize=_REMEMBERED)
-def _ends(parts: tuple[Part, ...]) -> tuple[Header, float, SetClock | None] | None:
-    """A folder's first header, the end of what it recorded, and the best that it knew of the clock."""
+def _ends(parts: tuple[Part, ...]) -> tuple[Header, float, SetClock | None, str | None] | None:
+    """A folder's first header, the end of what it recorded, its best clock and its last label."""
     first = last = _first_header(parts)
     if len(parts) > 1:
         last = _first_header(parts[::-1])
@@ -56,10 +56,15 @@ def _ends(parts: tuple[Part, ...]) -> tuple[Header, float, SetClock | None] | No
         if last.setup.clock:
             clocks += map(_clock_in, chunk.messages)
         clocks += [step for step in chunk.outline if isinstance(step, SetClock)]
+    # A new label begins a part, unless the recording ends first.
+    label = last.saved.label
+    for step in (step for chunk in tail for step in chunk.outline):
+        if isinstance(step, Obey) and isinstance(step.command, Patient) and step.command.label is not None:
+            label = step.command.label or None
     known = [clock for clock in reversed(clocks) if clock]
     end_s = next(filter(None, (max(_times(chunk), default=0) for chunk in reversed(tail))), last.t)
     first = structs.replace(first, setup=structs.replace(first.setup, model=_shared(first.setup.model)))
-    return first, end_s, max(known, key=lambda clock: bool(clock.synced), default=None)
+    return first, end_s, max(known, key=lambda clock: bool(clock.synced), default=None), label
 
 
 def _first_header(parts: tuple[Part, ...]) -> Header | None:
@@ -118,7 +123,7 @@ def by_patient(leg: Leg) -> list[Leg]:
             )
             header = structs.replace(header, chunk=0, t=after.t, setup=setup, stay=stay)
         end_s = until.t if until else leg.run_end_s
-        legs.append(Leg(header, leg.parts, end_s, leg.run_clock, after, until))
+        legs.append(Leg(header, leg.parts, end_s, leg.run_clock, after=after, until=until))
     return legs
 
 

@@ -34,6 +34,7 @@ class RecordingWriter:
         self._parts = self._part_bytes = self._room_bytes = self._allocated_bytes = 0
         self._part_t = 0.0
         self._stay: str | None = None
+        self._label: str | None = None
 
     def write(self, header: Header, chunk: bytes) -> None:
         """Appends an encoded chunk. `header` describes its start, in case it has to begin a part."""
@@ -42,7 +43,11 @@ class RecordingWriter:
             self.close()
             self._stay, self._folder, self._parts = header.stay, None, 0
         full = self._part_bytes + len(chunk) > self._room_bytes
-        if self._descriptor is not None and (full or header.t - self._part_t >= _PART_S):
+        # A list of stays reads only the last part's header, so a new label begins a part.
+        was, self._label = self._label, header.saved.label
+        if self._descriptor is not None and (
+            full or header.t - self._part_t >= _PART_S or was != self._label
+        ):
             self.sync()
             self.close()
         try:

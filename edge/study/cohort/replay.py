@@ -28,6 +28,8 @@ class CuffReading(NamedTuple):
     mean: float
     systolic: float | None = None
     diastolic: float | None = None
+    # That of the command, if it was typed.
+    id: str | None = None
 
 
 @dataclass
@@ -103,7 +105,7 @@ class Replay:
     def _log(self, step: Step, offset_s: float) -> None:
         cuffs = []
         if isinstance(step, Obey) and isinstance(command := step.command, Cuff):
-            cuffs = [CuffReading(step.t, command.mean, command.sys_mmhg, command.dia_mmhg)]
+            cuffs = [CuffReading(step.t, command.mean, command.sys_mmhg, command.dia_mmhg, command.id)]
         elif isinstance(step, Obey) and self._from_s <= step.t + offset_s <= self._to_s:
             self.commands.append((step.t + offset_s, step.command))
         elif isinstance(step, Feed) and isinstance(self.recording, UnitRecording):

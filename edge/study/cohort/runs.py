@@ -1,18 +1,20 @@
 """One recording through the bedside pipeline, kept in the form that the studies read."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
 from edge.errors import InputError
 from edge.files.model_file import Trained, decode_model
 from edge.files.plain_text import printable
 from edge.files.recorded.cut import Cut, clock_start
 from edge.files.recorded.reader import UnitRecording
-from edge.messages import Summary
+from edge.files.recorded.withdrawals import Withdrawal, withdrawals
+from edge.messages import Condition, Event, Exam, Summary
 from edge.methods.table import METHODS
 from edge.protocol.commands import Command
 from edge.settings import Settings
@@ -25,6 +27,7 @@ from edge.study.cohort.waves import Wave, find_waves
 from hal.readings import Role
 
 ESTIMATES = ("nicp", "nicp_bb", *METHODS)
+_LEVEL = ("nicp", "nicp_low", "nicp_high", "ncpp")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +62,16 @@ class Run:
     stay: str | None = None
     commands: Sequence[tuple[float, Command]] = ()
     cuffs: Sequence[CuffReading] = ()
+    # By their ids. The trend holds no estimate that rests on one.
+    withdrawn: Mapping[str, Withdrawal] = field(default_factory=dict)
+    # What was said of the patient at any time.
+    child: bool = False
+    conditions: Collection[Condition] = ()
+
+    @property
+    def exams(self) -> list[tuple[float, Exam]]:
+        """Those that found a signal, and still stand."""
+        return [(t, exam) for t, exam in self.trend.exams if exam.fv_sys and exam.id not in self.withdrawn]
 
     def paired(self) -> Mask:
         """The windows that have both a reference and an estimate."""
@@ -75,13 +88,16 @@ def run_recording(
         require_channels(name, recording.names, "icp", "fv_left")
     start = clock_start(recording) if options.dated else None
     replay, builder = Replay(recording, options.model, options.adjust, options.cut), TrendBuilder()
-    stepper = None
+    stepper, withdrawn, child, conditions = None, withdrawals(recording), False, set[Condition]()
     for events in replay.steps():
         if events:
             if stepper is not replay.stepper and (ends := [e.t for e in events if isinstance(e, Summary)]):
                 stepper = replay.stepper
                 builder.fill_restart(ends[0])
-            builder.add(events, replay.stepper.bedside.limits)
+            bedside = replay.stepper.bedside
+            builder.add([_without(withdrawn.values(), event) for event in events], bedside.limits)
+            child |= bedside.stay.child
+            conditions.update(bedside.stay.conditions)
         on_share(recording.progress())
     trend = builder.build(replay.carried)
     if not len(trend):
@@ -109,6 +125,9 @@ def run_recording(
         start=start,
         commands=replay.commands,
         cuffs=replay.cuffs,
+        withdrawn=withdrawn,
+        child=child,
+        conditions=conditions,
     )
     if need_reference and not trend.has("icp"):
         raise InputError(f"{name} has no usable ICP: it is missing, zero or out of range throughout. {CURE}")
@@ -118,6 +137,17 @@ def run_recording(
             "Look at it with nicp analyze: its flags say why."
         )
     return run
+
+
+def _without(withdrawn: Collection[Withdrawal], event: Event) -> Event:
+    if not isinstance(event, Summary):
+        return event
+    if (exam := event.exam) and any(w.spoils(event.t - exam.age_s, exam.pressure_mmhg) for w in withdrawn):
+        exam = structs.replace(exam, nicp_withheld="It rested on a withdrawn entry", **dict.fromkeys(_LEVEL))
+        event = structs.replace(event, exam=exam)
+    if any(w.spoils(event.t, event.cuff_mean if event.abp_mean is None else None) for w in withdrawn):
+        event = structs.replace(event, **dict.fromkeys((*_LEVEL, *ESTIMATES, "nicp_rise", "wave_score")))
+    return event
 
 
 def _drop_false_reference(trend: Trend) -> int:

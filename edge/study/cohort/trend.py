@@ -3,12 +3,13 @@
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from edge.messages import Alert, AlertKind, Event, Quality, Summary
+from edge.messages import Alert, AlertKind, Event, Exam, Quality, SideName, Summary
 from edge.settings import AlertLimits
 from edge.signals.timebase import WINDOW_S
 from hal.readings import Floats
@@ -19,6 +20,7 @@ CYCLE_POINTS = 50
 _NUMBERS = ("t", *(field.name for field in structs.fields(Summary) if field.type == float | None))
 _LIMITED: tuple[AlertKind, ...] = ("icp_high", "cpp_low", "plateau_wave")
 _COLUMNS = (*_NUMBERS, *(f"{kind}_limit" for kind in _LIMITED))
+_PAUSES = ("standby", "spot_checks")
 _NO_CYCLE = [np.nan] * CYCLE_POINTS
 
 
@@ -31,9 +33,12 @@ class Trend:
 
     columns: dict[str, Floats]
     quality: NDArray[np.str_]
-    # "standby" or "restart" where no one was watched, which is also unusable, and otherwise "".
+    # "standby", "restart" or "spot_checks" where no one was watched, which is also unusable; else "".
     pause: NDArray[np.str_]
     screen: NDArray[np.str_]
+    flow: dict[SideName, NDArray[np.str_]]
+    # Each with the time at which it ended.
+    exams: list[tuple[float, Exam]]
     # How many windows carried each flag.
     flags: dict[str, int]
     alerts: list[Alert]
@@ -64,6 +69,8 @@ class TrendBuilder:
         self._quality: list[Quality] = []
         self._pause: list[str] = []
         self._screen: list[str] = []
+        self._flow: dict[SideName, list[str]] = {side: [] for side in get_args(SideName)}
+        self._exams: list[tuple[float, Exam]] = []
         self._flags: dict[str, int] = {}
         self._alerts: list[Alert] = []
 
@@ -72,7 +79,8 @@ class TrendBuilder:
             if isinstance(event, Alert):
                 self._alerts.append(event)
             else:
-                self._add_row(event, limits, "standby" if "standby" in event.flags else "")
+                pauses = [flag for flag in _PAUSES if flag in event.flags and event.quality == "unusable"]
+                self._add_row(event, limits, pauses[0] if pauses else "")
 
     def fill_restart(self, next_t: float) -> None:
         """Gives the time for which a unit was off its rows, as studies measure time by counting them."""
@@ -89,6 +97,10 @@ class TrendBuilder:
         self._quality.append(summary.quality)
         self._pause.append(pause)
         self._screen.append(summary.screen or "")
+        for name, flows in self._flow.items():
+            flows.append(summary.sides[name].flow or "" if name in summary.sides else "")
+        if summary.exam:
+            self._exams.append((summary.t - summary.exam.age_s, summary.exam))
         for flag in () if pause else summary.flags:
             self._flags[flag] = self._flags.get(flag, 0) + 1
         sides = [side.fv_cycle for side in summary.sides.values() if side.fv_cycle]
@@ -103,6 +115,8 @@ class TrendBuilder:
             quality=np.array(self._quality, dtype=np.str_),
             pause=np.array(self._pause, dtype=np.str_),
             screen=np.array(self._screen, dtype=np.str_),
+            flow={side: np.array(flows, dtype=np.str_) for side, flows in self._flow.items()},
+            exams=self._exams,
             flags=self._flags,
             alerts=self._alerts,
             carried=list(carried),

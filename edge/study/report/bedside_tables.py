@@ -1,4 +1,4 @@
-"""What matters at the bedside: the time beyond each limit, the screen, and what staff did."""
+"""What matters at the bedside: the time beyond each limit, the screen, and what staff did and found."""
 
 from collections.abc import Sequence
 from typing import get_args
@@ -6,13 +6,13 @@ from typing import get_args
 import numpy as np
 
 from edge.files.export.contents import describe
-from edge.messages import Screen
+from edge.messages import Exam, Screen
 from edge.protocol.commands import Acknowledge, Admit, Mark, Silence
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import Run
 from edge.study.cohort.trend import Mask
 from edge.study.report.time_axis import time_text
-from edge.study.table import Table, first_rows, number, titled
+from edge.study.table import UNKNOWN, Table, first_rows, number, titled, with_interval
 
 # What is measured, its key, the alert whose limit applies, the side that is too far, and the unit.
 _LIMITED = (
@@ -22,6 +22,11 @@ _LIMITED = (
     ("Wave score", "wave_score", "plateau_wave", "above", ""),
 )
 _RAISED_MMHG = 20
+_EXAM_NOTE = (
+    "Velocities are systolic/diastolic (mean). A change is against that side's examination before, and is "
+    "unclear within the error of a repeated look. Where the flow is not normal, ICP may be far above the "
+    "estimate, so read the range."
+)
 
 
 def _minutes(windows: Mask) -> str:
@@ -67,29 +72,71 @@ def screen_tables(runs: Sequence[Run]) -> list[Table]:
     return [table] if (screens != "").any() else []
 
 
+def exams_table(run: Run) -> Table:
+    columns = ["Side", "Source", "FV, cm/s", "PI", "Flow", "Screen", "Change", "ICP and 95% range, mmHg"]
+    entries = [(t, exam.id, _exam_cells(run, t, exam)) for t, exam in run.trend.exams]
+    title = titled("Each examination", run.simulated)
+    return _timed_table(run, title, columns, entries, (0, 1, 2, 5, 6, 7, 8), _EXAM_NOTE)
+
+
+def _exam_cells(run: Run, t: float, exam: Exam) -> list[str]:
+    change = (exam.change or UNKNOWN) + ("" if exam.pi_change is None else f", PI {exam.pi_change:+z.2f}")
+    is_against_withdrawn = any(
+        other.id in run.withdrawn and other.side == exam.side and abs(t - then - exam.since_last_s) < WINDOW_S
+        for then, other in run.trend.exams
+        if then < t and exam.since_last_s is not None
+    )
+    velocities = f"{number(exam.fv_sys, 0)}/{number(exam.fv_dia, 0)} ({number(exam.fv_mean, 0)})"
+    span = None if exam.nicp_low is None or exam.nicp_high is None else (exam.nicp_low, exam.nicp_high)
+    return [
+        exam.side,
+        exam.source,
+        UNKNOWN if exam.fv_sys is None else velocities,
+        number(exam.pi),
+        (exam.flow or ("not judged" if exam.fv_sys else "no usable signal")).replace("_", " "),
+        exam.screen or UNKNOWN,
+        UNKNOWN if is_against_withdrawn else change,
+        exam.nicp_withheld or with_interval(exam.nicp, span, 0),
+    ]
+
+
 def staff_tables(run: Run) -> list[Table | str]:
-    marks = [[time_text(t, run.start), c.text] for t, c in run.commands if isinstance(c, Mark)]
+    marks = [(t, c.id, [c.text]) for t, c in run.commands if isinstance(c, Mark)]
     cuffs = [
-        [
-            time_text(cuff.t, run.start),
-            *(number(value, 0) for value in (cuff.systolic, cuff.diastolic, cuff.mean)),
-        ]
-        for cuff in run.cuffs
+        (c.t, c.id, [number(value, 0) for value in (c.systolic, c.diastolic, c.mean)]) for c in run.cuffs
     ]
     others = [
-        [
-            time_text(t, run.start),
-            "The next patient was admitted" if isinstance(command, Admit) else describe(command),
-        ]
-        for t, command in run.commands
-        if not isinstance(command, Mark | Acknowledge | Silence)
+        (t, c.id, ["The next patient was admitted" if isinstance(c, Admit) else describe(c, run.withdrawn)])
+        for t, c in run.commands
+        if not isinstance(c, Mark | Acknowledge | Silence)
     ]
-    blocks: list[Table | str] = []
-    for title, columns, rows, words in (
-        ("Marks", ["Time", "Text"], marks, (0, 1)),
-        ("Cuff pressures, mmHg", ["Time", "Systolic", "Diastolic", "Mean"], cuffs, (0,)),
-        ("Other commands", ["Time", "Command"], others, (0, 1)),
-    ):
-        kept, note = first_rows(rows, "are listed; choose a shorter time with --from and --to")
-        blocks += [Table(title=title, columns=columns, rows=kept, note=note, words=words)] if rows else []
+    blocks: list[Table | str] = [
+        _timed_table(run, title, columns, entries, words)
+        for title, columns, entries, words in (
+            ("Marks", ["Text"], marks, (0, 1)),
+            ("Cuff pressures, mmHg", ["Systolic", "Diastolic", "Mean"], cuffs, (0,)),
+            ("Other commands", ["Command"], others, (0, 1)),
+        )
+        if entries
+    ]
     return blocks or ["There are no marks, cuff pressures or other commands."]
+
+
+def _timed_table(
+    run: Run,
+    title: str,
+    columns: list[str],
+    entries: Sequence[tuple[float, str | None, list[str]]],
+    words: tuple[int, ...],
+    note: str = "",
+) -> Table:
+    """Each entry is a time, its command's id and its cells."""
+    kept, more = first_rows([*entries], "are listed; choose a shorter time with --from and --to")
+    return Table(
+        title=title,
+        columns=["Time", *columns],
+        rows=[[time_text(t, run.start) + " withdrawn" * (id in run.withdrawn), *row] for t, id, row in kept],
+        note=f"{more} {note}".strip(),
+        words=words,
+        struck=[place for place, (_, id, _) in enumerate(kept) if id in run.withdrawn],
+    )

@@ -1,18 +1,20 @@
 """The report of one recording. It gives no label, no date unless asked, and of a header only channels."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 from pathlib import PurePath
 
 import numpy as np
 
+from edge.conditions import CONDITIONS
 from edge.files.elapsed import clock
 from edge.files.recorded.cut import UNSYNCED
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import Trend, stretches
 from edge.study.cohort.waves import BASELINE_S, RISE_S, Wave, windows
-from edge.study.report.bedside_tables import limits_table, screen_tables, staff_tables
+from edge.study.report.bedside_tables import exams_table, limits_table, screen_tables, staff_tables
 from edge.study.report.page import Chart, Page, Section, how_analysed, render
 from edge.study.report.recording_charts import (
     autoregulation_chart,
@@ -46,8 +48,8 @@ def recording_page(*runs: Run) -> str:
     first, warnings = runs[0], provenance(runs)
     if len(runs) > 1:
         warnings.append(f"This run holds {len(runs)} patients. Each has sections of their own.")
-    elif not first.trend.has("nicp"):
-        warnings.append("No window gave an estimate. The flags under Signal quality say why.")
+    else:
+        warnings += _cautions(first)
     if UNSYNCED in first.notes:
         warnings.append(UNSYNCED)
     alone = len(runs) == 1
@@ -64,6 +66,20 @@ def recording_page(*runs: Run) -> str:
         ],
     )
     return render(page)
+
+
+def _cautions(run: Run) -> Iterator[str]:
+    if unwatched := (run.trend.pause == "spot_checks").sum():
+        yield f"Nothing was watched for {clock(unwatched * WINDOW_S)}, as the unit was in spot checks."
+    elif not run.trend.has("nicp"):
+        yield "No window gave an estimate. The flags under Signal quality say why."
+    if run.child:
+        yield "Staff entered the patient as a child, for some or all of this time."
+    for effect in (effect for name, effect in CONDITIONS.items() if name in run.conditions):
+        result = "No estimate is given" if effect.withholds else "Normal flow does not reassure"
+        yield f"{effect.name}, for some or all of this time. {result} then: {effect.why}."
+    if run.withdrawn:
+        yield "Withdrawn entries are struck out, and their estimates left out. Alerts stay as raised."
 
 
 def _facts(run: Run) -> list[tuple[str, str]]:
@@ -92,6 +108,8 @@ def _facts(run: Run) -> list[tuple[str, str]]:
         facts.append(
             (f"{np.nanmax(trend['nicp_rise']):+z.0f}", "Greatest estimated rise from baseline, mmHg")
         )
+    if run.exams:
+        facts.append((str(len(run.exams)), "Examinations"))
     facts.append((str(len(raised)), f"Alerts, {raised.count('plateau_wave')} for a plateau wave"))
     return facts + [(str(len(run.waves)), "Waves in the invasive ICP")] * trend.has("icp")
 
@@ -110,13 +128,14 @@ def _sections(run: Run) -> list[Section]:
         indices = Chart(titled("Indices of autoregulation", run.simulated), chart, _INDICES_NOTE)
     return [
         Section("Trends", [Chart(titled("The whole recording", run.simulated), trends_chart(run), note)]),
+        *([Section("Examinations", [exams_table(run)])] if trend.exams else []),
         Section("Alerts and limits", [alerts, limits_table(run), *screen_tables([run])]),
         *([Section("Marks and cuff pressures", staff_tables(run))] if run.stay else []),
         Section("Autoregulation", [indices]),
         Section("Plateau waves and pulse shapes", _wave_blocks(run)),
         Section("Values", [_values_table(run)]),
         Section("Signal quality", _quality_blocks(trend, run.start)),
-        Section("Source", [f"Channels: {channels}.", *run.notes, how_analysed(run)]),
+        Section("Source", [f"Channels: {channels or 'none'}.", *run.notes, how_analysed(run)]),
     ]
 
 

@@ -1,6 +1,7 @@
 """The charts of one recording."""
 
 from datetime import datetime
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from edge.messages import Exam
 from edge.protocol.commands import Mark
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import Run
@@ -28,9 +30,22 @@ ALERT_NAMES = {
     "pressure_lost": "Pressure lost",
     "cuff_wanted": "Cuff wanted",
     "confirm_patient": "Same patient?",
+    "flow_critical": "Critical flow",
+    "flow_poor": "Poor flow",
+    "flow_fast": "Fast flow",
+    "confirm_side": "Which side?",
+    "exam_due": "Examination due",
 }
 
 _PRIORITY_COLOURS = {"high": "#c1121f", "medium": ORANGE, "low": SKY}
+_FLOW_COLOURS = {
+    **dict.fromkeys(("no_diastole", "reversed", "spikes"), VERMILION),
+    **dict.fromkeys(("poor", "little_pulse"), ORANGE),
+    "fast": SKY,
+}
+# The trends then fit the first printed page, however many lanes there are.
+_TALLEST_IN = 9.4
+_SIDE_MARKERS = {"left": "<", "right": ">"}
 
 
 class _Panel(NamedTuple):
@@ -64,18 +79,21 @@ def trends_chart(width_in: float, run: Run) -> Figure:
     trend, wide = run.trend, width_in == WIDE_IN
     columns, lanes = Columns(trend, slice(None)), _lanes(trend)
     extras = {"nicp": trend.has("icp"), "abp_mean": bool(run.cuffs) or trend.has("cuff_mean")}
-    panels = [panel for panel in _PANELS if trend.has(panel.key) or extras.get(panel.key)]
-    marks = [t / 60 for t, command in run.commands if isinstance(command, Mark)]
-    names = [*lanes, *["Marks"] * bool(marks)]
+    panels = [p for p in _PANELS if trend.has(p.key) or extras.get(p.key) or _examined(run, p.key)]
+    marks = {
+        "Examinations": [t / 60 for t, _ in run.exams],
+        "Marks": [t / 60 for t, c in run.commands if isinstance(c, Mark) and c.id not in run.withdrawn],
+    }
+    names = [*lanes, *filter(marks.get, marks)]
     heights = [0.1 + (0.19 if wide else 0.36) * len(names), *(panel.height_in for panel in panels)]
-    figure = Figure((width_in, sum(heights) + (0.8 if wide else 2.0)))
+    figure = Figure((width_in, min(sum(heights) + 0.8, _TALLEST_IN) if wide else sum(heights) + 2.0))
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for i, (colour, mask) in enumerate(lanes.values()):
         # The edge keeps a short alert in sight on a long axis.
         bars = columns.bars(columns.share(mask) > 0)
         rows[0].broken_barh(bars, (i - 0.3, 0.6) if wide else (i, 0.3), color=colour, lw=0.4)
-    if marks:
-        rows[0].plot(marks, [len(lanes) + 0.15 * (not wide)] * len(marks), "v", color=INK, markersize=5)
+    for i, minutes in enumerate(filter(None, marks.values()), len(lanes)):
+        rows[0].plot(minutes, [i + 0.15 * (not wide)] * len(minutes), "v", color=INK, markersize=5)
     rows[0].set(title="Alerts and quality", xlim=columns.edges[[0, -1]], ylim=(len(names) - 0.4, -0.6))
     _name_lanes(rows[0], names, wide=wide)
     shades = []
@@ -104,11 +122,20 @@ def _draw_panel(axes: Axes, panel: _Panel, run: Run, columns: Columns) -> None:
         columns.band(axes, panel.band, panel.colour)
     if panel.limit and run.trend.has(f"{panel.limit}_limit"):
         columns.limit(axes, f"{panel.limit}_limit")
+    for end_s, exam in _examined(run, panel.key):
+        marker, label = _SIDE_MARKERS[exam.side], f"Examined {exam.side}"
+        axes.plot(end_s / 60, getattr(exam, panel.key), marker, color=INK, markersize=4.5, label=label)
+        if ends := ("nicp_low", "nicp_high") if panel.key == "nicp" else panel.band:
+            axes.plot([end_s / 60] * 2, [getattr(exam, key) for key in ends], color=panel.colour)
     if panel.key == "abp_mean" and run.cuffs:
-        t, mean = np.array([cuff[:2] for cuff in run.cuffs]).T
+        t, mean = np.array([cuff[:2] for cuff in run.cuffs if cuff.id not in run.withdrawn]).reshape(-1, 2).T
         axes.plot(t / 60, mean, "D", color=INK, markersize=3.5, label="Cuff mean")
     elif panel.key == "abp_mean" and run.trend.has("cuff_mean"):
         columns.line(axes, "cuff_mean", GREY, "Cuff mean")
+
+
+def _examined(run: Run, key: str) -> list[tuple[float, Exam]]:
+    return [(t, exam) for t, exam in run.exams if getattr(exam, key, None) is not None]
 
 
 def _finish(figure: Figure, rows: list[Axes], shades: list[Patch], start: datetime | None) -> None:
@@ -129,6 +156,9 @@ def _lanes(trend: Trend) -> dict[str, tuple[str, Mask]]:
         empty = (_PRIORITY_COLOURS[raised.priority], np.zeros(len(trend), dtype=bool))
         active = lanes.setdefault(ALERT_NAMES.get(raised.kind, raised.kind), empty)[1]
         active |= (trend["t"] >= raised.t) & (trend["t"] <= (cleared.t if cleared else np.inf))
+    for (side, flows), (flow, colour) in product(trend.flow.items(), _FLOW_COLOURS.items()):
+        if (mask := flows == flow).any():
+            lanes[f"{side.capitalize()}: {flow.replace('_', ' ')}"] = (colour, mask)
     for screen, colour in (("abnormal", VERMILION), ("uncertain", ORANGE)):
         if (mask := trend.screen == screen).any():
             lanes[f"Screen {screen}"] = (colour, mask)
@@ -145,7 +175,7 @@ def has_indices(trend: Trend) -> bool:
 @as_svg
 def autoregulation_chart(width_in: float, trend: Trend, start: datetime | None) -> Figure:
     keys, columns = list(filter(trend.has, _INDICES)), Columns(trend, slice(None))
-    figure = Figure((width_in, (1.0 if width_in == WIDE_IN else 1.3) * len(keys) + 0.7))
+    figure = Figure((width_in, (0.75 if width_in == WIDE_IN else 1.3) * len(keys) + 0.7))
     rows = figure.subplots(len(keys), sharex=True, squeeze=False)[:, 0]
     for axes, key in zip(rows, keys, strict=True):
         shades = columns.shade(axes)

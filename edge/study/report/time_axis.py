@@ -16,7 +16,11 @@ from hal.readings import Floats
 # About as many as a printed page resolves. A longer recording is drawn by each column's extremes.
 MAX_COLUMNS = 900
 UNUSABLE, _PARTLY = "#c9ced5", "#eceef1"
-PAUSES = {"standby": ("Standby", "#d5e8d4"), "restart": ("Restart", "#e6dcef")}
+PAUSES = {
+    "standby": ("Standby", "#d5e8d4"),
+    "restart": ("Restart", "#e6dcef"),
+    "spot_checks": ("Not watched", "#f6eedb"),
+}
 _TICKS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _DAY_MIN = 1440
 

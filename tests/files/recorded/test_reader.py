@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.errors import InputError
-from edge.files.recorded.format import SIGNATURE, Header, encode_chunk, encode_header
+from edge.files.recorded.format import SIGNATURE, VERSION, Header, encode_chunk, encode_header
 from edge.files.recorded.reader import open_unit_recording
 from edge.files.recorded.writer import RecordingWriter
 from edge.steps import Advance, Feed, Setup
@@ -92,7 +92,7 @@ def test_a_chunk_that_was_written_twice_counts_once(tmp_path):
     [
         (b"", "cut off or damaged"),
         (b"t,abp\n" * 99, "no unit's recording"),
-        (SIGNATURE + b"\x03", "newer release"),
+        (SIGNATURE + bytes([VERSION + 1]), "newer release"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(tmp_path, content, message):
