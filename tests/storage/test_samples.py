@@ -4,6 +4,8 @@ In `v1` the unit was in an acknowledged plateau alert, and `expected.json` is wh
 `6173169` is that commit's: a run that was calibrated into `icp_high`, then a restart and a `new_patient`.
 In `v2` a patient was discharged, and the next was given limits, standby and a calibration on the unit's page.
 `v3` is the resume state alone: calibrated in a wave, which ended, and now awaiting a cuff pressure.
+`examined` is a recording of version 3 and its resume state: a child, examined by hand on the right and by
+typed velocities on the left, then a restart, and a third examination that had just begun.
 """
 
 import contextlib
@@ -19,6 +21,7 @@ import pytest
 from edge.device import resume
 from edge.files.recorded.reader import open_unit_recording
 from edge.pipeline import Pipeline
+from edge.stepper import Stepper
 from edge.steps import Obey, decode_snapshot
 from hal.readings import Block
 from tests.units import copy_of_outbox, reanalyse
@@ -147,3 +150,30 @@ def test_version_3_of_the_snapshot_gives_the_fall_the_calibration_and_the_wait_f
     assert holds(plain(snapshot), json.loads(state)["snapshot"])
     assert snapshot.patient.rise.fallen_mmhg < -20 and snapshot.patient.episode.state == "awaiting"
     assert "cuff_wanted" in [alert.kind for alert in Pipeline({"abp": 100}, resume=snapshot).active_alerts]
+
+
+def test_version_3_of_the_recording_gives_its_commands_examinations_and_last_label():
+    recording = open_unit_recording(SAMPLE.with_name("examined"))
+    assert sum(len(block.t) for batch in recording.batches() for block in batch) == 6800
+    given = [[plain(s.command)["type"] for s in leg.steps() if isinstance(s, Obey)] for leg in recording.legs]
+    assert given == [
+        ["patient", "remind", "cuff", "withdraw", "cuff", "examine", "velocities"],
+        ["resume", "patient", "examine", "admit"],
+    ]
+    exams = [exam for message in recording.messages() if (exam := json.loads(message).get("exam"))]
+    assert [(e["source"], e["side"]) for e in exams] == [("probe", "right"), ("typed", "left")]
+    assert (recording.info.label, len(recording.notes)) == ("second", 1)
+    resumed = Stepper(recording.legs[1].setup).bedside
+    assert {side: exam.id for side, exam in resumed.exams.items()} == {"left": "typed", "right": "probe"}
+
+
+def test_a_snapshot_gives_the_examinations_conditions_entries_and_reminder(monkeypatch):
+    monkeypatch.setattr(resume, "_downtime_s", lambda *_: 1.0)
+    state = (SAMPLE.with_name("examined") / "resume.json").read_bytes()
+    snapshot = decode_snapshot(resume.last_run(state, "bed", threading.Event()).snapshot)
+    assert holds(plain(snapshot), json.loads(state)["snapshot"])
+    stay = snapshot.stay
+    assert (stay.child, stay.conditions, stay.remind_s) == (True, ["craniectomy"], 1800)
+    assert [entry.id for entry in snapshot.entries.kept] == ["cuff", "probe", "typed", "open"]
+    pipeline = Pipeline({"fv_left": 100}, resume=snapshot)
+    assert "flow_critical" in [alert.kind for alert in pipeline.active_alerts]
