@@ -3,7 +3,7 @@
 import contextlib
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -16,6 +16,7 @@ from benchmarks.recorded_abp import recorded_abp
 from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.alerts.measures import patient_measures
 from edge.alerts.table import RULES
+from edge.conditions import Profile
 from edge.errors import InputError
 from edge.inference.inputs import Held
 from edge.inference.patient import Measured, Patient
@@ -64,6 +65,7 @@ class Window:
     clean_share: float = 1
     # The probes whose beats would not have been believed without the line's to confirm them.
     need_line: tuple[str, ...] = ()
+    shares: dict[str, float] = field(default_factory=dict)
 
 
 def measure(scenario: str, seed: int, model: ModelName, minutes: float | None = None) -> list[Window]:
@@ -101,12 +103,13 @@ def windows_of(whole: dict[str, np.ndarray]) -> list[Window]:
     summariser, seen = Summariser(Analysis(), None), []
     while batch := list(islice(raws, MOST_AT_ONCE)):
         extracted = extractor.extract(batch, [None] * len(batch))
-        seen += zip(extracted, summariser.summarise(batch, extracted), strict=True)
+        seen += zip(extracted, summariser.summarise(batch, extracted, Profile()), strict=True)
     windows = []
     for index, (features, (summary, _)) in enumerate(seen):
         summary.icp, summary.etco2 = float(icp[index].mean()), float(etco2[index, 0])
         weak = [name for name, side in features.sides.items() if side.fv_wave and not side.fv_wave.convincing]
-        windows.append(Window(summary, clean_share(features), tuple(weak)))
+        shares = {name: pulse.clean_share for name, pulse in features.velocities.items()}
+        windows.append(Window(summary, clean_share(features), tuple(weak), shares))
     return windows
 
 
@@ -133,12 +136,16 @@ def watch(
             for name, side in measured.sides.items()
             if side.nicp_pi is not None
         }
-        inferred = patient.follow(
-            Measured(measured, readings, window.clean_share, cuff), detector, analysis.cuff_valid_s
-        )
-        summary = with_inferred(measured, inferred, analysis, child=False)
+        patient.pass_time(WINDOW_S)
+        shares = {
+            name: 0 if side is _UNUSABLE else window.shares.get(name, 1)
+            for name, side in measured.sides.items()
+        }
+        seen = Measured(measured, readings, window.clean_share, cuff, shares)
+        inferred = patient.follow(seen, detector, Profile(), analysis)
+        summary = with_inferred(measured, inferred, analysis, spot_checks=False)
         arbiter.pass_time(WINDOW_S)
-        for each in patient_measures(summary, inferred, detector, (), child=False):
+        for each in patient_measures(summary, inferred, detector, is_trusted=False):
             if alert := arbiter.judge(each, summary):
                 alerts.append(alert)
                 if kit.answers and (alert.kind, alert.state) == ("cuff_wanted", "raised"):
@@ -158,7 +165,7 @@ def as_seen(window: Window, kit: Kit, cuff: float | None) -> Summary:
         summary.abp_mean = summary.abp_sys = summary.abp_dia = None
         summary.cuff_mean = cuff
         for name, side in sides.items():
-            by_diastole = cuff * (1 - side.fv_dia / side.fv_mean) - 14 if cuff and side.pi else None
+            by_diastole = cuff * (1 - side.fv_dia / side.fv_mean) - 14 if cuff and side.nicp_pi else None
             alone = structs.replace(side, crcp=None, di_dif=None, nicp_crcp=None, nicp_fvd=by_diastole)
             sides[name] = _UNUSABLE if name in window.need_line else alone
     return summary

@@ -1,26 +1,15 @@
 """What the unit makes of each window and each move, given the stay that it is in."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime
 
 from msgspec import structs
 
-from edge.alerts import limits
-from edge.alerts.arbiter import Arbiter, ArbiterState, Measure
-from edge.alerts.flow import exam_measures, flow_measures
-from edge.alerts.measures import estimate_evidence, patient_measures
-from edge.alerts.table import CHILD_LIMITS, configured_rules
-from edge.alerts.technical import (
-    FaultTracker,
-    pressure_measure,
-    question_measure,
-    signal_measure,
-)
-from edge.inference import tuning
-from edge.inference.flow import CRITICAL, Look
+from edge.alerting import Alerting
+from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.inference.inputs import Held
 from edge.inference.patient import Inferred, Measured
-from edge.messages import Alert, Exam, Mode, Place, SideName, Summary
+from edge.messages import Alert, Mode, Summary
 from edge.methods.learned.detector import SHIPPED, Detector
 from edge.methods.trained import TrainedModel
 from edge.settings import Settings
@@ -38,8 +27,6 @@ _REASONS: dict[Move, str] = {
     "standby": "No longer watched, as the unit went to standby",
 }
 
-_SIDES: tuple[SideName, ...] = ("left", "right")
-
 _Clock = Callable[[float], datetime | None]
 
 
@@ -53,13 +40,10 @@ class Bedside:
         stay_prefix: str | None,
         roles: Collection[Role],
     ) -> None:
-        self._settings, self._model = settings, model
-        self.analysis = settings.analysis
-        self.probes = [side for side in _SIDES if f"fv_{side}" in roles]
-        self._has_sensor = bool(self.probes) or "abp" in roles
+        self.analysis, self._model = settings.analysis, model
         self._detector = model if isinstance(model, Detector) else SHIPPED
-        self._alert_prefix, self._stay_prefix = alert_prefix, stay_prefix
-        self.faults = FaultTracker()
+        self._stay_prefix = stay_prefix
+        self.alerting = Alerting(settings, self._detector, alert_prefix, roles)
         if state.stay.mode != "empty":
             state.stay.id = state.stay.id or stay_prefix
         self._take_up(state)
@@ -70,43 +54,16 @@ class Bedside:
         self._summariser = Summariser(self.analysis, self._model)
         # Looks for a pulse while no one is watched.
         self._listener = FeatureExtractor(self.analysis)
-        self.apply_limits()
+        self.alerting.take_up(state)
         self._settle_mode()
-
-    def apply_limits(self) -> None:
-        overrides = limits.overlaid(self._settings.alerts, self.stay.limits)
-        own = overrides.get("icp_high")
-        self._trusts_level = self.stay.child or bool(own and own.limit is not None)
-        rules = configured_rules(limits.overlaid(CHILD_LIMITS if self.stay.child else {}, overrides))
-        self.limits = limits.in_force(rules)
-        self.arbiter = Arbiter(rules, self._alert_prefix, self.state.alerts)
 
     def _settle_mode(self) -> None:
         if self.stay.is_watched:
             self.stay.mode = "monitoring" if self.state.patient.reference.usual else "learning"
 
     @property
-    def spot_checks(self) -> bool:
-        return bool(self.state.patient.exams.unfixed_s) or not self._has_sensor
-
-    @property
-    def probe_side(self) -> Place | None:
-        return self.state.patient.place_of(self.probes[0]) if len(self.probes) == 1 else None
-
-    @property
-    def looks(self) -> list[Look]:
-        return self.state.patient.looks(self.stay.profile, self.analysis)
-
-    @property
-    def exams(self) -> dict[SideName, Exam]:
-        patient = self.state.patient
-        latest = [exam for side in _SIDES for exam in patient.exams.of(side)[-1:]]
-        return {exam.side: patient.result(exam, self.stay.profile, self.analysis) for exam in latest}
-
-    def set_limits(self, asked: limits.Overrides) -> None:
-        self.stay.require_patient()
-        self.stay.limits = limits.changed(self.stay.limits, asked)
-        self.apply_limits()
+    def arbiter(self) -> Arbiter:
+        return self.alerting.arbiter
 
     def move(self, move: Move, at: Summary) -> list[Alert]:
         """Gives the alerts that the move clears."""
@@ -182,16 +139,18 @@ class Bedside:
                 shares = {name: pulse.clean_share for name, pulse in features.velocities.items()}
                 summary, inferred = self._infer(Measured(*found, clean_share(features), cuff, shares))
                 self._summariser.add_indices(summary, window, features)
-                if len(self.probes) == 1 and (side := self.state.patient.placement.side):
+                if self.alerting.probe_side and (side := self.state.patient.placement.side):
                     name_side(summary, side)
                 self._watch(features)
-                yield features, summary, self._judge(window, summary, inferred, time_at)
+                summary.time, summary.stay = time_at(window.end_s), self.stay.id
+                yield features, summary, self.alerting.judge_window(window, summary, inferred)
         else:
             for window, features in zip(windows, self._listener.extract(windows, cuff_means), strict=True):
                 self._pass_time(WINDOW_S)
                 self._listen(features)
                 summary = Summary(t=window.end_s, quality="unusable", flags=[self.stay.mode])
-                yield None, summary, self._judge(window, summary, None, time_at)
+                summary.time, summary.stay = time_at(window.end_s), self.stay.id
+                yield None, summary, self.alerting.judge_window(window, summary, None)
 
     def _follow_cuff(self, window: RawWindow) -> Held:
         self.state.cuff = self.state.cuff.after(None)
@@ -202,75 +161,20 @@ class Bedside:
     def _infer(self, measured: Measured) -> tuple[Summary, Inferred]:
         patient, profile = self.state.patient, self.stay.profile
         inferred = patient.follow(measured, self._detector, profile, self.analysis)
-        summary = with_inferred(measured.summary, inferred, self.analysis, spot_checks=self.spot_checks)
+        summary = with_inferred(
+            measured.summary, inferred, self.analysis, spot_checks=self.alerting.spot_checks
+        )
         if exam := patient.exams.next_to_publish():
             summary.exam = patient.result(exam, profile, self.analysis)
         if inferred.has_examined:
             self.stay.due_at_s = self.stay.age_s + self.stay.remind_s
         return summary, inferred
 
-    def _judge(
-        self, window: RawWindow, summary: Summary, inferred: Inferred | None, time_at: _Clock
-    ) -> list[Alert]:
-        failed = [watch.subject for watch in self.state.alerts.watches if watch.kind == "sensor_fault"]
-        faults = self.faults.measures(window.faults, failed, summary.flags)
-        summary.time, summary.stay = time_at(window.end_s), self.stay.id
-        alerts = []
-        if inferred:
-            faded = self._faded(inferred.looks)
-            alerts += self.judge(self._patient_measures(summary, inferred, faded), summary)
-            later = [*self._prolonged(summary), *self._technical(window, summary, bool(faded)), *faults]
-            alerts += self.judge(later, summary)
-            self.arbiter.sound_what_still_holds(pulse=not self.stay.presence.absent_s)
-        return alerts + self.judge([question_measure(self.stay.doubt)], summary)
-
-    def judge(self, measures: Iterable[Measure], at: Summary) -> list[Alert]:
-        alerts = [alert for measure in measures if (alert := self.arbiter.judge(measure, at))]
-        self.arbiter.explain()
-        return alerts
-
-    def _faded(self, looks: list[Look]) -> list[Look]:
-        """Those of critical flow at a fixed probe that has lost the pulse since."""
-        fixed = [] if self.spot_checks else [self.probe_side] if self.probe_side else self.probes
-        heard = self.state.patient.inputs.probes
-        return [
-            look
-            for look in looks
-            if look.flow in CRITICAL
-            and look.place in fixed
-            and look.age_s >= tuning.FADED_S
-            and heard.get(look.place, Held()).within(tuning.FADED_S - WINDOW_S) is None
-        ]
-
-    def _patient_measures(self, summary: Summary, inferred: Inferred, faded: list[Look]) -> Iterable[Measure]:
-        flows = [*flow_measures(inferred.looks, faded, at_once=False)]
-        for measure in flows:
-            self.arbiter.restate(measure)
-        measures = [
-            *(flows if inferred.flows else ()),
-            *patient_measures(summary, inferred, self._detector, is_trusted=self._trusts_level),
-            *(self.standing_measures() if inferred.has_examined else ()),
-        ]
-        return {measure.kind: measure for measure in measures}.values()
-
-    def standing_measures(self) -> list[Measure]:
-        """What stands after an examination, which is judged at once."""
-        patient, measures = (
-            self.state.patient,
-            [*flow_measures(self.looks, self._faded(self.looks), at_once=True)],
-        )
-        for measure in measures:
-            self.arbiter.restate(measure)
-        # With a baseline or a calibration, the running estimate knows more than one look does.
-        if self.spot_checks and not (patient.reference.usual or patient.calibration):
-            measures += exam_measures([*self.exams.values()], is_trusted=self._trusts_level)
-        return measures
-
     def _watch(self, features: Features) -> None:
         presence = self.stay.presence
         was_absent = presence.seen and presence.absent_s >= ABSENCE_S
         _note_pulses(presence, features)
-        if self.spot_checks:
+        if self.alerting.spot_checks:
             if presence.absent_s == ABSENCE_S:
                 self.state.patient.interrupt()
         elif presence.seen and presence.absent_s == ABSENCE_S:
@@ -291,26 +195,6 @@ class Bedside:
             self.arbiter.sound_what_still_holds(pulse=True)
         elif stay.presence.absent_s >= ABSENCE_S:
             stay.doubt = None
-
-    def _prolonged(self, summary: Summary) -> list[Measure]:
-        """Only time in which the wave was seen counts, and only a window that shows it can raise this."""
-        wave = next(iter(self.arbiter.active("plateau_wave")), None)
-        if wave and (wave.paused_s or wave.pressing_s):
-            return []
-        seen_s = wave.duration_s - wave.unseen_s if wave else 0
-        return [
-            Measure("plateau_prolonged", seen_s, f"{seen_s / 60:.0f} min so far", estimate_evidence(summary))
-        ]
-
-    def _technical(self, window: RawWindow, summary: Summary, has_faded: bool) -> list[Measure]:
-        raised, due_s = bool(self.arbiter.active("pressure_lost")), self.stay.exam_due_s
-        pressure = pressure_measure(self.state.pressure, summary, new_cuff=bool(window.cuff), raised=raised)
-        return [
-            signal_measure(summary, has_faded=has_faded),
-            *filter(None, [pressure]),
-            Measure("confirm_side", self.probe_side == "unnamed"),
-            Measure("exam_due", due_s is not None and due_s <= 0),
-        ]
 
 
 def _note_pulses(presence: Presence, features: Features) -> None:

@@ -143,7 +143,8 @@ class Pipeline:
 
     def unit_seam(self) -> Seam:
         return Seam(
-            self._inputs.base.closed_s, (*self.unit_bedside.faults.standing, *self._inputs.waiting_faults)
+            self._inputs.base.closed_s,
+            (*self.unit_bedside.alerting.faults.standing, *self._inputs.waiting_faults),
         )
 
     def _close(self, windows: Iterator[RawWindow]) -> list[Event]:

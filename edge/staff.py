@@ -39,8 +39,8 @@ class Staff:
     """Serves one command, which is given at `t`."""
 
     def __init__(self, pipeline: Pipeline, t: float) -> None:
-        self._pipeline, self._bedside, self._t = pipeline, pipeline.unit_bedside, t
-        self._state, self._at = self._bedside.state, pipeline.unit_now()
+        self._pipeline, self._t, self._at, bedside = pipeline, t, pipeline.unit_now(), pipeline.unit_bedside
+        self._state, self._alerting, self._analysis = bedside.state, bedside.alerting, bedside.analysis
         self._stay, self._patient = self._state.stay, self._state.patient
         # Ages are kept as at the end of the last window, which was this long ago.
         self._lead_s = round(t - self._at.t, 2)
@@ -64,8 +64,9 @@ class Staff:
                 self._enter(command, "calibration", calibration=self._patient.calibration)
                 text = f"Calibrated by {shift:+z.0f} mmHg, to an ICP of {command.icp_mmhg:g}."
             case commands.Limits():
-                self._bedside.set_limits(command.alerts)
-                text = limits.describe(command.alerts, self._bedside.limits)
+                self._stay.limits = limits.changed(self._stay.limits, command.alerts)
+                self._alerting.take_up(self._state)
+                text = limits.describe(command.alerts, self._alerting.limits)
             case commands.Remind():
                 self._stay.remind_s = 60 * command.minutes
                 self._put_off_reminder()
@@ -80,7 +81,7 @@ class Staff:
     def describe(self, label: str | None, child: bool, conditions: Collection[Condition]) -> None:
         self._stay.label, self._stay.child = label, child
         self._stay.conditions = [condition for condition in CONDITIONS if condition in conditions]
-        self._bedside.apply_limits()
+        self._alerting.take_up(self._state)
 
     def _enter(
         self,
@@ -101,12 +102,12 @@ class Staff:
         self._state.cuff = Held(command.mean, -self._lead_s)
         self._enter(command, "cuff pressure", command.mean)
         given = f"{command.sys_mmhg:.0f}/{command.dia_mmhg:.0f}, " if command.sys_mmhg else ""
-        valid_min = self._bedside.analysis.cuff_valid_s / 60
+        valid_min = self._analysis.cuff_valid_s / 60
         return events, f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
 
     def _examine(self, command: commands.Examine) -> Done:
         self._stay.require_watched()
-        probes, exams = self._bedside.probes, self._patient.exams
+        probes, exams = self._alerting.probes, self._patient.exams
         if not probes:
             raise InputError("This unit has no probe. Type the velocities from a scanner instead.")
         if command.side is None and len(probes) == 1:
@@ -121,15 +122,15 @@ class Staff:
     def _velocities(self, command: commands.Velocities) -> Done:
         self._stay.require_watched()
         velocities = command.sys_cm_s, command.dia_cm_s, command.mean
-        pressure = self._patient.pressure_now(self._state.cuff, self._bedside.analysis)
+        pressure = self._patient.pressure_now(self._state.cuff, self._analysis)
         exam = Examination(command.id, command.side, "typed", "degraded", velocities, pressure, -self._lead_s)
         self._patient.exams.add(exam)
         self._enter(command, "examination")
         self._put_off_reminder()
         # A probe that is on goes on being watched.
         events = [] if self._patient.is_heard else self._begin_spot_checks()
-        events += self._bedside.judge(self._bedside.standing_measures(), self._at)
-        return events, self._bedside.exams[command.side].text
+        events += self._alerting.judge(self._alerting.standing_measures(), self._at)
+        return events, self._alerting.exams[command.side].text
 
     def _begin_spot_checks(self) -> list[Event]:
         self._patient.exams.unfixed_s = tuning.FIXED_AFTER_S
@@ -169,7 +170,7 @@ class Staff:
                 earlier, is_doubted=self._stay.doubt is not None
             )
         resting = []
-        for watch in self._bedside.arbiter.active():
+        for watch in self._alerting.arbiter.active():
             is_since = watch.duration_s <= age_s + _SLACK_S
             watch.peak = None if entry.kind != "examination" or is_since else watch.peak
             resting += [watch.kind] if watch.kind in _LEVEL_KINDS and is_in_force and is_since else []
@@ -185,11 +186,11 @@ class Staff:
     def _judge_again(self, reason: str, cause: str) -> list[Event]:
         if not self._stay.is_watched:
             return []
-        measures = self._bedside.standing_measures()
+        measures = self._alerting.standing_measures()
         ended = [measure.kind for measure in measures if measure.kind in FLOW_KINDS and not measure.held]
-        return [*self._clear(ended, reason, cause), *self._bedside.judge(measures, self._at)]
+        return [*self._clear(ended, reason, cause), *self._alerting.judge(measures, self._at)]
 
     def _clear(self, kinds: Iterable[AlertKind], reason: str, cause: str) -> list[Event]:
-        arbiter = self._bedside.arbiter
+        arbiter = self._alerting.arbiter
         watches = [watch for kind in kinds for watch in arbiter.active(kind)]
         return [arbiter.clear(watch, self._at, reason, {"ended_by": cause}) for watch in watches]

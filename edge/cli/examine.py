@@ -56,13 +56,13 @@ def examine(
         unit.obey(Obey(0, command))
         if doubt := doubt_about(command):
             log.warning("%s Check it.", doubt)
-    bedside = unit.bedside
+    bedside, alerting = unit.bedside, unit.bedside.alerting
     worse = max(
-        bedside.exams.values(), key=lambda exam: (exam.nicp or 0, exam.side == bedside.looks[0].place)
+        alerting.exams.values(), key=lambda exam: (exam.nicp or 0, exam.side == alerting.looks[0].place)
     )
     # Raised again from both sides, so that no alert quotes the first side alone.
     bedside.state.alerts.watches = []
-    alerts = bedside.judge(bedside.standing_measures(), unit.pipeline.unit_now())
+    alerts = alerting.judge(alerting.standing_measures(), unit.pipeline.unit_now())
     if output_format is Format.json:
         sides = {
             exam.side: examined(exam, bedside.stay.profile, bedside.analysis).side
@@ -72,7 +72,7 @@ def examine(
         print(msgspec.json.encode({"v": 1, **result, "sides": sides, "alerts": alerts}).decode())
         return
     lines = [
-        *(exam.text for exam in bedside.exams.values()),
+        *(exam.text for exam in alerting.exams.values()),
         "",
         f"Screen: {worse.screen or 'none' + ', as normal flow says little in a child' * child}.",
         *(f"- {reason}." for reason in worse.screen_reasons),

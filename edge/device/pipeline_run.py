@@ -126,7 +126,7 @@ class PipelineRun:
         return self._stepper.snapshot()
 
     def status(self, t: float) -> Status:
-        bedside, since_s = self._bedside, max(t - self.summary_t, 0)
+        bedside, alerting, since_s = self._bedside, self._bedside.alerting, max(t - self.summary_t, 0)
         stay, cuff, requests = bedside.stay, bedside.state.cuff, bedside.state.patient.exams.requests
 
         def age(at_window_s: float) -> float:
@@ -149,7 +149,7 @@ class PipelineRun:
             label=stay.label,
             child=stay.child,
             stay_s=round(stay.age_s + since_s, 2) if stay.id else None,
-            limits=self._bedside.limits,
+            limits=alerting.limits,
             cuff_mean=cuff.value,
             cuff_age_s=None if cuff.value is None else round(cuff.age_s + since_s, 2),
             cuff_valid_s=self._setup.settings.analysis.cuff_valid_s,
@@ -157,13 +157,15 @@ class PipelineRun:
             zeroable=self._zeroing.roles if self._zeroing else [],
             explained=bedside.arbiter.explained,
             conditions=stay.conditions,
-            spot_checks=bedside.spot_checks,
-            probe_side=bedside.probe_side,
+            spot_checks=alerting.spot_checks,
+            probe_side=alerting.probe_side,
             examining={request.side: request.remaining_s for request in requests},
             exams={
-                side: structs.replace(exam, age_s=age(exam.age_s)) for side, exam in bedside.exams.items()
+                side: structs.replace(exam, age_s=age(exam.age_s)) for side, exam in alerting.exams.items()
             },
-            findings={look.place: Finding(look.flow, age(look.age_s)) for look in bedside.looks if look.flow},
+            findings={
+                look.place: Finding(look.flow, age(look.age_s)) for look in alerting.looks if look.flow
+            },
             remind_s=stay.remind_s or None,
             exam_due_s=None if stay.exam_due_s is None else round(stay.exam_due_s - since_s, 2),
         )

@@ -59,6 +59,10 @@ class Examinations(Struct):
     def of(self, side: SideName) -> list[Examination]:
         return [each for each in self.done if each.side == side and each.velocities]
 
+    @property
+    def latest(self) -> list[Examination]:
+        return [*self.of("left")[-1:], *self.of("right")[-1:]]
+
     def before(self, exam: Examination) -> Examination | None:
         earlier = self.done[: self.done.index(exam)]
         return next((each for each in reversed(earlier) if each.side == exam.side and each.velocities), None)

@@ -121,7 +121,7 @@ class Patient(Struct, kw_only=True):
     def forget_exam(self, exam_id: str) -> None:
         """What a probe showed during it goes too, since it may have been on the wrong side."""
         exams = self.exams
-        for exam in (exam for side in ("left", "right") for exam in exams.of(side)[-1:]):
+        for exam in exams.latest:
             if exam.id == exam_id and exam.source == "probe" and exam.heard_s < tuning.FIXED_AFTER_S:
                 self.screen[exam.side] = Findings()
         exams.done = [exam for exam in exams.done if exam.id != exam_id]

@@ -70,13 +70,12 @@ def standing(
         for place, probe in probes.items()
         if probe.values
     }
-    for side in ("left", "right"):
-        for exam in exams.of(side)[-1:]:
-            look, heard = examined(exam, profile, analysis).look, looks.get(side)
-            if heard is None or heard.age_s > exam.age_s + 2 * WINDOW_S:
-                looks[side] = look
-            elif exam.heard_s < tuning.FIXED_AFTER_S:
-                looks[side] = min(look, heard, key=gravity)
+    for exam in exams.latest:
+        look, heard = examined(exam, profile, analysis).look, looks.get(exam.side)
+        if heard is None or heard.age_s > exam.age_s + 2 * WINDOW_S:
+            looks[exam.side] = look
+        elif exam.heard_s < tuning.FIXED_AFTER_S:
+            looks[exam.side] = min(look, heard, key=gravity)
     # It was one of the two.
     if len(looks) == 3 and looks["unnamed"].age_s > max(looks["left"].age_s, looks["right"].age_s):
         del looks["unnamed"]

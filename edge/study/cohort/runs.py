@@ -95,7 +95,7 @@ def run_recording(
                 stepper = replay.stepper
                 builder.fill_restart(ends[0])
             bedside = replay.stepper.bedside
-            builder.add([_without(withdrawn.values(), event) for event in events], bedside.limits)
+            builder.add([_without(withdrawn.values(), event) for event in events], bedside.alerting.limits)
             child |= bedside.stay.child
             conditions.update(bedside.stay.conditions)
         on_share(recording.progress())

@@ -1,0 +1,134 @@
+"""Gathers each window's measures under the limits of the stay, and has the arbiter judge them."""
+
+from collections.abc import Collection, Iterable
+
+from edge.alerts import limits
+from edge.alerts.arbiter import Arbiter, Measure
+from edge.alerts.flow import exam_measures, flow_measures
+from edge.alerts.measures import estimate_evidence, patient_measures
+from edge.alerts.table import CHILD_LIMITS, configured_rules
+from edge.alerts.technical import FaultTracker, pressure_measure, question_measure, signal_measure
+from edge.inference import tuning
+from edge.inference.flow import CRITICAL, Look
+from edge.inference.inputs import Held
+from edge.inference.patient import Inferred
+from edge.messages import Alert, Exam, Place, SideName, Summary
+from edge.methods.learned.detector import Detector
+from edge.settings import Settings
+from edge.signals.inputs import RawWindow
+from edge.signals.timebase import WINDOW_S
+from edge.snapshot import Snapshot
+from hal.readings import Role
+
+_SIDES: tuple[SideName, ...] = ("left", "right")
+
+
+class Alerting:
+    def __init__(self, settings: Settings, detector: Detector, prefix: str, roles: Collection[Role]) -> None:
+        self._settings, self._detector, self._prefix = settings, detector, prefix
+        self.probes = [side for side in _SIDES if f"fv_{side}" in roles]
+        self._has_sensor = bool(self.probes) or "abp" in roles
+        self.faults = FaultTracker()
+
+    def take_up(self, state: Snapshot) -> None:
+        """Call it again whenever the stay's limits change, or whether the patient is a child."""
+        self._state, self._stay, self._patient = state, state.stay, state.patient
+        overrides = limits.overlaid(self._settings.alerts, self._stay.limits)
+        own = overrides.get("icp_high")
+        self._trusts_level = self._stay.child or bool(own and own.limit is not None)
+        rules = configured_rules(limits.overlaid(CHILD_LIMITS if self._stay.child else {}, overrides))
+        self.limits = limits.in_force(rules)
+        self.arbiter = Arbiter(rules, self._prefix, state.alerts)
+
+    @property
+    def spot_checks(self) -> bool:
+        return bool(self._patient.exams.unfixed_s) or not self._has_sensor
+
+    @property
+    def probe_side(self) -> Place | None:
+        return self._patient.place_of(self.probes[0]) if len(self.probes) == 1 else None
+
+    @property
+    def looks(self) -> list[Look]:
+        return self._patient.looks(self._stay.profile, self._settings.analysis)
+
+    @property
+    def exams(self) -> dict[SideName, Exam]:
+        profile, analysis = self._stay.profile, self._settings.analysis
+        return {
+            exam.side: self._patient.result(exam, profile, analysis) for exam in self._patient.exams.latest
+        }
+
+    def judge_window(self, window: RawWindow, summary: Summary, inferred: Inferred | None) -> list[Alert]:
+        """`inferred` is None while no one is watched."""
+        failed = [watch.subject for watch in self._state.alerts.watches if watch.kind == "sensor_fault"]
+        faults = self.faults.measures(window.faults, failed, summary.flags)
+        alerts = []
+        if inferred:
+            alerts += self.judge(self._patient_measures(summary, inferred), summary)
+            later = [*self._prolonged(summary), *self._technical(window, summary, inferred), *faults]
+            alerts += self.judge(later, summary)
+            self.arbiter.sound_what_still_holds(pulse=not self._stay.presence.absent_s)
+        return alerts + self.judge([question_measure(self._stay.doubt)], summary)
+
+    def judge(self, measures: Iterable[Measure], at: Summary) -> list[Alert]:
+        alerts = [alert for measure in measures if (alert := self.arbiter.judge(measure, at))]
+        self.arbiter.explain()
+        return alerts
+
+    def standing_measures(self) -> list[Measure]:
+        """What stands after an examination, which is judged at once."""
+        measures = self._flow_measures(self.looks, at_once=True)
+        # With a baseline or a calibration, the running estimate knows more than one look does.
+        if self.spot_checks and not (self._patient.reference.usual or self._patient.calibration):
+            measures += exam_measures([*self.exams.values()], is_trusted=self._trusts_level)
+        return measures
+
+    def _patient_measures(self, summary: Summary, inferred: Inferred) -> Iterable[Measure]:
+        flows = self._flow_measures(inferred.looks, at_once=False)
+        measures = [
+            *(flows if inferred.flows else ()),
+            *patient_measures(summary, inferred, self._detector, is_trusted=self._trusts_level),
+            *(self.standing_measures() if inferred.has_examined else ()),
+        ]
+        return {measure.kind: measure for measure in measures}.values()
+
+    def _flow_measures(self, looks: list[Look], *, at_once: bool) -> list[Measure]:
+        """The active alerts' texts follow them, whether or not they are then judged."""
+        measures = [*flow_measures(looks, self._faded(looks), at_once=at_once)]
+        for measure in measures:
+            self.arbiter.restate(measure)
+        return measures
+
+    def _faded(self, looks: list[Look]) -> list[Look]:
+        """Those of critical flow at a fixed probe that has lost the pulse since."""
+        fixed = [] if self.spot_checks else [self.probe_side] if self.probe_side else self.probes
+        heard = self._patient.inputs.probes
+        return [
+            look
+            for look in looks
+            if look.flow in CRITICAL
+            and look.place in fixed
+            and look.age_s >= tuning.FADED_S
+            and heard.get(look.place, Held()).within(tuning.FADED_S - WINDOW_S) is None
+        ]
+
+    def _prolonged(self, summary: Summary) -> list[Measure]:
+        """Only time in which the wave was seen counts, and only a window that shows it can raise this."""
+        wave = next(iter(self.arbiter.active("plateau_wave")), None)
+        if wave and (wave.paused_s or wave.pressing_s):
+            return []
+        seen_s = wave.duration_s - wave.unseen_s if wave else 0
+        return [
+            Measure("plateau_prolonged", seen_s, f"{seen_s / 60:.0f} min so far", estimate_evidence(summary))
+        ]
+
+    def _technical(self, window: RawWindow, summary: Summary, inferred: Inferred) -> list[Measure]:
+        raised, due_s = bool(self.arbiter.active("pressure_lost")), self._stay.exam_due_s
+        pressure = pressure_measure(self._state.pressure, summary, new_cuff=bool(window.cuff), raised=raised)
+        return [
+            signal_measure(summary, has_faded=bool(self._faded(inferred.looks))),
+            *filter(None, [pressure]),
+            Measure("confirm_side", self.probe_side == "unnamed"),
+            Measure("exam_due", due_s is not None and due_s <= 0),
+        ]
