@@ -276,6 +276,9 @@ def play(seed):
             for action in ward.rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=ACTIONS):
                 ward.counts[action] += action in ("restart", "power_cut", "away")
                 ward.act(action)
+            # Nothing of all that may reach the next patient.
+            ward.act("admit")
+            ward.wait(25)
         finally:
             ward.stop(cleanly=True)
         ward.hold_recordings()

@@ -27,14 +27,13 @@ class Entries(Struct):
     def add(self, entry: Entry) -> None:
         self.kept = [*self.kept, entry][-_KEPT:]
 
-    def latest(self, kind: Kind) -> Entry | None:
-        return next((entry for entry in reversed(self.kept) if entry.kind == kind), None)
-
-    def take(self, entry_id: str) -> Entry:
+    def take(self, entry_id: str) -> tuple[Entry, Entry | None, Entry | None]:
+        """Removes it. With it come the entries of its kind that were made just before it and just after."""
         for entry in reversed(self.kept):
             if entry.id == entry_id:
+                alike = [None, *(other for other in self.kept if other.kind == entry.kind), None]
                 self.kept.remove(entry)
-                return entry
+                return entry, alike[alike.index(entry) - 1], alike[alike.index(entry) + 1]
         raise InputError(
             f"That is not one of this stay's last {_KEPT} cuff pressures, marks, examinations and "
             "calibrations, or it has been withdrawn already. Add a mark to correct the record."

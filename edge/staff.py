@@ -153,27 +153,25 @@ class Staff:
         return events, f"{'. '.join([who, *stay.profile.caveats])}. The stay goes on."
 
     def _withdraw(self, entry_id: str) -> Done:
-        entry, patient = self._state.entries.take(entry_id), self._patient
-        age_s, other = round(self._stay.age_s - entry.at_s, 2), self._state.entries.latest(entry.kind)
-        is_in_force, text = other is None or other.at_s <= entry.at_s, f"The {entry.kind} is withdrawn."
+        entry, earlier, later = self._state.entries.take(entry_id)
+        patient, text = self._patient, f"The {entry.kind} is withdrawn."
         if entry.kind == "mark":
             return [], text
         if entry.kind == "examination":
             patient.forget_exam(entry.id)
         elif entry.cuff_mmhg:
-            patient.forget_cuff(entry.cuff_mmhg, age_s)
-            if is_in_force and self._state.cuff.value == entry.cuff_mmhg:
-                self._go_back_to_cuff(other)
-        elif is_in_force and patient.calibration:
-            earlier = other.calibration if other else None
-            patient.calibration = earlier and structs.replace(
-                earlier, is_doubted=self._stay.doubt is not None
-            )
+            patient.forget_cuff(entry.cuff_mmhg, round(self._stay.age_s - entry.at_s, 2))
+            if not later and self._state.cuff.value == entry.cuff_mmhg:
+                self._go_back_to_cuff(earlier)
+        elif not later:
+            before = earlier.calibration if earlier else None
+            patient.calibration = before and structs.replace(before, is_doubted=self._stay.doubt is not None)
         resting = []
         for watch in self._alerting.arbiter.active():
-            is_since = watch.duration_s <= age_s + _SLACK_S
-            watch.peak = None if entry.kind != "examination" or is_since else watch.peak
-            resting += [watch.kind] if watch.kind in _LEVEL_KINDS and is_in_force and is_since else []
+            began_s = self._stay.age_s - watch.duration_s
+            if later is None or began_s < later.at_s:
+                watch.peak = None
+                resting += [watch.kind] * (watch.kind in _LEVEL_KINDS and began_s >= entry.at_s - _SLACK_S)
         reason = f"The {entry.kind} that it rested on was withdrawn. Cleared"
         return [*self._clear(resting, reason, "withdraw"), *self._judge_again(reason, "withdraw")], text
 

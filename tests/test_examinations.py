@@ -180,10 +180,13 @@ def test_a_withdrawn_cuff_pressure_leaves_the_one_before_and_nothing_of_its_own(
     assert not unit.active and "withdrawn already" in unit.ask("withdraw", entry=wrong.id).text
 
 
-def test_an_examination_loses_the_estimate_that_a_withdrawn_pressure_gave_it():
+@pytest.mark.parametrize("corrected_first", [False, True])
+def test_an_examination_loses_the_estimate_that_a_withdrawn_pressure_gave_it(corrected_first):
     unit = Unit(())
     wrong = unit.ask("cuff", mean_mmhg=45)
     typed(unit.away(30), "left", WELL)
+    if corrected_first:
+        unit.ask("cuff", mean_mmhg=95)
     assert "cpp_low" in unit.active and unit.ask("withdraw", entry=wrong.id).ok
     assert unit.status.exams["left"].nicp is None and not unit.away(120).active
 

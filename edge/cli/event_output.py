@@ -43,6 +43,7 @@ _LEGEND = (
     "nICP is the estimate of ICP, and rise is its change from the patient's baseline. screen is what the "
     "velocities alone suggest. Pressures are in mmHg and FV in cm/s; - is unknown."
 )
+_IDLE = {"in standby": "standby", "between examinations": "nothing is watched"}
 _OPTIONAL = {
     "ICP": "ICP is the invasive one.",
     "model": "model is --model's ICP, or its chance of raised ICP.",
@@ -103,6 +104,8 @@ class _Table:
         heading = " ".join([_ROW.format(*_HEADINGS), *shown])
         for event in events:
             lines = self._alert_lines(event) if isinstance(event, Alert) else self._rows(event, shown)
+            if isinstance(event, Summary) and event.exam:
+                lines += _wrapped(event.t, f"examination: {event.exam.text}")
             if lines:
                 print(*filter(None, [heading, *lines]), sep="\n")
                 heading = ""
@@ -116,10 +119,10 @@ class _Table:
         last, self._last, lines = self._last, summary, []
         if last and summary.t - last.t > WINDOW_S:
             lines.append(f"{'':8} nothing was recorded for {clock(summary.t - last.t - WINDOW_S)}")
-        if "standby" in summary.flags:
-            self._qualities["in standby"] += 1
-            begins = not (last and "standby" in last.flags)
-            return lines + [f"{clock(summary.t):>8} standby, until the next row"] * begins
+        if idle := _idle(summary):
+            self._qualities[idle] += 1
+            begins = not (last and _idle(last) == idle)
+            return lines + [f"{clock(summary.t):>8} {_IDLE[idle]}, until the next row"] * begins
         self._qualities[summary.quality] += 1
         self._flags.update(summary.flags)
         self._scored += summary.wave_score is not None
@@ -129,14 +132,14 @@ class _Table:
             lines += _wrapped(summary.t, f"no estimate: {summary.nicp_withheld}.")
         if summary.quality != "unusable":
             self._withheld = summary.nicp_withheld
-        return lines + (_wrapped(summary.t, f"examination: {summary.exam.text}") if summary.exam else [])
+        return lines
 
     def print_sums(self) -> None:
         counts = ", ".join(f"{count} {quality}" for quality, count in self._qualities.items())
         kinds = ", ".join(f"{count} {kind}" for kind, count in self._raised.items())
         print(f"\nWindows of 10 s: {counts}.")
         print(textwrap.fill(f"Alerts raised: {self._raised.total()}{f' ({kinds})' * bool(kinds)}.", _WIDTH))
-        watched = self._qualities.total() - self._qualities["in standby"]
+        watched = self._qualities.total() - sum(self._qualities[idle] for idle in _IDLE)
         if blind := watched - self._scored:
             print(f"Windows not watched for a plateau wave, with no baseline or signal: {blind}.")
         print("Flags, with the windows that carried each:" if self._flags else "No window carried a flag.")
@@ -144,6 +147,12 @@ class _Table:
             print(f"{count:8} {count / watched:4.0%}  {flag}")
         legend = [_LEGEND, *(text for key, text in _OPTIONAL.items() if key in self._optional)]
         print(f"\n{textwrap.fill(' '.join(legend), _WIDTH)}\nResearch software: not for clinical decisions.")
+
+
+def _idle(summary: Summary) -> str | None:
+    if summary.quality == "unusable" and "spot_checks" in summary.flags:
+        return "between examinations"
+    return "in standby" if "standby" in summary.flags else None
 
 
 def _wrapped(t: float, text: str) -> list[str]:

@@ -161,7 +161,7 @@ def open_and_describe(
         f'{role} = "{name}"' + ("" if role in OCCASIONAL_ROLES else f" ({recording.rates_hz[role]:.5g} Hz)")
         for role, name in recording.names.items()
     )
-    log.info("Channels: %s", ", ".join(taken))
+    log.info("Channels: %s", ", ".join(taken) or "none")
     say_notes(recording)
     return recording
 
