@@ -82,7 +82,7 @@ def screen(x: Floats, velocity: Mask) -> Screened:
     for row in rows_where(velocity & (np.maximum(x.max(axis=1), -lowest) > _MAX_CM_S)):
         mask(row, "out_of_range", np.abs(x[row]) > _MAX_CM_S)
     for row in rows_where(velocity & (lowest < ZERO_CM_S)):
-        mask(row, "dropout", _dropouts(x[row], spiking=spiking[row]))
+        mask(row, "dropout", _dropouts(x[row], high[row], spiking=spiking[row]))
         if masked[row].any() and not spiking[row]:
             low[row], high[row] = _extent(x[row], masked[row])
     for row in rows_where(_inverted(x, low, high, ~masked, velocity)):
@@ -156,12 +156,13 @@ def _bridge_bursts(x: Floats, swing: float) -> Mask:
     return bridged
 
 
-def _dropouts(x: Floats, *, spiking: bool) -> Mask:
+def _dropouts(x: Floats, high: float, *, spiking: bool) -> Mask:
     """Zeros entered over a cliff, or longer than any diastole. True zero flow is reached down a slope."""
     dropouts = np.zeros(len(x), dtype=bool)
     starts, ends = runs(np.abs(x) < ZERO_CM_S).T
     edge, earlier = x.take((starts - 2, starts - 5), mode="clip")
-    cliff = (ends - starts >= 3) & (edge > _DROPOUT_STEP_CM_S) & (earlier - edge < 0.4 * edge)
+    step = max(_DROPOUT_STEP_CM_S, 0.3 * high)
+    cliff = (ends - starts >= 3) & (edge > step) & (earlier - edge < 0.4 * edge)
     for run in rows_where((cliff & (not spiking)) | (ends - starts > 2 * GRID_HZ)):
         dropouts[max(starts[run] - 3, 0) : ends[run] + 3] = True
     return dropouts

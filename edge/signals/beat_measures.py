@@ -8,7 +8,7 @@ from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW
 from hal.readings import Floats
 
 _EXTREMES_SAMPLES = 2 * GRID_HZ
-_LOW_DIASTOLE = 10.0
+_LOW_DIASTOLE = 6.0
 
 
 class Beats(Struct, frozen=True):

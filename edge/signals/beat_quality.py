@@ -52,6 +52,9 @@ def fault_beats(screened: Screened, smooth: Floats, beats: Beats, candidates: Ma
 
     dropout, flat = np.zeros((2, *lengths.shape), dtype=bool)
     for row in rows_where(screened.velocity & ((troughs < ZERO_CM_S) & (lengths > 0)).any(axis=1)):
+        # Where the median beat itself reaches zero, a beat that gets there sooner is only a shorter one.
+        if template[row, : period[row, 0]].min() < ZERO_CM_S:
+            continue
         zeroed = (np.abs(shapes[row]) < ZERO_CM_S) & (template[row] > max(0.25 * height[row, 0], 12))
         dropout[row] = (zeroed & present[row]).any(axis=1)
     spikes = screened.velocity[:, None] & (misshapen | shifted) & (peaks - peak > 0.25 * height) & ~rough

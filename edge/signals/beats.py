@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from edge.settings import Analysis
+from edge.signals.artefacts import ZERO_CM_S
 from edge.signals.filters import (
     Indices,
     Mask,
@@ -24,8 +25,10 @@ _WEAK = 0.2
 # A dicrotic wave rises within this time of the upstroke, to a lower peak.
 _DICROTIC_SAMPLES = round(0.46 * GRID_HZ)
 _DICROTIC_PEAK_DROP = 0.4
+# A pump's wave starts this share of the beat's height above its foot, and is nearly half of all rises.
 _PUMP_FOOT = 0.15
-_MIN_FORWARD = 0.15
+_PUMP_SHARE = 0.42
+_RISE_SAMPLES = round(0.08 * GRID_HZ)
 _MIN_LIKENESS = 0.93
 # Rows laid this far apart on one line of time cannot disturb each other.
 _ROW_SPACING = 2 * SPAN_SAMPLES
@@ -44,7 +47,9 @@ def find_upstrokes(x: Floats, slope: Floats, masked: Mask, analysis: Analysis) -
     inner = slope[:, 1:-1]
     crests = (inner > slope[:, :-2]) & (inner >= slope[:, 2:]) & (inner > 0) & ~masked[:, 1:-1]
     rows, places = np.divmod(np.flatnonzero(crests), inner.shape[1])
-    steepness = inner[rows, places]
+    # Reversed flow ends with a rise, which is no beat as it gets no further than about zero.
+    reached = x[rows, np.minimum(places + _RISE_SAMPLES, x.shape[1] - 1)]
+    steepness = inner[rows, places] * ((x[rows, places] > -ZERO_CM_S) | (reached > 2 * ZERO_CM_S))
     # Every stretch as long as the slowest beat holds an upstroke, unless it is flat.
     longest = round(60 * GRID_HZ / analysis.hr_min)
     steepest = np.zeros((len(x), math.ceil(inner.shape[1] / longest)))
@@ -55,9 +60,8 @@ def find_upstrokes(x: Floats, slope: Floats, masked: Mask, analysis: Analysis) -
     refractory = 0.7 * (60 * GRID_HZ / analysis.hr_max)
     kept = kept[_steepest_within((rows * _ROW_SPACING + places)[kept], steepness[kept], refractory)]
     rows, places, strong = rows[kept], places[kept] + 1, steepness[kept] > _STRONG * usual[kept]
-    own = ~_within_beats(x, rows, places, strong)
-    rows, places, strong = rows[own], places[own], strong[own]
-    strong &= ~_dicrotic(x, rows, places, strong)
+    dicrotic, pumped = _second_waves(x, rows, places, strong)
+    rows, places, strong = rows[~pumped], places[~pumped], (strong & ~dicrotic)[~pumped]
     beats = _with_weak_beats(x, rows, places, strong)
     rows, places = rows[beats], places[beats]
     before, at, after = slope[rows, places - 1], slope[rows, places], slope[rows, places + 1]
@@ -74,33 +78,25 @@ def _steepest_within(times: Indices, steepness: Floats, refractory: float) -> Ma
     return kept
 
 
-def _within_beats(x: Floats, rows: Indices, places: Indices, steep: Mask) -> Mask:
-    """Rises that may be as steep as an upstroke: the end of reversed flow, and a balloon pump's wave."""
-    flat = rows * x.shape[1] + places
-    cuts = np.sort(np.append(flat, row_starts(x)))
-    peaks = np.maximum.reduceat(x.ravel(), cuts)[cuts.searchsorted(flat)]
-    within: Mask = peaks < _MIN_FORWARD * x.max(axis=1)[rows]
-    own = np.flatnonzero(steep & ~within)
-    soon = np.diff((rows * _ROW_SPACING + places)[own]) < _DICROTIC_SAMPLES
-    if soon.any():
-        feet = np.minimum.reduceat(x.ravel(), flat[own])[:-1]
-        second = own[2:][soon[1:] & (np.diff(feet) > _PUMP_FOOT * (peaks[own[1:-1]] - feet[:-1]))]
-        # An early beat also starts from high up, but not in every cycle.
-        pumped = np.bincount(rows[second], minlength=len(x)) > 0.42 * np.bincount(rows[own], minlength=len(x))
-        within[second] = pumped[rows[second]]
-    return within
-
-
-def _dicrotic(x: Floats, rows: Indices, places: Indices, steep: Mask) -> Mask:
-    dicrotic = np.zeros(len(places), dtype=bool)
-    dicrotic[1:] = np.diff(rows * _ROW_SPACING + places) < _DICROTIC_SAMPLES
+def _second_waves(x: Floats, rows: Indices, places: Indices, steep: Mask) -> tuple[Mask, Mask]:
+    """The rises that look like dicrotic waves, and those that a balloon pump made."""
+    flat, times = rows * x.shape[1] + places, rows * _ROW_SPACING + places
+    dicrotic, pumped = np.zeros((2, len(places)), dtype=bool)
+    dicrotic[1:] = np.diff(times) < _DICROTIC_SAMPLES
     if np.count_nonzero(dicrotic & steep):
-        flat = rows * x.shape[1] + places
         cuts = np.sort(np.append(flat, row_starts(x)))
         peaks = np.maximum.reduceat(x.ravel(), cuts)[cuts.searchsorted(flat)]
         feet = x[rows, np.maximum(places - np.arange(12)[:, None], 0)].min(axis=0)
         dicrotic[1:] &= peaks[:-1] - peaks[1:] > _DICROTIC_PEAK_DROP * (peaks - feet)[:-1]
-    return dicrotic
+        # A pump's wave starts from high up. So does an early beat, but not in every cycle.
+        own = np.flatnonzero(steep)
+        troughs = np.minimum.reduceat(x.ravel(), flat[own])[:-1]
+        high = np.diff(troughs) > _PUMP_FOOT * (peaks[own[1:-1]] - troughs[:-1])
+        soon = (np.diff(times[own])[1:] < _DICROTIC_SAMPLES) & (rows[own[:-2]] == rows[own[2:]])
+        second = own[2:][high & soon]
+        seconds, rises = (np.bincount(rows[each], minlength=len(x)) for each in (second, own))
+        pumped[second] = (seconds > _PUMP_SHARE * (rises - 2))[rows[second]]
+    return dicrotic, pumped
 
 
 def _with_weak_beats(x: Floats, rows: Indices, places: Indices, strong: Mask) -> Mask:

@@ -17,14 +17,16 @@ _REGULAR_SKEW = 0.25
 _IRREGULAR_SKEW = 0.6
 _SURE_SKEW = 1.3
 # The skew of the averaged beat's values. A sine has 0, and its upper half alone has 0.66.
-_PEAKED_SKEW = 0.35
-_RESTING_SKEW = 0.9
+_PEAKED_SKEW = 0.2
 _MIN_EVENNESS = 7
 # Two bumps that come closer than this are found as one, which makes any events look a little even.
 _MERGING_SAMPLES = 0.15 * GRID_HZ
 # As shares of the first harmonic. Far more means that every second wave of a vibration was taken for a beat.
-_DEPARTURES = (0.09, 3)
-_MAX_PEAKS_A_BEAT = 1.4
+_MIN_DEPARTURE = 0.09
+_MAX_DEPARTURE = 3
+_MAX_PEAKS_A_BEAT = 1.2
+# Any of three signs may make up for another. The sum was set on built pulses and vibrations.
+_MIN_SIGNS = 1.4
 
 
 def slope_skews(slope: Floats, clean: Mask) -> Floats:
@@ -53,20 +55,32 @@ def is_blood_flow(x: Floats, lengths: Indices, found: Measures, skew: float, cle
     if has_diastole and rises_steeply(skew, found.lengths, clean_share):
         return True
     departure, centred = _departure_from_sine(found.cycle), found.cycle - found.cycle.mean()
-    if _evenness(lengths[lengths > 0]) < _MIN_EVENNESS or not _DEPARTURES[0] < departure < _DEPARTURES[1]:
+    if _evenness(lengths[lengths > 0]) < _MIN_EVENNESS or departure < _MIN_DEPARTURE:
         return False
     peakedness = float(np.mean(centred**3) / centred.std() ** 3)
     if has_diastole:
-        return peakedness > _PEAKED_SKEW
+        return peakedness > _PEAKED_SKEW and departure < _MAX_DEPARTURE
     # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
-    level = 0.3 * found.cycle.max() + 0.7 * max(found.cycle.min(), 0)
-    peaks = np.count_nonzero((x[1:] > level) & (x[:-1] <= level))
-    return bool(
-        (peakedness > _RESTING_SKEW or abs(skew) > _REGULAR_SKEW or found.diastolic < -NO_DIASTOLE_CM_S)
-        and clean_share >= _MOSTLY_CLEAN
-        and peaks < _MAX_PEAKS_A_BEAT * (np.count_nonzero(lengths) + 1)
-        and _scatter(x, found) < departure
+    likeness = math.log(departure / _scatter(x, found))
+    return (
+        clean_share >= _MOSTLY_CLEAN
+        and _peaks(x, found.cycle) < _MAX_PEAKS_A_BEAT * (np.count_nonzero(lengths) + 1)
+        and likeness + peakedness + 2 * abs(skew) > _MIN_SIGNS
     )
+
+
+def drops_out(found: Measures) -> bool:
+    """Flow that stops does not start again before the next upstroke, but an echo that was lost does."""
+    if abs(found.diastolic) > NO_DIASTOLE_CM_S:
+        return False
+    return bool(found.cycle[: found.cycle.argmax() + 1].min() > 2 * NO_DIASTOLE_CM_S)
+
+
+def _peaks(x: Floats, cycle: Floats) -> int:
+    """The fewer of two counts, as a dicrotic wave may cross the low level and a pump's wave the high one."""
+    floor = max(cycle.min(), 0)
+    above = x > floor + np.array([[0.3], [0.5]]) * (cycle.max() - floor)
+    return int(totals(above[:, 1:] & ~above[:, :-1]).min())
 
 
 def _evenness(lengths: Indices) -> float:
@@ -91,4 +105,4 @@ def _scatter(x: Floats, found: Measures) -> float:
     both = np.stack((stretches(x, found.starts, len(found.cycle)) * within, found.cycle * within))
     beats, usual = (both - both.sum(axis=2, keepdims=True) / totals(within)[:, None]) * within
     likeness = np.vecdot(beats, usual) / np.sqrt(np.vecdot(beats, beats) * np.vecdot(usual, usual) + 1e-12)
-    return math.sqrt(max(1 - likeness.mean() ** 2, 0))
+    return math.sqrt(max(1 - likeness.mean() ** 2, 1e-6))

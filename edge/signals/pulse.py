@@ -12,7 +12,7 @@ from edge.signals.beat_quality import fault_beats, flat_stretches
 from edge.signals.beats import find_upstrokes, upstroke_slope
 from edge.signals.filters import Indices, Mask, apply_kernel, rows_where, savitzky_golay, totals
 from edge.signals.outlines import Outline, outlines
-from edge.signals.proof import is_blood_flow, rises_steeply, slope_skews
+from edge.signals.proof import drops_out, is_blood_flow, rises_steeply, slope_skews
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW, WINDOW_SAMPLES
 from hal.readings import Floats
 
@@ -93,6 +93,8 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
             pulses.append(_unusable(screened, row, reasons))
         elif not 0.95 * analysis.hr_min <= found.heart_rate <= 1.05 * analysis.hr_max:
             pulses.append(Pulse(("heart_rate",)))
+        elif screened.velocity[row] and drops_out(found):
+            pulses.append(Pulse(("dropout",)))
         else:
             if share < 0.75 and not reasons and not screened.masked[row].any():
                 flat = flat_stretches(screened, row) & ~clean[row]
