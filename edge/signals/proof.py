@@ -62,7 +62,7 @@ def is_blood_flow(x: Floats, lengths: Indices, found: Measures, skew: float, cle
         return peakedness > _PEAKED_SKEW and departure < _MAX_DEPARTURE
     # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
     likeness = math.log(departure / _scatter(x, found))
-    return (
+    return bool(
         clean_share >= _MOSTLY_CLEAN
         and _peaks(x, found.cycle) < _MAX_PEAKS_A_BEAT * (np.count_nonzero(lengths) + 1)
         and likeness + peakedness + 2 * abs(skew) > _MIN_SIGNS
