@@ -127,6 +127,12 @@ def held_by(row: str, estimates: Sequence[Summary | Exam], icp: float) -> Iterat
         yield Tally(f"Interval holds the true ICP: {row}", low <= icp <= high)
 
 
+def examinations(seed: int) -> list[Obey]:
+    """Staff name each side of the first check as they put the probe to it."""
+    check = itertools.islice(looks(seed, 60), 2)
+    return [Obey(look.start_s, commands.Examine(id=look.side, side=look.side, **_SENT)) for look in check]
+
+
 def high_icp(case: Case) -> Trial:
     fixed, by_hand = case.signals(1.5), case.signals(3, checks=60)
     if (icp := float(fixed["icp"].mean())) <= 40:
@@ -135,11 +141,9 @@ def high_icp(case: Case) -> Trial:
         run = play(fixed, probes, line)
         yield line, expected(f"Alert within 90 s: {name}", bool(run.raised(*FLOW_OR_ICP, by_s=90)))
         yield from ((line, tally) for tally in held_by(name, run.summaries, icp))
-    check = list(itertools.islice(looks(case.seed, 60), 2))
-    examine = [Obey(look.start_s, commands.Examine(id=look.side, side=look.side, **_SENT)) for look in check]
-    for steps, line in itertools.product((examine, []), LINES):
+    for steps, line in itertools.product((examinations(case.seed), []), LINES):
         run = play(by_hand, ["fv_left"], line, steps)
-        for look, sides in zip(check, ("first side alone", "both sides"), strict=True):
+        for look, sides in zip(looks(case.seed, 60), ("first side alone", "both sides"), strict=False):
             name = f"{sides}, {'with `examine`' if steps else 'no commands'}"
             # The end of the window in which the probe is lifted.
             end_s = math.ceil(look.end_s / WINDOW_S) * WINDOW_S
@@ -151,7 +155,7 @@ def high_icp(case: Case) -> Trial:
 
 
 def normal_flow(case: Case) -> Trial:
-    signals = case.signals()
+    signals, by_hand = case.signals(), case.signals(3, checks=60)
     for line in LINES:
         count = len(play(signals, PROBES["two probes"], line).raised("flow_poor"))
         if case.scenario == "normal":
@@ -160,6 +164,9 @@ def normal_flow(case: Case) -> Trial:
         else:
             yield line, Tally("All three together", count > 0, missed=count > 0)
             yield line, Tally(f"`{case.scenario}`", count > 0)
+            # A poor angle lowers the velocities, which brings more alerts here as it does in the sick.
+            alerts = play(by_hand, ["fv_left"], line, examinations(case.seed)).raised("flow_poor")
+            yield line, Tally("All three, in one hand-held check instead", bool(alerts))
 
 
 def false_alerts(case: Case) -> Trial:
