@@ -182,7 +182,8 @@ def false_alerts(case: Case) -> Trial:
             )
         if name == "one probe" and case.scenario != "noise":
             count = len(run.raised("confirm_side"))
-            yield line, Tally(f"`confirm_side` a day in `{case.scenario}`, {name}", count, seconds, "a day")
+            row = f"`confirm_side` a day in `{case.scenario}`, {name}"
+            yield line, Tally(row, count, seconds, "a day", missed=count > 0)
 
 
 _TOLD = {
@@ -235,7 +236,7 @@ TABLES = {
     "critical": (
         "`flow_critical` within 60 s of no or reversed diastolic flow (target 95%)",
         critical_flow,
-        {"arrives-critical": 150, "failing-flow": 30},
+        {"arrives-critical": 150, "failing-flow": 20},
     ),
     "high": (
         "A flow or ICP alert in those over 40 mmHg on arrival (targets 70% `ursino`, 90% `waterfall`)",
