@@ -45,6 +45,8 @@ class Screened(Struct, frozen=True):
     masked: Mask
     swing: Floats
     mended: Mask
+    # The rows that rest at zero between brief peaks.
+    spiking: Mask
 
 
 def screen(x: Floats, velocity: Mask) -> Screened:
@@ -97,7 +99,7 @@ def screen(x: Floats, velocity: Mask) -> Screened:
     # A velocity without its tops still shows its diastole, so it is flagged and kept.
     for row in rows_where(clipped & velocity[:, None]):
         masks[row]["clipped"] = clipped[row]
-    return Screened(x, velocity, masks, masked, swing, mended)
+    return Screened(x, velocity, masks, masked, swing, mended, spiking)
 
 
 def _fill_gaps(x: Floats) -> Mask:

@@ -13,6 +13,7 @@ _MAX_RMS_MISFIT = 0.13
 _MAX_PEAK_MISFIT = 0.42
 _MAX_LEVEL_SHIFT = 0.75
 _MAX_ROUGHNESS = 0.085
+_LEAST_HEIGHT = 0.4
 _GAINS = (0.25, 2.2)
 _MAX_MENDED_SHARE = 0.08
 _FLAT_SAMPLES = round(0.3 * GRID_HZ)
@@ -27,7 +28,8 @@ def fault_beats(screened: Screened, smooth: Floats, beats: Beats, candidates: Ma
     edges, lengths, peaks, troughs = beats.edges, beats.lengths, beats.peaks, beats.troughs
     period = np.maximum(medians(lengths, candidates).astype(np.intp), 1)[:, None]
     peak, trough = medians(peaks, candidates)[:, None], medians(troughs, candidates)[:, None]
-    height = np.maximum(peak - trough, 1e-6)
+    # The noise of an envelope grows with its level, and would dwarf the little pulse of an assisted heart.
+    height = np.maximum(peak - trough, _LEAST_HEIGHT * trough * screened.velocity[:, None]).clip(1e-6)
 
     # The last place only serves to interpolate the one before it.
     phase = np.arange(period.max() + 1)

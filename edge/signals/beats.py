@@ -93,7 +93,8 @@ def _second_waves(x: Floats, rows: Indices, places: Indices, steep: Mask) -> tup
         troughs = np.minimum.reduceat(x.ravel(), flat[own])[:-1]
         high = np.diff(troughs) > _PUMP_FOOT * (peaks[own[1:-1]] - troughs[:-1])
         soon = (np.diff(times[own])[1:] < _DICROTIC_SAMPLES) & (rows[own[:-2]] == rows[own[2:]])
-        second = own[2:][high & soon]
+        # The first wave is a peak of its own, and not only a step up from a dropout.
+        second = own[2:][high & soon & (peaks[own[1:-1]] > x.take(flat[own[2:]]))]
         seconds, rises = (np.bincount(rows[each], minlength=len(x)) for each in (second, own))
         pumped[second] = (seconds > _PUMP_SHARE * (rises - 2))[rows[second]]
     return dicrotic, pumped

@@ -19,6 +19,7 @@ _SURE_SKEW = 1.3
 # The skew of the averaged beat's values. A sine has 0, and its upper half alone has 0.66.
 _PEAKED_SKEW = 0.2
 _MIN_EVENNESS = 7
+_EVENNESS_FOR_HEIGHTS = 27
 # Two bumps that come closer than this are found as one, which makes any events look a little even.
 _MERGING_SAMPLES = 0.15 * GRID_HZ
 # As shares of the first harmonic. Far more means that every second wave of a vibration was taken for a beat.
@@ -54,18 +55,21 @@ def is_blood_flow(x: Floats, lengths: Indices, found: Measures, skew: float, cle
     has_diastole = found.diastolic > NO_DIASTOLE_CM_S
     if has_diastole and rises_steeply(skew, found.lengths, clean_share):
         return True
-    departure, centred = _departure_from_sine(found.cycle), found.cycle - found.cycle.mean()
-    if _evenness(lengths[lengths > 0]) < _MIN_EVENNESS or departure < _MIN_DEPARTURE:
+    evenness, departure = _evenness(lengths[lengths > 0]), _departure_from_sine(found.cycle)
+    if evenness < _MIN_EVENNESS or departure < _MIN_DEPARTURE:
         return False
+    centred = found.cycle - found.cycle.mean()
     peakedness = float(np.mean(centred**3) / centred.std() ** 3)
     if has_diastole:
         return peakedness > _PEAKED_SKEW and departure < _MAX_DEPARTURE
-    # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
-    likeness = math.log(departure / _scatter(x, found))
+    shape_scatter, height_scatter = _scatters(x, found)
     return bool(
         clean_share >= _MOSTLY_CLEAN
+        # A run of knocks can be as even as fibrillation, but then its heights differ more.
+        and evenness > _MIN_EVENNESS + _EVENNESS_FOR_HEIGHTS * height_scatter
+        # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
         and _peaks(x, found.cycle) < _MAX_PEAKS_A_BEAT * (np.count_nonzero(lengths) + 1)
-        and likeness + peakedness + 2 * abs(skew) > _MIN_SIGNS
+        and math.log(departure / shape_scatter) + peakedness + 2 * abs(skew) > _MIN_SIGNS
     )
 
 
@@ -99,10 +103,11 @@ def _departure_from_sine(cycle: Floats) -> float:
     return math.hypot(abs(second - min(max(second.real, -0.2), 0.43)), abs(third), abs(fourth + 0.04))
 
 
-def _scatter(x: Floats, found: Measures) -> float:
-    """The share of each beat that the averaged one does not explain, by amplitude."""
+def _scatters(x: Floats, found: Measures) -> tuple[float, float]:
+    """How much the beats differ from the averaged one in shape and in height, as shares."""
     within = np.arange(len(found.cycle)) < found.lengths[:, None]
     both = np.stack((stretches(x, found.starts, len(found.cycle)) * within, found.cycle * within))
     beats, usual = (both - both.sum(axis=2, keepdims=True) / totals(within)[:, None]) * within
     likeness = np.vecdot(beats, usual) / np.sqrt(np.vecdot(beats, beats) * np.vecdot(usual, usual) + 1e-12)
-    return math.sqrt(max(1 - likeness.mean() ** 2, 1e-6))
+    heights = np.ptp(both[0], axis=1)
+    return math.sqrt(max(1 - likeness.mean() ** 2, 1e-6)), float(heights.std() / (heights.mean() + 1e-9))

@@ -168,6 +168,8 @@ def _unusable(screened: Screened, row: int, flags: list[str]) -> Pulse:
 def _smoothed(screened: Screened) -> Floats:
     """Noise pushes maxima up and minima down, and so raises PI: a noisy trace is smoothed harder."""
     smooth = apply_kernel(screened.x, savitzky_golay(3))
-    if noisy := rows_where(np.abs(screened.x - smooth).sum(axis=1) > 0.018 * screened.swing * SPAN_SAMPLES):
+    rough = np.abs(screened.x - smooth).sum(axis=1) > 0.018 * screened.swing * SPAN_SAMPLES
+    # That would flatten a systolic spike.
+    if noisy := rows_where(rough & ~screened.spiking):
         smooth[noisy] = apply_kernel(screened.x[noisy], savitzky_golay(6))
     return smooth
