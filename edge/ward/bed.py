@@ -63,6 +63,20 @@ class Bed:
         return self.status.mode if self.status else None
 
     @property
+    def can_examine(self) -> bool:
+        """Whether its release has examinations, and with them conditions and withdrawals."""
+        return self.status is not None and self.status.spot_checks is not None
+
+    @property
+    def spot_checks(self) -> bool:
+        return bool(self.status and self.status.spot_checks and self.mode not in ("empty", "standby"))
+
+    @property
+    def status_at(self) -> float:
+        """The time that the ages in a status which holds are counted from."""
+        return (self.clock.origin or 0) + (self.status.t or 0 if self.status else 0)
+
+    @property
     def stay(self) -> str | None:
         """As last known. None for an empty bed, and before any status."""
         if self.status is None or self.mode == "empty":

@@ -19,8 +19,10 @@ MAX_A_MINUTE = 60
 async def carry_out(board: Board, feed: Asking, name: str, fields: dict[str, object]) -> Answer:
     """Raises KeyError for an unknown bed, and ValueError for what is no command.
 
-    `fields` are a command's, and perhaps the `stay` that the page was showing.
+    `fields` are a command's, and perhaps the `stay` that the page was showing. With `question_unlikely`, an
+    unlikely value is not sent, and raises `orders.Unlikely`.
     """
+    question = fields.pop("question_unlikely", False) is True
     with board.holding(name) as (place, now):
         bed, has_own_record = place.bed, place.bed.mode is not None
         if fields.pop("stay", bed.stay) != bed.stay:
@@ -31,7 +33,7 @@ async def carry_out(board: Board, feed: Asking, name: str, fields: dict[str, obj
             return Answer(False, f"Not sent: over {MAX_A_MINUTE} commands in a minute. Wait a little.")
         place.commanded.append(now)
         is_local = fields.keys() == {"type", "by"} and fields["type"] in ("acknowledge_loss", "retire")
-        command = None if is_local else orders.command_for(bed, fields, now)
+        command = None if is_local else orders.command_for(bed, fields, now, question=question)
     if command is None:
         answer, has_own_record = _locally(board, name, fields["type"]), False
     elif isinstance(command, Acknowledge) and board.acknowledge_here(name, command.alert):
@@ -49,7 +51,7 @@ def complaint(error: Exception) -> Answer:
     """Puts the decoder's words a little nearer to a nurse's."""
     text = re.sub(r"Expected `float` (\S+) (\S+?)(?:\.0)? - at `\$\.(.*)`", r"\3 must be \1 \2", str(error))
     for key, words in (("sys", "systolic"), ("dia", "diastolic"), ("mean", "the mean")):
-        text = text.replace(f"{key}_mmhg", words)
+        text = text.replace(f"{key}_mmhg", words).replace(f"{key}_cm_s", words)
     return Answer(False, f"Not sent: {printable(text)}.")
 
 

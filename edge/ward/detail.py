@@ -5,10 +5,13 @@ import math
 import numpy as np
 from msgspec import Struct
 
+from edge.conditions import CONDITIONS
 from edge.signals.timebase import WINDOW_S
+from edge.ward import wording
 from edge.ward.bed import Bed
 from edge.ward.history.past import Past, Stay
-from edge.ward.history.rows import COLUMNS
+from edge.ward.history.rows import COLUMNS, Commanded, Event
+from edge.ward.history.withdrawals import voids
 from edge.ward.log import Entry, entries
 from edge.ward.wording import plausible, printable
 from hal.readings import Floats
@@ -33,6 +36,9 @@ class Present(Struct):
     roles: list[str]
     zeroable: list[str]
     active_ids: set[str]
+    # The name of each condition that the unit can be told of.
+    conditions: dict[str, str]
+    patient: dict[str, str]
 
 
 class Detail(Struct):
@@ -40,6 +46,8 @@ class Detail(Struct):
     # The stay that the rest is of, and all that the bed has had, newest first.
     stay: Stay | None
     stays: list[Stay]
+    # What each fact about that stay's patient does to the results.
+    patient: dict[str, str]
     # A list for `at` and for each of the history's columns. NaN goes out as null.
     trend: dict[str, list[float]]
     # Over one window, each point is the window with the highest estimate in a step of this length.
@@ -63,6 +71,8 @@ def present_of(bed: Bed, now: float) -> Present:
         list(status.roles or ()) if status else [],
         list(status.zeroable or ()) if status else [],
         {alert.id for alert in status.alerts or ()} if status else set(),
+        {key: effect.name for key, effect in CONDITIONS.items() if bed.can_examine},
+        wording.patient(status.child, status.conditions) if status else {},
     )
 
 
@@ -77,22 +87,31 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
     length_s = span_s or (shown.ended - shown.began if shown else 0)
     step_s = WINDOW_S * max(math.ceil(length_s / MAX_POINTS / WINDOW_S), 1)
     rows, history, standby = np.empty((0, len(COLUMNS) + 1)), [], []
+    events = [] if stay is None else past.events(stay, MAX_ENTRIES + 1)
     if stay is not None:
-        rows = past.windows(stay, COLUMNS, now - (span_s or math.inf), step_s if step_s > WINDOW_S else None)
+        since = now - (span_s or math.inf)
+        rows = past.windows(stay, COLUMNS, since, voids(events), step_s if step_s > WINDOW_S else None)
         active_ids = present.active_ids if stay == present.stay else set()
         cuffs, paused = past.where_set(stay, "cuff", "standby")
-        history = entries(past.events(stay, MAX_ENTRIES + 1), cuffs, active_ids)
+        history = entries(events, cuffs, active_ids)
         standby = _spans(paused[:, 0])
     return Detail(
         present,
         shown,
         stays[:_MAX_STAYS],
+        present.patient if stay == present.stay else _last_told(events),
         dict(zip(("at", *COLUMNS), rows.round(2).T.tolist(), strict=True)),
         step_s,
         standby,
         history[:MAX_ENTRIES],
-        len(history) <= MAX_ENTRIES,
+        max(len(events), len(history)) <= MAX_ENTRIES,
     )
+
+
+def _last_told(events: list[tuple[float, Event]]) -> dict[str, str]:
+    commands = [event.command for _, event in reversed(events) if isinstance(event, Commanded) and event.ok]
+    told = {key: value for command in commands for key, value in command.items() if value is not None}
+    return wording.patient(told.get("child"), told.get("conditions"))
 
 
 def _spans(ends: Floats) -> list[tuple[float, float]]:

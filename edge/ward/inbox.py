@@ -4,8 +4,8 @@ from typing import get_args
 
 import msgspec
 
-from edge.messages import Alert, Priority, Summary
-from edge.protocol.reports import Health, Response, Status
+from edge.messages import Alert, Exam, Place, Priority, Side, SideName, Summary
+from edge.protocol.reports import Finding, Health, Response, Status
 from edge.protocol.topics import DeviceName
 from edge.protocol.waves import Waves
 
@@ -13,23 +13,31 @@ MAX_BYTES = 64 * 1024
 MAX_ACTIVE = 40
 _MAX_T = 1e9
 _MAX_NAME = 128
-_MAX_TEXT = 400
+MAX_TEXT = 800
 _EVIDENCE = ("cause", "ended_by")
 
 
 def _widened(kind: type, /, **fields: object) -> type:
     """The same message with free text in place of some choices, to which a later release may add."""
-    required = {field.name for field in msgspec.structs.fields(kind) if field.required}
-    widened = [
-        (name, wider, msgspec.NODEFAULT if name in required else None) for name, wider in fields.items()
-    ]
+    defaults = {
+        field.name: msgspec.field(default=field.default, default_factory=field.default_factory)  # type: ignore[call-overload]
+        for field in msgspec.structs.fields(kind)
+    }
+    widened = [(name, wider, defaults[name]) for name, wider in fields.items()]
     tag = kind.__struct_config__.tag  # type: ignore[attr-defined]
     return msgspec.defstruct(kind.__name__, widened, bases=(kind,), kw_only=True, tag=tag)
 
 
 _Alert = _widened(Alert, kind=str, priority=str, evidence=object)
+_Side, _Finding = _widened(Side, flow=str | None), _widened(Finding, flow=str)
+AnyExam = _widened(Exam, source=str, flow=str | None, screen=str | None, change=str | None)
 _KINDS: dict[str, type] = {
-    "summary": _widened(Summary, screen=str | None),
+    "summary": _widened(
+        Summary,
+        screen=str | None,
+        sides=dict[SideName, _Side],  # type: ignore[valid-type]
+        exam=AnyExam | None,
+    ),
     "alert": _Alert,
     "status": _widened(
         Status,
@@ -40,6 +48,9 @@ _KINDS: dict[str, type] = {
         limits=dict[str, dict[str, float | str | None]] | None,
         roles=list[str] | None,
         zeroable=list[str] | None,
+        conditions=list[str] | None,
+        exams=dict[SideName, AnyExam] | None,  # type: ignore[valid-type]
+        findings=dict[Place, _Finding] | None,  # type: ignore[valid-type]
     ),
     "health": Health,
     "response": _widened(Response, error=str | None, command=dict[str, object] | None),
@@ -93,13 +104,17 @@ def _bounded(message: Incoming) -> Incoming:
         if max(len(message.id), len(message.kind)) > _MAX_NAME:
             raise Unreadable
         evidence = message.evidence if isinstance(message.evidence, dict) else {}
-        message.text = message.text[:_MAX_TEXT]
-        message.evidence = {key: str(evidence[key])[:_MAX_TEXT] for key in _EVIDENCE if evidence.get(key)}
+        message.text = message.text[:MAX_TEXT]
+        message.evidence = {key: str(evidence[key])[:MAX_TEXT] for key in _EVIDENCE if evidence.get(key)}
         message.priority = _known(message.priority)
+    if isinstance(message, Summary) and message.exam and not 0 <= message.exam.age_s < _MAX_T:
+        raise Unreadable
     if isinstance(message, Response):
-        message.text = message.text[:_MAX_TEXT]
+        message.text = message.text[:MAX_TEXT]
     if isinstance(message, Status):
-        times = (message.new_patient_t, message.stay_s, message.cuff_age_s, message.cuff_valid_s)
+        times = [message.new_patient_t, message.stay_s, message.cuff_age_s, message.cuff_valid_s]
+        times += [message.exam_due_s, *(exam.age_s for exam in (message.exams or {}).values())]
+        times += [finding.age_s for finding in (message.findings or {}).values()]
         if len(message.alerts or ()) > MAX_ACTIVE or any(abs(t or 0) >= _MAX_T for t in times):
             raise Unreadable
         message.sounding = message.sounding and _known(message.sounding)

@@ -5,15 +5,21 @@ from typing import Literal
 from msgspec import Struct
 
 from edge.ward.bed import Bed
+from edge.ward.examinations import SideFlow
 from edge.ward.wording import printable
 
 UNREADABLE_S = 60
 # What is said while an alert's delay runs, with the gravest first.
 _PENDING = {
+    "flow_critical": "Possible critical flow",
     "plateau_wave": "Possible wave",
     "cushing": "Possible Cushing response",
     "icp_high": "ICP over limit",
     "cpp_low": "CPP under limit",
+    "flow_poor": "Possible poor flow",
+    "flow_fast": "Possible fast flow",
+    "confirm_side": "Probe may have moved",
+    "exam_due": "Examination due",
 }
 
 # `concern` stands out without the colour of an alert, and `idle` is a bed that is not being watched.
@@ -26,7 +32,7 @@ class Lead(Struct, frozen=True):
     look: Look = "calm"
 
 
-def lead_of(bed: Bed, now: float) -> Lead:
+def lead_of(bed: Bed, flows: list[SideFlow], now: float) -> Lead:
     """For a bed that is in contact."""
     summary, mode = bed.latest, bed.mode
     if now - bed.unreadable_at.get("alert", -UNREADABLE_S) < UNREADABLE_S:
@@ -39,13 +45,21 @@ def lead_of(bed: Bed, now: float) -> Lead:
         return Lead(printable(str(mode), 30).capitalize(), "unknown mode", "concern")
     if summary is None:
         return Lead("Waiting for data")
+    pending = bed.status.pending or () if bed.status else ()
+    coming = next((words for kind, words in _PENDING.items() if kind in pending), None)
+    bad = next((each for each in flows if each.bad), None)
+    if bed.spot_checks:
+        return Lead("Not watched", "spot checks only", "concern" if bad or coming else "idle")
     if summary.quality == "unusable":
         return Lead("No usable signal", look="concern")
     if "no_fv" in summary.flags:
         return Lead("No Doppler probe", look="concern")
-    pending = bed.status.pending or () if bed.status else ()
-    if words := next((words for kind, words in _PENDING.items() if kind in pending), None):
-        return Lead(words, "no alert yet", "concern")
+    if coming:
+        return Lead(coming, "no alert yet", "concern")
+    if bad:
+        return Lead(bad.words.capitalize(), f"{bad.side} side", "concern")
+    if summary.nicp_withheld:
+        return Lead("ICP not watched", look="concern")
     # A sender with no modes shows that it has a baseline by giving a score.
     learning = summary.wave_score is None if mode is None else mode == "learning"
     screen = printable(summary.screen or "", 20)

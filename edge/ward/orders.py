@@ -6,15 +6,29 @@ from datetime import UTC, datetime
 import msgspec
 
 from edge.protocol.commands import Admit, Command, Cuff, NewPatient
+from edge.protocol.unlikely import doubt_about
 from edge.ward.bed import Bed
 
 _FIRST_RELEASE = ("acknowledge", "silence", "cuff", "calibrate", "mark", "admit", "new_patient")
+_WITH_EXAMINATIONS = ("examine", "velocities", "remind", "patient", "withdraw")
 
 
-def command_for(bed: Bed, fields: dict[str, object], now: float) -> Command:
+class Unlikely(Exception):
+    """A value that staff should look at again before it is sent."""
+
+
+def command_for(bed: Bed, fields: dict[str, object], now: float, *, question: bool = False) -> Command:
     """Raises ValueError if there is none."""
     stamp = {"id": secrets.token_hex(8), "time": unit_time(bed, now)}
     command: Command = msgspec.convert(fields | stamp, Command)
+    if question and (doubt := doubt_about(command)):
+        raise Unlikely(doubt)
+    if bed.can_examine:
+        return command
+    if fields["type"] in _WITH_EXAMINATIONS or fields.get("conditions"):
+        raise ValueError("this unit's release cannot do that")
+    if isinstance(command, Admit):
+        command = msgspec.structs.replace(command, conditions=msgspec.UNSET)
     if bed.mode is not None:
         return command
     # A unit with no modes refuses every key that came with them.
@@ -38,7 +52,7 @@ def unit_time(bed: Bed, now: float) -> datetime:
 
 def encode(command: Command) -> bytes:
     """Leaves out what is unset, since an earlier release refuses a key that it does not know."""
-    fields = msgspec.to_builtins(command).items()
-    return msgspec.json.encode(
-        {key: value for key, value in fields if value is not None and value is not False}
-    )
+    fields = {key: value for key, value in msgspec.to_builtins(command).items() if value is not None}
+    if isinstance(command, Admit) and not command.child:
+        del fields["child"]
+    return msgspec.json.encode(fields)

@@ -21,43 +21,49 @@ class Reading(Struct):
     icp: tuple[int, ...] | None
     cpp: tuple[int, ...] | None
     rise: int | None
+    # False where only the interval should be read.
+    trusted: bool
+    # Why there is no estimate, if the unit says.
+    withheld: str | None
     screen_reasons: list[str]
     abp: float | None
     hr: float | None
+    reference: float | None
+    # None where they would be the average of two sides that disagree.
     fv: float | None
     pi: float | None
-    reference: float | None
 
 
 def reading_of(summary: Summary, had: set[str]) -> Reading:
-    estimate, ncpp, rise = wording.estimate_of(summary), plausible(summary.ncpp), plausible(summary.nicp_rise)
+    estimate, ncpp, rise = wording.estimate_of(summary), plausible(summary.ncpp), wording.rise_of(summary)
     icp = cpp = None
-    # While a cuff pressure is awaited, "no clear rise" would be a claim that the unit does not make.
-    if "cuff_wanted" in summary.flags and round(rise or 0) <= 0:
-        rise = None
+    agree = len({side.flow for side in summary.sides.values() if side.quality != "unusable"}) < 2
     if estimate:
         nicp, low, high = estimate
-        icp = _whole(nicp, low, high)
-        cpp = None if ncpp is None else _whole(ncpp, max(ncpp + nicp - high, min(ncpp, 0)), ncpp + nicp - low)
+        icp = wording.whole(nicp, low, high)
+        cpp = None if ncpp is None else wording.whole(ncpp, max(ncpp + nicp - high, 0), ncpp + nicp - low)
     return Reading(
         wording.quality_of(summary, had),
         wording.reasons(summary),
         icp,
         cpp,
-        round(rise) if estimate and rise is not None else None,
+        None if rise is None else round(rise),
+        summary.nicp_trusted is not False,
+        summary.nicp_withheld and printable(summary.nicp_withheld),
         [printable(reason, 200) for reason in summary.screen_reasons[:_MAX_REASONS]],
-        *map(plausible, (summary.abp_mean, summary.hr, summary.fv_mean, summary.pi, summary.icp)),
+        *map(plausible, (summary.abp_mean, summary.hr, summary.icp)),
+        *(plausible(value) if agree else None for value in (summary.fv_mean, summary.pi)),
     )
 
 
 def labels_of(bed: Bed, now: float) -> list[str]:
     status, summary = bed.status, bed.latest
-    limits = wording.limits(status.limits) if status and bed.stay else ""
+    limits = wording.limits(status.limits) if status and bed.stay and not bed.spot_checks else ""
     labels = [
+        *(wording.patient(status.child, status.conditions) if status else ()),
         *(wording.modes(summary) if summary else []),
         _cuff(bed, now),
         limits and f"Limits {limits}",
-        "Child" if status and status.child else "",
         "Replay" * bed.replay,
     ]
     return [label for label in labels if label]
@@ -76,12 +82,7 @@ def _cuff(bed: Bed, now: float) -> str:
     if summary and (mean := plausible(summary.cuff_mean)):
         return f"Cuff mean {mean:.0f} mmHg"
     if needed and "abp" not in bed.had:
-        return "Needs a cuff pressure: CPP not watched"
+        return "Needs a cuff pressure" + ": CPP not watched" * (not bed.spot_checks)
     return (
         "Arterial line unusable: CPP not watched" if needed and summary and summary.nicp is not None else ""
     )
-
-
-def _whole(value: float, low: float, high: float) -> tuple[int, ...]:
-    """Rounding never narrows an interval."""
-    return round(value), math.floor(low), math.ceil(high)

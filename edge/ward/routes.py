@@ -18,6 +18,7 @@ from edge.ward.access import Login, add_headers, guard
 from edge.ward.asking import Answer, Asking
 from edge.ward.board import Board
 from edge.ward.commanding import carry_out, complaint
+from edge.ward.orders import Unlikely
 
 # A request for news is held this long at most, so that no news also proves the connection.
 _HOLD_S = 1.0
@@ -160,6 +161,8 @@ class _Routes:
         try:
             fields = msgspec.json.decode(await request.read(), type=dict[str, object]) | {"by": by}
             answer, status = await carry_out(self._board, self._feed, request.match_info["name"], fields), 200
+        except Unlikely as doubt:
+            return _json({"ok": False, "text": str(doubt), "unlikely": True})
         except KeyError:
             answer, status = Answer(False, "Not sent: there is no such bed."), 404
         except (ValueError, RecursionError) as error:

@@ -6,7 +6,7 @@ from edge.messages import Alert, Summary
 from edge.protocol.reports import Response
 from edge.ward.bed import Bed
 from edge.ward.history.keeper import Change, History
-from edge.ward.history.rows import Alerted, Commanded, row_of
+from edge.ward.history.rows import Alerted, Commanded, Examined, row_of
 from edge.ward.history.store import Store
 from edge.ward.run_clock import RunClock
 from edge.ward.wording import quality_of
@@ -29,7 +29,7 @@ class Scribe:
         if (told := (run, stay, status and status.label, replay, reports_itself)) != self._told:
             self._told, self._origin = told, math.inf
             self._keep(lambda store: store.set_bed(name, reports_itself=reports_itself))
-            if status and stay and status.label:
+            if status and stay and (status.label or bed.can_examine):
                 self._keep(lambda store: store.set_label(name, stay, status.label))
             if status and status.stay is None and (t := status.new_patient_t) is not None:
                 self._keep(lambda store: store.split_run(name, status.run, t))
@@ -49,6 +49,9 @@ class Scribe:
             row_of(summary, quality_of(summary, had)),
         )
         self._keep_dated(run, summary, lambda store: store.add_window(name, stay, run, t, row))
+        if exam := summary.exam:
+            ended_t, key = t - exam.age_s, f"exam {exam.id} {exam.side}"
+            self._keep(lambda store: store.add_event(name, stay, run, ended_t, key, Examined(exam)))
 
     def note_alert(self, run: str, alert: Alert, *, late: bool) -> None:
         name, key = self._bed.name, f"alert {alert.seq}"
@@ -70,8 +73,9 @@ class Scribe:
             return
         event, key = Commanded(command, True, response.text), f"command {response.id}"
         self._keep_dated(run, response, lambda store: store.add_event(name, stay, run, t, key, event))
-        if stay and command.get("type") in ("admit", "new_patient") and command.get("label"):
-            self._keep(lambda store: store.set_label(name, stay, str(command["label"])))
+        label = command.get("label")
+        if stay and command.get("type") in ("admit", "new_patient", "patient") and isinstance(label, str):
+            self._keep(lambda store: store.set_label(name, stay, label or None))
 
     def note_own(self, event: Commanded, now: float) -> None:
         """For a command of which no unit gives a record."""

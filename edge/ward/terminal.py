@@ -43,7 +43,7 @@ def print_changes(board: Board, stop: threading.Event) -> None:
     printed: dict[str, str] = {}
     while not stop.wait(_REDRAW_S):
         view = board.view()
-        lines = {"": _heading(view)} | {tile.name: _line(tile) for tile in view.tiles}
+        lines = {"": _heading(view)} | {tile.name: _line(tile, view.now) for tile in view.tiles}
         for name, line in lines.items():
             if printed.get(name) != line:
                 print(time.strftime("%H:%M:%S"), line, flush=True)
@@ -62,9 +62,9 @@ def screen(view: View, console: Console) -> Group:
         )
     table.add_column("Alerts and notes", no_wrap=True, ratio=1)
     for tile in tiles:
-        cpp = _interval(tile.reading.cpp) if tile.reading else "--"
+        cpp = _interval(tile.reading.cpp, tile.reading.trusted) if tile.reading else "--"
         extra = [Text(cpp), Text(_spark(tile, bars))] if wide else []
-        table.add_row(Text(tile.name, "bold"), Text(_estimate(tile)), *extra, _remarks(tile))
+        table.add_row(Text(tile.name, "bold"), Text(_estimate(tile)), *extra, _remarks(tile, view.now))
     heading = Text(
         f"{time.strftime('%H:%M:%S')} {_heading(view)}", STYLES["high"] if view.broker_problem else ""
     )
@@ -79,25 +79,27 @@ def _heading(view: View) -> str:
     return f"Beds: {len(view.order)}.{full} Research software, not a certified medical device."
 
 
-def _line(tile: Tile) -> str:
-    return f"{tile.name}  ICP {_estimate(tile)}  {_remarks(tile).plain}".rstrip()
+def _line(tile: Tile, now: float) -> str:
+    return f"{tile.name}  ICP {_estimate(tile)}  {_remarks(tile, now).plain}".rstrip()
 
 
 def _estimate(tile: Tile) -> str:
     # The remarks say so too, but a narrow terminal cuts those.
     doubt = " cal?" * any(label.startswith(UNCONFIRMED) for label in tile.labels)
-    return f"{_interval(tile.reading.icp)} {tile.reading.quality}{doubt}" if tile.reading else "--"
+    if reading := tile.reading:
+        return f"{_interval(reading.icp, reading.trusted)} {reading.quality}{doubt}"
+    return "not watched" if tile.examinations and tile.examinations.spot_checks else "--"
 
 
-def _interval(estimate: tuple[int, ...] | None) -> str:
-    return "{} ({} to {})".format(*estimate) if estimate else "--"
+def _interval(estimate: tuple[int, ...] | None, trusted: bool) -> str:
+    return ("{} ({} to {})" if trusted else "{1} to {2}").format(*estimate) if estimate else "--"
 
 
-def _remarks(tile: Tile) -> Text:
-    return Text("; ").join(_each_remark(tile))
+def _remarks(tile: Tile, now: float) -> Text:
+    return Text("; ").join(_each_remark(tile, now))
 
 
-def _each_remark(tile: Tile) -> Iterable[Text]:
+def _each_remark(tile: Tile, now: float) -> Iterable[Text]:
     if tile.headline:
         yield (
             Text(tile.headline)
@@ -107,11 +109,20 @@ def _each_remark(tile: Tile) -> Iterable[Text]:
     for alert in tile.alerts:
         if not tile.alerts_current:
             yield Text(f"last known: {alert.title}")
+        elif alert.under:
+            yield Text(f"with {alert.title}")
         else:
             words = f"{MARKS[alert.priority]} {alert.title}{' (acknowledged)' * alert.acknowledged}"
             yield Text(words, STYLES[alert.priority])
-    if (lead := tile.lead) and (lead.look == "idle" or not tile.alerts):
+    spot_checks = tile.examinations and tile.examinations.spot_checks
+    if (lead := tile.lead) and (lead.look == "idle" or spot_checks or not tile.alerts):
         yield Text(", ".join(filter(None, [lead.words, lead.aside])), "" if lead.look == "calm" else "bold")
+    for flow in tile.flows:
+        minutes = max(now - flow.seen_at, 0) // 60
+        age = f" {minutes:.0f} min ago" if minutes or spot_checks else ""
+        yield Text(f"{flow.side}: {flow.words}{age}", "bold" * flow.bad)
+    if tile.reading and tile.reading.withheld:
+        yield Text(tile.reading.withheld)
     if tile.reading and tile.reading.rise is not None:
         yield Text(f"{tile.reading.rise:+d} since admission" if tile.reading.rise else "no clear rise")
     patient = [f'"{tile.label}"'] if tile.label else []

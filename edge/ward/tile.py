@@ -10,7 +10,9 @@ from edge.messages import Alert, Priority
 from edge.signals.timebase import WINDOW_S
 from edge.ward import wording
 from edge.ward.bed import Bed, Contact
+from edge.ward.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.history.keeper import Glance
+from edge.ward.inbox import MAX_TEXT
 from edge.ward.lead import UNREADABLE_S, Lead, lead_of
 from edge.ward.reading import Reading, labels_of, reading_of
 from edge.ward.wording import printable
@@ -41,6 +43,8 @@ class ActiveAlert(Struct):
     priority: Priority
     acknowledged: bool
     raised_at: int | None
+    # The id of the alert that explains it. It then asks for no acknowledgement of its own.
+    under: str | None
 
 
 class Tile(Struct, kw_only=True):
@@ -51,6 +55,8 @@ class Tile(Struct, kw_only=True):
     stay: str | None
     label: str | None
     mode: str | None
+    child: bool
+    conditions: list[str]
     # 0 is the most urgent.
     rank: int
     contact: Contact
@@ -61,6 +67,8 @@ class Tile(Struct, kw_only=True):
     loss_acknowledged: bool
     # None unless it is current.
     reading: Reading | None
+    flows: list[SideFlow]
+    examinations: Examinations | None
     alerts: list[ActiveAlert]
     # False where `alerts` are only the last known.
     alerts_current: bool
@@ -76,20 +84,29 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
     contact = bed.contact(now) if broker_up else "no_broker"
     current = broker_up and bed.status_holds(now)
     alerts = _alerts(bed)
-    lead = lead_of(bed, now) if contact == "live" else None
+    flows = flows_of(bed) if current else []
+    lead = lead_of(bed, flows, now) if contact == "live" else None
+    summary = bed.latest if contact == "live" else None
+    # Between spot checks, a probe that gives nothing is no fault.
+    if summary and bed.spot_checks and not wording.usable_channels(summary) - {"abp"}:
+        summary = None
     sounds = [bed.status.sounding if bed.status and current else None, _loss_sound(bed, contact, alerts)]
     return Tile(
         name=bed.name,
         stay=bed.stay,
         label=printable(bed.status.label, 40) if bed.status and bed.status.label and bed.stay else None,
         mode=bed.mode and printable(bed.mode, 30),
+        child=bool(bed.status and bed.status.child),
+        conditions=[*((bed.status and bed.status.conditions) or ())],
         rank=_rank(contact, alerts, lead, current=current, loss_acknowledged=bed.loss_acknowledged),
         contact=contact,
         headline=HEADLINES[contact],
         lead=lead,
         heard_at=round(bed.heard_at) if bed.heard_at is not None and not current else None,
         loss_acknowledged=bed.loss_acknowledged,
-        reading=reading_of(bed.latest, bed.had) if bed.latest and contact == "live" else None,
+        reading=reading_of(summary, bed.had) if summary else None,
+        flows=flows,
+        examinations=examinations_of(bed) if current else None,
         alerts=alerts,
         alerts_current=current,
         sound=next((priority for priority in PRIORITIES if priority in sounds), None),
@@ -104,7 +121,7 @@ def _rank(
     contact: Contact, alerts: list[ActiveAlert], lead: Lead | None, *, current: bool, loss_acknowledged: bool
 ) -> int:
     lost = contact not in ("live", "waiting", "stopped")
-    active = {(alert.priority, alert.acknowledged) for alert in alerts if current}
+    active = {(alert.priority, alert.acknowledged) for alert in alerts if current and not alert.under}
     conditions = (
         ("high", False) in active,
         any(alert.priority == "high" for alert in alerts) and (current or not loss_acknowledged),
@@ -140,20 +157,26 @@ def _alerts(bed: Bed) -> list[ActiveAlert]:
     if bed.status is None:
         return []
     acknowledged = set(bed.status.acknowledged or ())
+    explained = bed.status.explained or {}
+    leading = {alert.id for alert in bed.status.alerts or ()} - explained.keys()
     alerts = [
         ActiveAlert(
             alert.id,
             alert.kind,
             "Standby: resume?" if (alert.kind, bed.mode) == _PULSE_IN_STANDBY else wording.title(alert.kind),
-            printable(alert.text),
+            printable(alert.text, MAX_TEXT),
             alert.priority,
             alert.id in acknowledged,
             _raised_at(bed, bed.status.run, alert),
+            explained[alert.id] if explained.get(alert.id) in leading else None,
         )
         for alert in bed.status.alerts or ()
     ]
     # A tile names only the first, so the newest of equals leads.
-    return sorted(alerts, key=lambda a: (PRIORITIES.index(a.priority), a.acknowledged, -(a.raised_at or 0)))
+    return sorted(
+        alerts,
+        key=lambda a: (PRIORITIES.index(a.priority), bool(a.under), a.acknowledged, -(a.raised_at or 0)),
+    )
 
 
 def _raised_at(bed: Bed, run: str, alert: Alert) -> int | None:

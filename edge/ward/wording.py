@@ -1,9 +1,11 @@
 """What of a message may be shown, and in which words. Both viewers get their text from here."""
 
+import math
 from collections.abc import Collection, Mapping
 
 from edge.alerts.table import CHANNELS
-from edge.messages import Quality, Summary
+from edge.conditions import CONDITIONS
+from edge.messages import Exam, Quality, Summary
 
 _TITLES = {
     "plateau_wave": "Plateau wave",
@@ -16,6 +18,22 @@ _TITLES = {
     "pressure_lost": "No blood pressure",
     "confirm_patient": "Same patient?",
     "cuff_wanted": "Take a cuff pressure",
+    "flow_critical": "Critical flow",
+    "flow_poor": "Poor flow",
+    "flow_fast": "Fast flow",
+    "confirm_side": "Which side?",
+    "exam_due": "Examination due",
+}
+# The worst first.
+FLOWS = {
+    "spikes": "systolic spikes only",
+    "reversed": "reversed flow",
+    "no_diastole": "no diastolic flow",
+    "poor": "poor flow",
+    "little_pulse": "hardly a pulse",
+    "fast": "fast flow",
+    "borderline": "borderline flow",
+    "normal": "normal flow",
 }
 UNCONFIRMED = "Calibration UNCONFIRMED"
 _FLAGS = {
@@ -34,6 +52,8 @@ _MODES = (
     "calibration_unconfirmed",
     "demo_allowed",
     "standby",
+    "spot_checks",
+    *CONDITIONS,
 )
 _LIMITS = {"icp_high": "ICP >", "cpp_low": "CPP <"}
 _MAX_FLAGS = 12
@@ -54,12 +74,44 @@ def title(kind: str) -> str:
     return _TITLES.get(kind) or printable(kind, 40).replace("_", " ").capitalize() or "Alert"
 
 
-def estimate_of(summary: Summary) -> tuple[float, float, float] | None:
-    """The estimate and the ends of its interval: all three or none."""
+def flow(name: str | None) -> str:
+    return FLOWS.get(name or "") or printable(name or "flow not judged", 30).replace("_", " ")
+
+
+def patient(child: object, conditions: object) -> dict[str, str]:
+    """By its name, what each fact about the patient does to the results."""
+    facts = {"Child": "children's limits and flow rule; the estimate is not validated"} if child else {}
+    for name in conditions[: 2 * len(CONDITIONS)] if isinstance(conditions, list) else ():
+        if effect := CONDITIONS.get(str(name)):  # type: ignore[call-overload]
+            outcome = "no ICP estimate or screen" if effect.withholds else "normal flow does not reassure"
+            facts[effect.name] = f"{outcome}, since {effect.why}"
+        else:
+            facts[title(str(name))] = "this page does not know its effect"
+    return facts
+
+
+def estimate_of(summary: Summary | Exam) -> tuple[float, float, float] | None:
+    """The estimate and the ends of its interval: all three or none.
+
+    An earlier release can put ICP above the arterial pressure, which is no estimate.
+    """
     nicp, low, high = map(plausible, (summary.nicp, summary.nicp_low, summary.nicp_high))
     if summary.quality == "unusable" or nicp is None or low is None or high is None:
         return None
-    return (nicp, low, high) if low <= nicp <= high else None
+    return (nicp, low, high) if low <= nicp <= high and (summary.ncpp or 0) >= 0 else None
+
+
+def whole(value: float, low: float, high: float) -> tuple[int, ...]:
+    """Rounding never narrows an interval."""
+    return round(value), math.floor(low), math.ceil(high)
+
+
+def rise_of(summary: Summary) -> float | None:
+    """0 is shown as "no clear rise", so it is left out where the unit could not have seen a rise."""
+    rise = plausible(summary.nicp_rise) if estimate_of(summary) else None
+    if {"cuff_wanted", "spot_checks"} & set(summary.flags) and round(rise or 0) <= 0:
+        return None
+    return None if summary.nicp_trusted is False and not round(rise or 0) else rise
 
 
 def usable_channels(summary: Summary) -> set[str]:

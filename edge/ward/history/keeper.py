@@ -21,6 +21,7 @@ from edge.ward.history.past import Past
 from edge.ward.history.placing import Clocks
 from edge.ward.history.rows import Alerted
 from edge.ward.history.store import FILE_NAME, Store
+from edge.ward.history.withdrawals import voids
 from hal.readings import Floats
 
 log = logging.getLogger(__name__)
@@ -142,7 +143,7 @@ class History:
         events = past.events(stay, _GLANCE_EVENTS)
         return Glance(
             stay,
-            past.windows(stay, ("nicp", "low", "high"), self.clock() - GLANCE_S),
+            past.windows(stay, ("nicp", "low", "high"), self.clock() - GLANCE_S, voids(events)),
             tuple((at, event) for at, event in events if isinstance(event, Alerted) and event.ended),
         )
 

@@ -9,9 +9,11 @@ import numpy as np
 from edge.ward.history.placing import Place, Run, place_run, place_runs
 from edge.ward.history.rows import SCALE, Event
 from edge.ward.history.store import OWN_RUN, Store
+from edge.ward.history.withdrawals import SAME_CUFF_MMHG, Void
 from hal.readings import Floats
 
 _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+_ESTIMATES = ("nicp", "low", "high", "rise", "ncpp")
 
 
 class _Part(NamedTuple):
@@ -59,16 +61,23 @@ class Past:
             stays.append(Stay(name, labels.get(name), began, max(ends)[0], unsure_until))
         return sorted(stays, key=lambda stay: -stay.ended)
 
-    def windows(self, stay: str, columns: Sequence[str], since: float, step_s: float | None = None) -> Floats:
-        """Rows of a time and then `columns`, oldest first.
+    def windows(
+        self,
+        stay: str,
+        columns: Sequence[str],
+        since: float,
+        voids: Sequence[Void],
+        step_s: float | None = None,
+    ) -> Floats:
+        """Rows of a time and then `columns`, oldest first, less what was worked out from withdrawn entries.
 
         With `step_s`, each step gives only its window with the highest estimate: a mean would flatten a wave.
         """
+        columns, nicp = [_unless_void(name, voids) for name in columns], _unless_void("nicp", voids)
         if step_s is None:
             return self._rows(stay, columns, "t > ?3 - ?1", since)
-        steps = (
-            "SELECT t, max(nicp) FROM windows WHERE part = ?2 AND t > ?3 - ?1 GROUP BY CAST(t / ?4 AS INT)"
-        )
+        steps = f"SELECT t, max({nicp}) FROM windows WHERE part = ?2 AND t > ?3 - ?1"
+        steps += " GROUP BY CAST(t / ?4 AS INT)"
         return self._rows(stay, columns, f"t IN (SELECT t FROM ({steps}))", since, step_s)
 
     def where_set(self, stay: str, *columns: str) -> list[Floats]:
@@ -116,3 +125,15 @@ class Past:
         own = {run.name: place_run(run, None, clocks) for run in runs if run.name.startswith(OWN_RUN)}
         places = place_runs([run for run in runs if run.name not in own], clocks)
         return places | own, {row[1] for row in rows if row[0]}
+
+
+def _unless_void(column: str, voids: Sequence[Void]) -> str:
+    """An SQL expression, in which ?1 is the run's origin."""
+    cases = [
+        f"WHEN t + ?1 BETWEEN {start} AND {end}"
+        + (f" AND abs(cuff - {cuff * SCALE}) < {SAME_CUFF_MMHG * SCALE}" if cuff else "")
+        + " THEN NULL"
+        for start, end, cuff in voids
+        if column in _ESTIMATES or (cuff and column in ("abp", "score"))
+    ]
+    return f"CASE {' '.join(cases)} ELSE {column} END" if cases else column

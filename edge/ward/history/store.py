@@ -9,11 +9,11 @@ import msgspec
 
 from edge.errors import InputError
 from edge.ward.history.placing import Clocks
-from edge.ward.history.rows import COLUMNS, Commanded, Event, Row, unnamed_stay
+from edge.ward.history.rows import COLUMNS, SIDE_COLUMNS, Commanded, Event, Row, unnamed_stay
 from edge.ward.run_clock import RunClock
 
 FILE_NAME = "history.sqlite"
-VERSION = 1
+VERSION = 2
 # What the viewer itself notes goes under a run of this name and its boot's id.
 OWN_RUN = "/"
 _TRIM_S = 3600
@@ -43,6 +43,13 @@ INSERT INTO viewer VALUES ('{{secret}}');
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+# Version 2 has each side's values, and examinations among its events.
+_FROM_1 = f"""
+BEGIN;
+{"".join(f"ALTER TABLE windows ADD {name} INTEGER;" for name in SIDE_COLUMNS)}
+PRAGMA user_version = 2;
+COMMIT;
+"""
 
 
 class Store:
@@ -59,6 +66,8 @@ class Store:
                 raise InputError(f"{path} was written by a newer release: upgrade, or move that file away")
             if not version:
                 self.db.executescript(_SCHEMA.format(secret=secrets.token_hex(32)))
+            if version == 1:
+                self.db.executescript(_FROM_1)
             self.db.executescript("PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4000000")
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
             # Ages carry on from the newest here, so that a date that went back cannot make the new look old.

@@ -76,13 +76,14 @@ function eventShapes(events, x, { right, top, bottom }) {
 
 /**
  * `rows` are {at, value, low, high, degraded, reference, apart}, `events` are {at, until, look, sign, words}, and
- * `standby` has pairs of times. Gives a function from a place on the screen to its time, and one that moves the cursor.
+ * `looks` are {at, value, low, high, letter}. `standby` has pairs of times.
+ * Gives a function from a place on the screen to its time, and one that moves the cursor.
  */
-export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], standby = [], size }) {
+export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], looks = [], standby = [], size }) {
   const { width, height } = size ?? svg.getBoundingClientRect();
   const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
   const { left, right, top, bottom } = box;
-  const { least, most, step } = scaleOf(rows, scale, bottom - top);
+  const { least, most, step } = scaleOf([...rows, ...looks], scale, bottom - top);
   const share = (value, start, end) => Math.min(Math.max((value - start) / (end - start), 0), 1);
   const x = (at) => left + (right - left) * share(at, from, to);
   const y = (value) => bottom - (bottom - top) * share(value, least, most);
@@ -115,6 +116,11 @@ export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], stan
     shape("path", { class: "reference", d: linePath(points("reference")) }),
     shape("path", { class: "line faint", d: linePath(points("value")) }),
     shape("path", { class: "line", d: linePath(points("value", (row) => !row.degraded)) }),
+    ...looks.flatMap(({ at, value, low = value, high = value, letter }) => [
+      shape("path", { class: "reference", d: `M${x(at)} ${y(low)}V${y(high)}` }),
+      shape("circle", { class: "look", cx: x(at), cy: y(value), r: 8 }),
+      shape("text", { class: "look-letter", x: x(at), y: y(value) + 4, "text-anchor": "middle" }, letter),
+    ]),
     ...eventShapes(events, x, box),
     cursor,
   );

@@ -1,10 +1,12 @@
 // A bed's buttons, the dialog that each opens, and the sending of commands.
 
-import { byId, element, setText } from "./dom.js";
+import { byId, capital, element, fill, setText } from "./dom.js";
 import { isUnit, redraw, request, serverNow, when } from "./news.js";
 
 const SILENCE_S = 120;
 const COMMAND_MS = 10000;
+// A second tap that comes sooner than this was not an answer to the question.
+const DOUBLE_TAP_MS = 800;
 const LINES = { abp: "Arterial line", icp: "ICP line" };
 const GONE = ["silent", "missing", "offline", "stopped"];
 
@@ -12,9 +14,14 @@ const dialog = byId("dialog");
 // How many commands have been answered, so that a view can tell that its history is old.
 export let sent = 0;
 let [tile, present, latest] = [null, null, null];
+// Whether the open dialog's values have been questioned as unlikely.
+let questioned = false;
 
 const numbers = (form) =>
   Object.fromEntries([...new FormData(form)].filter(([, text]) => text !== "").map(([key, text]) => [key, Number(text)]));
+
+const ticked = (form) => new FormData(form).getAll("conditions");
+const changed = (boxes) => [...boxes].some((box) => box.checked !== box.defaultChecked);
 
 /** The keys of each dialog's command, where it has any. */
 const KEYS = {
@@ -22,24 +29,41 @@ const KEYS = {
   calibrate: numbers,
   mark: (form) => ({ text: form.elements.text.value.trim() }),
   zero: (form) => ({ role: form.elements.role.value }),
-  admit: ({ elements }) => ({ label: elements.label.value.trim() || null, child: elements.child.checked }),
+  remind: numbers,
+  withdraw: (form) => ({ entry: form.elements.entry.value }),
+  // A phone's keypad may have no minus, so a tick gives the sign.
+  velocities: (form) => {
+    const { sys_cm_s, dia_cm_s, mean_cm_s } = numbers(form);
+    const { side, reversed } = form.elements;
+    return { side: side.value, sys_cm_s, dia_cm_s: reversed.checked ? -Math.abs(dia_cm_s) : dia_cm_s, mean_cm_s };
+  },
+  admit: (form) => ({ label: form.elements.label.value.trim() || null, child: form.elements.child.checked, conditions: ticked(form) }),
+  // Only what was changed is sent, so that a change made meanwhile on another screen is kept.
+  patient: (form) => {
+    const { label, child, conditions } = form.elements;
+    return {
+      ...(label.value !== label.defaultValue && { label: label.value.trim() }),
+      ...(changed([child]) && { child: child.checked }),
+      ...(changed(conditions) && { conditions: ticked(form) }),
+    };
+  },
   limits: (form) => {
     const all = [...form.querySelectorAll("input")];
-    const changed = all.filter((box) => box.value !== box.defaultValue);
-    const boxes = changed.length ? changed : all;
+    const edited = all.filter((box) => box.value !== box.defaultValue);
+    const boxes = edited.length ? edited : all;
     return { alerts: Object.fromEntries(boxes.map((box) => [box.name, box.value ? { limit: box.valueAsNumber } : {}])) };
   },
 };
 
 /** Only what this bed can do now is offered. A unit of the first release has no mode. */
-function offered({ mode, contact }) {
+function offered({ mode, contact, examinations }) {
   if (GONE.includes(contact)) return isUnit() ? [] : ["retire"];
   if (["no_server", "no_broker"].includes(contact)) return [];
   const zero = present?.zeroable.length ? ["zero"] : [];
   if (mode === null) return ["silence", "cuff", "mark", "calibrate", "admit"];
   if (mode === "empty") return ["admit", ...zero];
-  const always = ["mark", ...(present ? ["limits"] : []), ...zero, "discharge", "admit"];
-  return mode === "standby" ? ["resume", ...always] : ["silence", "cuff", "calibrate", "standby", ...always];
+  const always = ["mark", present && "limits", present && examinations && "patient", ...zero, "discharge", "admit"];
+  return mode === "standby" ? ["resume", ...always] : ["silence", "cuff", examinations && "examine", "calibrate", "standby", ...always];
 }
 
 export function drawControls(shownTile, shownPresent) {
@@ -57,6 +81,29 @@ export function drawControls(shownTile, shownPresent) {
     setText(warning, grave.length ? `Still active, and no longer watched if you go on: ${grave.join(", ")}.` : "");
   }
   byId("admit-warning").hidden = tile.mode === "empty";
+  fill(byId("admit").querySelector(".conditions"), present?.conditions, () => conditionBoxes([]));
+}
+
+/** One that this page does not know is listed too, so that saving does not drop it. */
+function conditionBoxes(had) {
+  const names = { ...Object.fromEntries(had.map((key) => [key, key])), ...present?.conditions };
+  return Object.keys(names).sort().map((value) => {
+    const box = Object.assign(element("input", ""), { type: "checkbox", name: "conditions", value, defaultChecked: had.includes(value) });
+    return element("label", "tick", box, names[value]);
+  });
+}
+
+export function openWithdrawal({ id, at, title }) {
+  byId("withdraw").elements.entry.value = id;
+  setText(byId("withdrawn-entry"), `${at} ${title}`);
+  openDialog("withdraw");
+}
+
+/** An empty `doubt` takes the question back. */
+function question(form, doubt) {
+  questioned = !!doubt;
+  setText(byId("dialog-answer"), doubt && `${doubt} Nothing was sent. Correct it, or say that it is right.`);
+  setText(byId("confirm"), doubt ? "Yes, it is right" : form.dataset.verb);
 }
 
 /** The answer to the very command that ended a stay is still worth reading. */
@@ -77,11 +124,14 @@ export function openDialog(name) {
   for (const box of name === "limits" ? form.querySelectorAll("input") : []) box.defaultValue = present.limits[box.name] ?? "";
   if (name === "zero") form.elements.role.replaceChildren(...present.zeroable.map((role) => new Option(LINES[role] ?? role, role)));
   for (const label of form.querySelectorAll(".modern")) label.hidden = tile.mode === null;
+  if (name === "patient") {
+    [form.elements.label.defaultValue, form.elements.child.defaultChecked] = [tile.label ?? "", tile.child];
+    form.querySelector(".conditions").replaceChildren(...conditionBoxes(tile.conditions));
+  }
   form.reset();
   byId("dialog-patient").replaceChildren(tile.name, " ", element("bdi", "", tile.label ?? ""));
   setText(byId("dialog-title"), form.dataset.title);
-  setText(byId("dialog-answer"), "");
-  setText(byId("confirm"), form.dataset.verb);
+  question(form, "");
   byId("confirm").setAttribute("form", name);
   dialog.showModal();
   // A keyboard that opens at once would hide the question, or the buttons that spare typing.
@@ -99,16 +149,16 @@ export async function send(what, command) {
   showAnswer("", `${what}: waiting for the answer…`);
   const body = JSON.stringify({ ...command, stay: tile.stay });
   const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
-  const { ok, text } = await request(`/api/beds/${name}`, options, COMMAND_MS).catch(() => ({
+  const { ok, text, unlikely } = await request(`/api/beds/${name}`, options, COMMAND_MS).catch(() => ({
     ok: false,
     text: "No answer from the page's server. Check at the bedside.",
   }));
   if (latest === own || (latest && !ok && tile.name === name)) {
-    showAnswer(ok ? "done" : "failed", `${ok ? "✓" : "✕"} ${what}, ${when(serverNow())}: ${text}`);
+    showAnswer(ok ? "done" : "failed", `${ok ? "✓" : "✕"} ${what}, ${when(serverNow())}: ${unlikely ? "Not sent. " : ""}${text}`);
   }
   sent++;
   redraw();
-  return { ok, text, current: latest === own };
+  return { ok, text, unlikely, current: latest === own };
 }
 
 dialog.onsubmit = async (event) => {
@@ -116,13 +166,18 @@ dialog.onsubmit = async (event) => {
   const form = event.target;
   if (byId("confirm").disabled) return;
   byId("confirm").disabled = true;
-  const what = form.id[0].toUpperCase() + form.id.slice(1);
-  const { ok, text, current } = await send(what, { type: form.id, ...KEYS[form.id]?.(form) });
+  const command = { type: form.id, ...KEYS[form.id]?.(form), question_unlikely: !questioned };
+  const { ok, text, unlikely, current } = await send(capital(form.id), command);
+  if (unlikely && current && !form.hidden) {
+    question(form, text);
+    return setTimeout(() => (byId("confirm").disabled = false), DOUBLE_TAP_MS);
+  }
   byId("confirm").disabled = false;
   if (!current || form.hidden) return;
   if (ok) dialog.close();
   else setText(byId("dialog-answer"), text);
 };
+dialog.oninput = ({ target }) => question(target.form, "");
 
 for (const button of byId("controls").querySelectorAll("[data-opens]")) button.onclick = () => openDialog(button.dataset.opens);
 for (const button of byId("usual-marks").children) {

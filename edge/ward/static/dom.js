@@ -51,6 +51,7 @@ export function duration(seconds) {
   return `${Math.floor(seconds / 3600)} h`;
 }
 
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const signed = (value) => (value > 0 ? `+${value}` : minus(value));
 export const minus = (text) => String(text).replaceAll("-", "−");
 

@@ -45,6 +45,8 @@ export function shownTile(name) {
     heard_at: null,
     reading: null,
     lead: null,
+    flows: [],
+    examinations: null,
     labels: [],
     alerts_current: false,
     silenced: false,

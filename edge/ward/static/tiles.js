@@ -1,7 +1,7 @@
 // The tiles, and a layout that keeps every bed on a wall screen without scrolling.
 
 import { bandPath, linePath } from "./charts.js";
-import { arrange, byId, duration, element, fill, minus, setData, setText, signed } from "./dom.js";
+import { arrange, byId, capital, duration, element, fill, minus, setData, setText, signed } from "./dom.js";
 import { ward } from "./news.js";
 
 export const MARKS = { high: "▲", medium: "◆", low: "●", lost: "✕" };
@@ -11,6 +11,8 @@ const SHORT = {
   ...{ Calibrated: "cal", Calibration: "cal?", Cuff: "cuff", Needs: "BP?", Limits: "" },
 };
 const SPARK_MMHG = [5, 35];
+// A flow that was seen longer ago than this is shown with its age.
+const CURRENT_S = 30;
 const RULE_MMHG = 20;
 // Past this many beds, only those that need attention get a full tile.
 const MAX_FULL = 30;
@@ -49,6 +51,34 @@ export const range = ([, low, high]) => minus(`${low} to ${high}`);
 /** A small or slow rise reads as 0, so that is never shown as a measurement. */
 export const riseWords = (rise) => (!Number.isFinite(rise) ? "" : rise ? `${signed(rise)} since admission` : "no clear rise");
 
+/** Changes whenever the stay's log has something new that a view must not lag behind. */
+export const versionOf = ({ mode, label, child, conditions, alerts, examinations }) =>
+  JSON.stringify([mode, label, child, conditions, [...alerts, ...(examinations?.results ?? [])].map(({ id }) => id), examinations?.needed_s]);
+
+export const dueWords = ({ due_at }, now) =>
+  due_at === null ? "" : due_at > now ? `Next look in ${duration(due_at - now)}` : `Next look OVERDUE by ${duration(now - due_at)}`;
+
+/** Each side's flow, the worst first, with its age unless it is being watched. */
+export const flowsOf = ({ flows, examinations }, now) =>
+  flows.map(({ side, words, bad, seen_at }) => ({
+    words: `${side === "unnamed" ? "Side not known" : capital(side)}: ${words}`,
+    age: examinations?.spot_checks || now - seen_at > CURRENT_S ? `${duration(now - seen_at)} ago` : "",
+    bad,
+  }));
+
+/** What stands for the estimate. A large number is kept for a level that can be trusted. */
+function levelOf({ reading, examinations, lead, mode }, small, now) {
+  const { icp, trusted, withheld } = reading ?? {};
+  const unit = "ICP estimate, mmHg";
+  if (examinations?.spot_checks) {
+    return { interval: small ? "not watched" : "Nothing is being watched", unit: dueWords(examinations, now) };
+  }
+  if (icp && trusted) return { number: minus(icp[0]), interval: `${small ? "" : "95% range "}${range(icp)}`, unit };
+  if (icp) return { interval: `ICP ${range(icp)}`, unit: `mmHg, 95% range. The estimate, ${minus(icp[0])}, may be far too low` };
+  if (withheld) return { interval: "No ICP estimate", unit: withheld };
+  return { number: "--", interval: lead?.look !== "idle" ? "no estimate" : mode === "standby" ? "not monitoring" : "no patient", unit };
+}
+
 export function drawTile(node, tile, now) {
   const part = (name) => node.querySelector(`.${name}`);
   const small = node.classList.contains("small");
@@ -56,15 +86,12 @@ export function drawTile(node, tile, now) {
     Object.assign(node, { shown: tile, shownSmall: small });
     const { look, words, aside, fresh } = stateOf(tile);
     const { reading } = tile;
-    const idle = tile.lead?.look === "idle";
+    const idle = tile.lead?.look === "idle" && !tile.examinations?.spot_checks;
     setData(node, { bed: tile.name, look, fresh, idle, quality: reading?.quality ?? "none" });
     setText(part("name"), tile.name);
     setText(part("patient"), tile.label ?? "");
     fill(part("state"), [words, aside], () => [words, ...(aside ? [element("small", "", ` · ${aside}`)] : [])]);
-    setText(part("icp"), reading?.icp ? minus(reading.icp[0]) : "--");
     setText(part("rise"), riseWords(reading?.rise));
-    const nothing = idle && tile.mode === "standby" ? "not monitoring" : idle ? "no patient" : "no estimate";
-    setText(part("interval"), reading?.icp ? `${small ? "" : "95% range "}${range(reading.icp)}` : nothing);
     setText(part("quality"), reading ? QUALITY[reading.quality].replace(small ? " signal" : "", "") : "");
     fill(part("vitals"), vitals(tile), (items) =>
       items.map(([name, value = "", rest = ""]) => element("span", "", `${name} `, element("b", "", value), rest)),
@@ -75,6 +102,12 @@ export function drawTile(node, tile, now) {
     node.title = [tile.name, tile.label, words, aside, ...labels].filter(Boolean).join("\n");
     if (!small) drawSpark(part("trend"), tile.spark);
   }
+  const { number = "", interval, unit } = levelOf(tile, small, now);
+  setData(node, { worded: !number });
+  for (const [name, text] of Object.entries({ icp: number, interval, unit })) setText(part(name), text);
+  fill(part("flows"), flowsOf(tile, now), (flows) =>
+    flows.map(({ words, age, bad }) => element("span", bad ? "bad" : "", words, element("small", "", age && ` ${age}`))),
+  );
   if (!tile.reading) {
     setText(part("quality"), tile.heard_at === null ? "" : `for ${duration(now - tile.heard_at)}`);
   }
@@ -85,14 +118,15 @@ function vitals({ reading, alerts, alerts_current, headline }) {
   if (!reading) return alerts.length ? [[headline]] : [];
   const measured = { MAP: reading.abp, HR: reading.hr, "Ref. ICP": reading.reference };
   return [
-    reading.cpp ? ["CPP", reading.cpp[0], ` (${range(reading.cpp)})`] : ["CPP", "--"],
+    !reading.cpp ? ["CPP", "--"] : reading.trusted ? ["CPP", reading.cpp[0], ` (${range(reading.cpp)})`] : ["CPP", range(reading.cpp)],
     ...Object.entries(measured).flatMap(([name, value]) => (value === null ? [] : [[name, Math.round(value)]])),
   ];
 }
 
 export function labelsOf(tile) {
-  const seen = tile.alerts_current ? tile.alerts.filter((alert) => alert.acknowledged).length : 0;
-  const share = seen && seen < tile.alerts.length ? ` ${seen} of ${tile.alerts.length}` : "";
+  const asking = tile.alerts.filter(({ under }) => !under);
+  const seen = tile.alerts_current ? asking.filter((alert) => alert.acknowledged).length : 0;
+  const share = seen && seen < asking.length ? ` ${seen} of ${asking.length}` : "";
   return [
     ...(tile.silenced ? ["Silenced"] : []),
     ...(seen || tile.loss_acknowledged ? [`Acknowledged${share}`] : []),

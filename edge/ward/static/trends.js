@@ -10,8 +10,8 @@ const CHARTS = {
   nicp: { name: "ICP estimate", unit: "mmHg, in its 95% range", range: [10, 30], step: 5, limitOf: "icp_high" },
   ncpp: { name: "CPP estimate", unit: "mmHg, in its 95% range", range: [50, 90], step: 10, limitOf: "cpp_low" },
   abp: { name: "Mean pressure", unit: "mmHg", range: [70, 110], step: 10 },
-  fv: { name: "Mean velocity", unit: "cm/s", range: [30, 70], step: 10 },
-  pi: { name: "Pulsatility index", range: [0.5, 1.5], step: 0.5, digits: 2 },
+  fv: { name: "Mean velocity", unit: "cm/s", range: [30, 70], step: 10, sided: true },
+  pi: { name: "Pulsatility index", range: [0.5, 1.5], step: 0.5, digits: 2, sided: true },
   score: { name: "Plateau score", unit: "1 or more suggests a wave", range: [0, 1.5], step: 0.5, limit: 1, digits: 1 },
   mx: { name: "Mx", unit: "autoregulation; higher is worse, but it misleads in a wave", ...INDEX },
   prx: { name: "PRx", unit: "from the ICP line", ...INDEX },
@@ -25,12 +25,15 @@ export let spanS = 1800;
 let [drawn, charts, cursorAt] = [{}, [], null];
 
 export function newFigure(key, id) {
-  const { name, unit } = CHARTS[key];
+  const { name, unit, sided } = CHARTS[key];
   const svg = shape("svg", { id, role: "img", "aria-label": `Trend: ${name}` });
-  return element("figure", key, element("figcaption", "", element("b", "", name), unit ? `, ${unit}` : ""), svg);
+  return element("figure", key, element("figcaption", "", element("b", "", name), unit ? `, ${unit}` : "", sided ? "; left blue, right white" : ""), svg);
 }
 
-const isCalibration = ({ kind, title }) => kind === "command" && /^Calibrated/.test(title);
+const isCalibration = ({ kind, title, withdrawn }) => kind === "command" && /^Calibrated/.test(title) && !withdrawn;
+export const resultsOf = (history) => history.filter(({ result, withdrawn }) => result?.found && !withdrawn).map(({ result }) => result);
+/** The sides are never averaged. Only a window from a sender with no sides, or an earlier release's history, has one value. */
+const sidesOf = (trend, key, i) => (trend[`${key}_left`][i] ?? trend[`${key}_right`][i] ?? null) !== null && [trend[`${key}_left`][i], trend[`${key}_right`][i]];
 const lastLimits = (history) => history.find(({ kind, title }) => kind === "command" && /^Limits/.test(title));
 
 /** A line that joined two ways of measuring would show a change that the patient never had. */
@@ -49,10 +52,19 @@ function rowsOf(detail, key, from) {
     const [nicp, low, high, value] = [trend.nicp[i], trend.low[i], trend.high[i], trend[key][i]];
     const row = { at, value, degraded: trend.degraded[i], apart: isApart(i) };
     if (key === "nicp") return { ...row, low, high, reference: trend.icp[i] };
-    if (key === "ncpp" && value !== null) return { ...row, low: value + nicp - high, high: value + nicp - low };
-    return row;
+    if (key === "ncpp" && value !== null) return { ...row, low: Math.max(value + nicp - high, 0), high: value + nicp - low };
+    const sides = CHARTS[key].sided && sidesOf(trend, key, i);
+    return sides ? { ...row, value: sides[0], reference: sides[1] } : row;
   });
   return rows.filter((row) => row.at >= from);
+}
+
+function looksOf({ history }, key, from) {
+  const looks = resultsOf(history).map(({ at, side, icp, ...values }) => {
+    const [value, low, high] = (key === "nicp" ? icp : [values[key]]) ?? [];
+    return { at, value, low, high, letter: side[0].toUpperCase() };
+  });
+  return looks.filter(({ at, value }) => at >= from && Number.isFinite(value));
 }
 
 /** The gravest first, since those get the room for a label. */
@@ -64,7 +76,8 @@ function eventsOf({ history }, from, to) {
     .sort((a, b) => PRIORITIES.indexOf(a.look) - PRIORITIES.indexOf(b.look))
     .map((alert) => ({ ...alert, sign: MARKS[alert.look], words: alert.look === "low" ? "" : alert.title }));
   const marks = history
-    .filter((entry) => entry.at >= from && (entry.kind === "mark" || isCalibration(entry)))
+    .filter((entry) => entry.at >= from && !entry.withdrawn && (entry.kind === "mark" || entry.result?.found || isCalibration(entry)))
+    .map(({ at, title, result }) => ({ at, title: result ? `${result.side[0].toUpperCase()}: ${result.words}` : title }))
     .map(({ at, title }) => ({ at, look: "mark", sign: "⚑", words: title.length > 22 ? `${title.slice(0, 21)}…` : title }));
   return [...alerts.filter(({ look }) => look === "high"), ...marks, ...alerts.filter(({ look }) => look !== "high")];
 }
@@ -77,6 +90,7 @@ export function drawChart(svg, key, detail, from, to, size) {
   return drawTrend(svg, rowsOf(detail, key, from), {
     ...{ from, to, size, stepS: detail.step_s, scale: { ...CHARTS[key], limit, limitSince } },
     standby: detail.standby.filter(([, end]) => end > from),
+    looks: looksOf(detail, key, from),
     events: key === "nicp" ? eventsOf(detail, from, to) : [],
   });
 }
@@ -88,6 +102,8 @@ export function notesOn({ trend, step_s, stay, history }) {
     "A thin line is a degraded signal, and a dashed one is a limit. The shaded range can run off the chart.",
     trend.icp.some((value) => value !== null) && "The plain line beside the estimate is the measured ICP.",
     trend.cuff.some((value) => value !== null) && "A cuff pressure is drawn level until the next one, and apart from the arterial line's.",
+    resultsOf(history).length && "L and R are examinations of the left and right sides.",
+    history.some(({ withdrawn }) => withdrawn) && "What was worked out from a withdrawn entry is not drawn.",
     history.some(isCalibration) && "The estimate steps at a calibration, which is no change in the patient.",
     lastLimits(history) && "No limit is drawn before the last change of limits.",
     step_s > 10 && `Each point is the moment of the highest estimate in ${duration(step_s)}.`,
@@ -95,14 +111,15 @@ export function notesOn({ trend, step_s, stay, history }) {
   ].filter(Boolean);
 }
 
-export function drawTrends(detail) {
+export function drawTrends(detail, hasNoProbe) {
   const [now, width] = [serverNow(), byId("charts").clientWidth];
   // Without news the charts still slide, so that their right edge stays the present.
   if (drawn.detail === detail && drawn.width === width && now - drawn.now < 10) return;
   if (drawn.detail?.stay?.id !== detail?.stay?.id) cursorAt = null;
   drawn = { detail, width, now };
   for (const [key, { optional }] of Object.entries(CHARTS)) {
-    byId(`trend-${key}`).parentNode.hidden = optional && !detail?.trend[key].some((value) => value !== null);
+    byId(`trend-${key}`).parentNode.hidden =
+      (optional || (hasNoProbe && ["ncpp", "abp", "score"].includes(key))) && !detail?.trend[key].some((value) => value !== null);
     byId(`trend-${key}`).replaceChildren();
   }
   const keys = Object.keys(CHARTS).filter((key) => detail && !byId(`trend-${key}`).parentNode.hidden);
@@ -122,15 +139,18 @@ function moveCursor(at) {
   const found = gap(nearest) <= reachS;
   const values = found ? charts.flatMap(({ key }) => valueWords(trend, key, nearest)) : [];
   const nothing = standby.some(([start, end]) => start <= cursorAt && cursorAt <= end) ? "Standby" : "No data";
-  const near = history.filter((entry) => !entry.ended && entry.kind !== "failed" && Math.abs(entry.at - cursorAt) <= reachS);
+  const near = history.filter((entry) => !entry.ended && !entry.withdrawn && entry.kind !== "failed" && Math.abs(entry.at - cursorAt) <= reachS);
   const date = dateAt(found ? trend.at[nearest] : cursorAt);
   const words = [...(values.length ? values : [nothing]), ...near.slice(0, 2).map(({ title }) => title.slice(0, 80))];
   byId("readout").replaceChildren(element("b", "", `${dayOf(date)} ${exactTime(date)}`), ` ${words.join(" · ")}`);
 }
 
 function valueWords(trend, key, i) {
+  const { name, digits = 0, sided } = CHARTS[key];
+  const sides = sided && sidesOf(trend, key, i);
+  if (sides) return sides.flatMap((value, side) => (value === null ? [] : [`${name} ${["left", "right"][side]} ${minus(value.toFixed(digits))}`]));
   if (trend[key][i] === null) return [];
-  const words = `${CHARTS[key].name} ${minus(trend[key][i].toFixed(CHARTS[key].digits ?? 0))}`;
+  const words = `${name} ${minus(trend[key][i].toFixed(digits))}`;
   if (key !== "nicp") return [words];
   return [
     `${words} (${range([0, Math.floor(trend.low[i]), Math.ceil(trend.high[i])])})`,

@@ -19,21 +19,33 @@ const CHANNELS = {
 
 const figures = Object.fromEntries(Object.keys(CHANNELS).map((role) => [role, newFigure(role)]));
 let [wanted, onScreen, following] = [null, false, false];
+// The channel of a unit's only probe, which may be held on either side.
+let onlyProbe = null;
 
 function newFigure(role) {
   const bars = element("span", "bars", ...Array.from({ length: BARS }, () => element("i", "")));
   const caption = element("figcaption", "", element("b", "", CHANNELS[role][0]), element("span", "numbers"), bars);
   const svg = shape("svg", { viewBox: "0 0 600 100", preserveAspectRatio: "none", role: "img", "aria-label": CHANNELS[role][0] });
-  svg.append(shape("path", { class: "grid", d: "M0 0H600M0 100H600" }), shape("path", { class: "line" }));
+  svg.append(shape("path", { class: "grid" }), shape("path", { class: "line" }));
   bars.role = "img";
   const figure = element("figure", "wave", caption, svg, element("span", "top"));
   return byId("waves").appendChild(Object.assign(figure, { id: `wave-${role}`, hidden: true }));
 }
 
 /** Null stops them. */
-export function followWaves(tile) {
-  const name = tile && tile.mode !== null ? tile.name : null;
-  byId("live").hidden = !name;
+export function followWaves(tile, hasSensors) {
+  const { probes, probe_side } = tile?.examinations ?? {};
+  const name = tile && tile.mode !== null && hasSensors ? tile.name : null;
+  byId("live").hidden = !name && (!probes || ["empty", "standby"].includes(tile.mode));
+  byId("signals").hidden = !name;
+  // While contact is lost, the trace keeps the name that it had.
+  if (probes || name !== wanted) {
+    onlyProbe = probes?.length === 1 ? probes[0] : null;
+    for (const [role, figure] of Object.entries(figures)) {
+      const place = role === onlyProbe && probe_side ? `fv_${probe_side}` : role;
+      setText(figure.querySelector("b"), (figure.querySelector("svg").ariaLabel = CHANNELS[place]?.[0] ?? "Which side?"));
+    }
+  }
   if (name !== wanted) {
     for (const figure of Object.values(figures)) Object.assign(figure, { hidden: true, most: 0 });
     draw({}, "Waiting for the unit…");
@@ -41,6 +53,9 @@ export function followWaves(tile) {
   wanted = name;
   follow();
 }
+
+/** True only where the live trace shows it. */
+export const lacksPulse = (side) => figures[onlyProbe ?? `fv_${side}`].bars === 0;
 
 async function follow() {
   if (following) return;
@@ -62,11 +77,14 @@ function draw(traces, otherwise) {
   for (const [role, figure] of Object.entries(figures)) {
     const { t = [], values = [], numerics = null, bars = null } = traces[role] ?? {};
     figure.hidden &&= !traces[role];
+    figure.bars = bars;
     figure.dataset.t = t.at(-1) ?? "";
     // The scale grows at once and shrinks late, so that a better aim shows as a taller trace.
     const needed = Math.max(50 * Math.ceil(Math.max(...values) / 50), role === "abp" ? 150 : 100);
     if (!(figure.most >= needed && figure.most <= needed + 50)) figure.most = needed;
-    const least = Math.min(0, ...values.map((value) => 10 * Math.ceil(value / 10)));
+    // Noise dips a little below zero, and reversed flow further.
+    const least = Math.min(0, 25 * Math.floor((Math.min(...values) + 5) / 25));
+    figure.querySelector(".grid").setAttribute("d", `M0 0H600M0 ${(100 * figure.most) / (figure.most - least)}H600`);
     const points = t.flatMap((at, i) => {
       if (at < t.at(-1) - SWEEP_S + ERASED_S) return [];
       const point = [(600 * (at % SWEEP_S)) / SWEEP_S, (100 * (figure.most - values[i])) / (figure.most - least)];

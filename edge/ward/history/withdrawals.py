@@ -1,0 +1,50 @@
+"""Which entries of a stay were struck out, and for how long the unit had worked from each."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from edge.ward.history.rows import Commanded, Event, Examined
+from edge.ward.wording import plausible
+
+# A window is worked out this long after its end, with a calibration that came meanwhile.
+_CLOSING_S = 2.0
+SAME_CUFF_MMHG = 0.2
+
+
+class Void(NamedTuple):
+    start: float
+    end: float
+    # Of a cuff pressure, which spoils only what was worked out with it.
+    cuff_mmhg: float | None
+
+
+def withdrawals(events: Sequence[tuple[float, Event]]) -> dict[str, float]:
+    """When each withdrawn entry was withdrawn, by its id."""
+    return {str(each.get("entry")): at for at, each in _obeyed(events) if each.get("type") == "withdraw"}
+
+
+def voids(events: Sequence[tuple[float, Event]]) -> list[Void]:
+    """`events` are newest first."""
+    withdrawn, found = withdrawals(events), []
+    examined = {event.exam.id: at for at, event in reversed(events) if isinstance(event, Examined)}
+    replaced_at: dict[str, float] = {}
+    for at, command in _obeyed(events):
+        kind, name = str(command.get("type")), str(command.get("id"))
+        if name not in withdrawn:
+            replaced_at[kind] = at
+            continue
+        end = min(withdrawn[name], replaced_at.get(kind, withdrawn[name]))
+        if kind in ("cuff", "calibrate"):
+            found.append(Void(at - _CLOSING_S, end, cuff_mean(command) if kind == "cuff" else None))
+        elif kind == "examine" and name in examined:
+            found.append(Void(at, examined[name], None))
+    return found
+
+
+def cuff_mean(command: Mapping[str, object]) -> float:
+    mean, systolic, diastolic = (plausible(command.get(f"{key}_mmhg")) or 0 for key in ("mean", "sys", "dia"))
+    return mean or (systolic + 2 * diastolic) / 3
+
+
+def _obeyed(events: Sequence[tuple[float, Event]]) -> list[tuple[float, dict[str, object]]]:
+    return [(at, event.command) for at, event in events if isinstance(event, Commanded) and event.ok]

@@ -1,0 +1,117 @@
+// Examinations, below the live trace: the buttons, the count while the probe is held, and each side's result.
+
+import { openDialog, send } from "./controls.js";
+import { byId, capital, duration, element, fill, minus, setText } from "./dom.js";
+import { serverNow, when } from "./news.js";
+import { dueWords } from "./tiles.js";
+import { lacksPulse } from "./waves.js";
+
+const SIDES = ["left", "right"];
+const EXAM_S = 30;
+// The unit counts in whole windows. The first begins up to a window after the tap, so it comes later.
+const WINDOW_S = 10;
+const FIRST_STEP_S = 17;
+const OVERDUE_S = 7;
+// Two results this close together are one look at both sides.
+const ROUND_S = 300;
+
+let [steps, refusal, patient] = [{}, "", null];
+
+export function drawExaminations(tile, history = []) {
+  const exams = ["standby", "empty"].includes(tile.mode) ? null : tile.examinations;
+  if (patient !== `${tile.name} ${tile.stay}`) [steps, refusal, patient] = [{}, "", `${tile.name} ${tile.stay}`];
+  byId("examinations").hidden = !exams;
+  if (!exams) return;
+  steps = Object.fromEntries(Object.entries(exams.needed_s).map(([side, neededS]) => [side, stepOf(side, neededS)]));
+  const counting = Object.keys(steps).length > 0;
+  const offered = counting ? null : otherSide(exams.results);
+  drawCount();
+  for (const button of byId("sides").children) {
+    const { side } = button.dataset;
+    button.hidden = exams.probes.length < (side ? 1 : 2);
+    button.classList.toggle("main", side === offered);
+  }
+  byId("type-velocities").classList.toggle("main", !exams.probes.length);
+  setText(byId("exam-prompt"), refusal || (counting ? "" : promptOf(exams, offered)));
+  byId("exam-prompt").className = refusal ? "failed" : "";
+  const cards = SIDES.map((side) => cardOf(side, exams, history));
+  fill(byId("results"), cards, () => cards.map(card));
+  setText(byId("exam-due"), exams.due_at === null ? "No reminder is set." : `${dueWords(exams, serverNow())}, at ${when(exams.due_at)}.`);
+}
+
+/** How long a pulse has been held since the unit's count last moved. */
+function stepOf(side, neededS) {
+  const [now, last] = [performance.now() / 1000, steps[side]];
+  const heldS = last?.neededS === neededS ? last.heldS + (lacksPulse(side) ? 0 : now - last.now) : 0;
+  return { neededS, heldS, now };
+}
+
+/** The count runs ahead of the unit by less than one window, so only a result ends it. */
+function drawCount() {
+  const [side, step] = Object.entries(steps).sort(([, a], [, b]) => b.neededS - a.neededS)[0] ?? [];
+  byId("count").hidden = !step;
+  if (!step) return;
+  const stepS = step.neededS === EXAM_S ? FIRST_STEP_S : WINDOW_S;
+  const leftS = Math.max(step.neededS - Math.min(Math.floor((WINDOW_S * step.heldS) / stepS), WINDOW_S - 1), 1);
+  const waits = lacksPulse(side) || step.heldS > stepS + OVERDUE_S;
+  const [number, words, bar] = byId("count").children;
+  setText(number, `${leftS} s`);
+  setText(words, waits ? `${capital(side)}: waiting for a usable signal. Aim the probe.` : `${capital(Object.keys(steps).join(" and "))}: hold still.`);
+  words.className = waits ? "failed" : "";
+  bar.value = 1 - leftS / EXAM_S;
+}
+
+function otherSide(results) {
+  const fresh = results.filter(({ at }) => serverNow() - at < ROUND_S);
+  const last = [...results].sort((a, b) => b.at - a.at);
+  const isHalf = fresh.length && (last.length < 2 || last[0].at - last[1].at > ROUND_S);
+  return isHalf ? SIDES.find((side) => side !== last[0].side) : null;
+}
+
+function promptOf({ probes }, offered) {
+  if (!probes.length) return offered ? `Now type the ${offered} side's velocities.` : "Enter a cuff pressure first, then a scanner's velocities.";
+  if (offered) return probes.length > 1 ? `Now examine the ${offered} side.` : `Now the ${offered} side: lift the probe, tap, then aim.`;
+  return "Enter a cuff pressure first. Tap a side, aim, and hold for 30 s.";
+}
+
+/** The log knows what the status does not: a look that found no signal, and a cuff pressure that was withdrawn. */
+function cardOf(side, { results, needed_s }, history) {
+  const logged = history.filter((entry) => entry.result?.side === side && !entry.withdrawn).map(({ result }) => result);
+  const standing = results.find((result) => result.side === side);
+  const { words = "not examined", lines = [], bad = false } = logged.find(({ id }) => id === standing?.id) ?? standing ?? {};
+  const failed = logged[0]?.found === false && !(logged[0].at < standing?.at) && !(side in needed_s);
+  return {
+    ...{ side, words, lines, bad },
+    earlier: side in needed_s,
+    age: standing ? `${duration(serverNow() - standing.at)} ago` : "",
+    failure: failed ? `No usable signal at ${when(logged[0].at)}. Try again.` : "",
+  };
+}
+
+function card({ side, words, lines, bad, earlier, age, failure }) {
+  return element(
+    "li",
+    `${bad ? "bad" : ""} ${earlier ? "earlier" : ""}`,
+    element("p", "", element("b", "", capital(side)), " ", element("time", "", age)),
+    element("p", "failed", failure),
+    element("h3", "", capital(words)),
+    ...lines.map((line) => element("p", "", minus(line))),
+  );
+}
+
+export const showExaminations = () => byId("live").scrollIntoView({ block: "end" });
+
+/** With no side, both. */
+export async function examine(side) {
+  refusal = "";
+  showExaminations();
+  const { ok, text, current } = await send("Examine", { type: "examine", side });
+  if (!ok && current) refusal = text;
+  // By then the count has taken its room.
+  setTimeout(showExaminations, 500);
+}
+
+for (const button of byId("sides").children) button.onclick = () => examine(button.dataset.side);
+byId("examine").onclick = showExaminations;
+byId("type-velocities").onclick = () => openDialog("velocities");
+byId("set-reminder").onclick = () => openDialog("remind");
