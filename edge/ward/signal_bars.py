@@ -11,6 +11,7 @@ _JUDGED_S, _LEAST_S, _STOPPED_S = 4.0, 1.5, 1.0
 _BEAT_S = (0.27, 2.0)
 _LEAST_PULSE_CM_S = 8.0
 _DROPOUT_CM_S = 2.0
+_PAUSE_S = 0.95  # the longest time without flow that is taken for a diastole
 # Each pair is the value for no bar and for all of them.
 _LIKENESS, _SKEW, _CLARITY = (0.45, 0.9), (0.7, 1.5), (3.0, 15.0)
 
@@ -25,9 +26,13 @@ def signal_bars(t: Floats, values: Floats, now_t: float) -> int:
     if (height := float(np.ptp(np.percentile(wave, [5, 95])))) < _LEAST_PULSE_CM_S:
         return 0
     # An irregular rhythm never repeats, but each of its beats still rises faster than it falls.
-    pulsing = max(_share(_likeness(wave), _LIKENESS), _share(_skew(np.diff(wave)), _SKEW))
+    repeats = _share(_likeness(wave), _LIKENESS)
+    pulsing = max(repeats, _share(_skew(np.diff(wave)), _SKEW))
     clear = _share(height / (float(np.mean(np.abs(raw[2:-2] - wave))) + 1e-9), _CLARITY)
-    return round(BARS * min(pulsing, clear) * float(np.mean(np.abs(raw) > _DROPOUT_CM_S)))
+    # Flow that stops in each beat is the patient's, and no dropout.
+    present = np.abs(raw) > _DROPOUT_CM_S
+    in_each_beat = sliding_window_view(present, round(_PAUSE_S * MAX_RATE_HZ)).any(axis=1).all()
+    return round(BARS * min(pulsing, clear) * max(float(np.mean(present)), repeats * bool(in_each_beat)))
 
 
 def _likeness(wave: Floats) -> float:

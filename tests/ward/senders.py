@@ -26,6 +26,8 @@ class Sender:
         self._publish, self.name, self.run, self.t = publish, name, run, t
         self.seq, self.alerts = 0, []
         self.stay, self.mode = stay, stay and "monitoring"
+        # What each status says besides.
+        self.state = {}
 
     def send(self, topic, /, retained=False, **fields):
         message = {"v": 1, "type": topic, "device": self.name, "run": self.run, "t": self.t}
@@ -36,7 +38,7 @@ class Sender:
     def status(self, **fields):
         sounding = next((p for p in ("high", "medium") if any(a["priority"] == p for a in self.alerts)), None)
         usual = {"state": "online", "source": "live", "alerts": self.alerts, "sounding": sounding}
-        self.send("status", **usual | ({"mode": self.mode} if self.mode else {}) | fields)
+        self.send("status", **usual | ({"mode": self.mode} if self.mode else {}) | self.state | fields)
 
     def will(self):
         self.send("status", state="offline", reason="connection_lost", source="live", t=None)

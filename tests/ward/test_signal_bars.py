@@ -25,6 +25,10 @@ def test_an_irregular_pulse_is_a_good_signal():
     assert min(bars(35 + 55 * np.minimum(phase_s / 0.1, np.exp((0.1 - phase_s) / 0.2)))) >= 4
 
 
+def test_flow_that_stops_in_each_beat_is_a_good_signal():
+    assert min(bars(40 * np.sin(np.pi * np.minimum(T % 0.8 / 0.2, 1)))) >= 4
+
+
 def test_a_level_a_drift_and_a_feed_that_has_stopped_are_no_signal():
     assert bars(np.full(len(T), 50.0)) == bars(10 * T) == bars(30.0 * (T // 3 % 2)) == [0] * 11
     assert signal_bars(T, 60 + 30 * np.sin(7 * T), 62) == 0

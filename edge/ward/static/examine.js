@@ -39,11 +39,12 @@ export function drawExaminations(tile, history = []) {
   setText(byId("exam-due"), exams.due_at === null ? "No reminder is set." : `${dueWords(exams, serverNow())}, at ${when(exams.due_at)}.`);
 }
 
-/** How long a pulse has been held since the unit's count last moved. */
+/** How long a pulse has been held since the unit's count last moved. The unit can use a pulse that the bars miss. */
 function stepOf(side, neededS) {
   const [now, last] = [performance.now() / 1000, steps[side]];
-  const heldS = last?.neededS === neededS ? last.heldS + (lacksPulse(side) ? 0 : now - last.now) : 0;
-  return { neededS, heldS, now };
+  if (last?.neededS !== neededS) return { neededS, now, heldS: 0, barsMiss: neededS < last?.neededS && last.lacks };
+  const lacks = lacksPulse(side) && !last.barsMiss;
+  return { ...last, now, lacks, heldS: last.heldS + (lacks ? 0 : now - last.now) };
 }
 
 /** The count runs ahead of the unit by less than one window, so only a result ends it. */
@@ -53,7 +54,7 @@ function drawCount() {
   if (!step) return;
   const stepS = step.neededS === EXAM_S ? FIRST_STEP_S : WINDOW_S;
   const leftS = Math.max(step.neededS - Math.min(Math.floor((WINDOW_S * step.heldS) / stepS), WINDOW_S - 1), 1);
-  const waits = lacksPulse(side) || step.heldS > stepS + OVERDUE_S;
+  const waits = step.lacks || step.heldS > stepS + OVERDUE_S;
   const [number, words, bar] = byId("count").children;
   setText(number, `${leftS} s`);
   setText(words, waits ? `${capital(side)}: waiting for a usable signal. Aim the probe.` : `${capital(Object.keys(steps).join(" and "))}: hold still.`);

@@ -9,7 +9,7 @@ import pytest
 from edge import linux
 from edge.errors import InputError
 from edge.ward import detail
-from edge.ward.history.store import FILE_NAME
+from edge.ward.history.store import FILE_NAME, VERSION
 from tests.ward.senders import Ward, date
 
 
@@ -58,6 +58,19 @@ def test_the_first_format_opens_whole(tmp_path):
         db.executescript((Path(__file__).parent / "samples" / "history-1.sql").read_text())
     ward = Ward(tmp_path)
     assert (ward.trend(), log(ward)) == ([11, 35, 13], [("Plateau wave", None), ("Turned", "Sam")])
+
+
+def test_the_first_format_takes_new_windows_and_the_second_opens_whole(tmp_path):
+    for version in (1, 2):
+        (folder := tmp_path / str(version)).mkdir()
+        with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as db:
+            db.executescript((Path(__file__).parent / "samples" / f"history-{version}.sql").read_text())
+        ward = Ward(folder)
+        ward.sender(run="r2", stay="t").window(sides={"left": {"quality": "good", "flags": [], "pi": 0.9}})
+        assert ward.trend(stay="s")[:3] == [11, 35, 13]
+        assert ward.board.detail("bed-1").trend["pi_left"][-1] == 0.9
+    assert ("Examined left: poor flow", None) in log(ward, stay="s")
+    assert ward.board.detail("bed-1", stay="s").trend["pi_left"][-1] == 2.6
 
 
 def test_answers_that_come_twice_are_one_entry_and_a_refusal_or_a_check_is_none(ward):
@@ -136,7 +149,7 @@ def test_a_damaged_history_is_set_aside_and_a_newer_one_is_left_alone(tmp_path):
     assert ward.trend() == [11, 35, 13]
     assert [path.read_bytes()[:3] for path in tmp_path.glob("damaged-*")] == [b"not"]
     with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute(f"PRAGMA user_version = {VERSION + 1}")
     with pytest.raises(InputError, match="newer release"):
         Ward(tmp_path)
 
