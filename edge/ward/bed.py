@@ -72,6 +72,11 @@ class Bed:
         return bool(self.status and self.status.spot_checks and self.mode not in ("empty", "standby"))
 
     @property
+    def is_between_checks(self) -> bool:
+        """A probe that gives nothing is then no fault."""
+        return self.spot_checks and not (self.latest and usable_channels(self.latest) - {"abp"})
+
+    @property
     def status_at(self) -> float:
         """The time that the ages in a status which holds are counted from."""
         return (self.clock.origin or 0) + (self.status.t or 0 if self.status else 0)

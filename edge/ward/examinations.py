@@ -8,7 +8,11 @@ from edge.ward.bed import Bed
 from edge.ward.wording import FLOWS, plausible, printable
 
 _HARMLESS = ("borderline", "normal", None)
-_CHANGES = {"worse": "WORSE than", "better": "Better than", "unclear": "No clear change from"}
+_CHANGES = {
+    "worse": "WORSE than {}",
+    "better": "Better than {}",
+    "unclear": "No clear change from {}, but a rise is not ruled out",
+}
 
 
 class SideFlow(Struct):
@@ -83,14 +87,14 @@ def result_of(exam: Exam, at: float) -> Result:
     if pi is not None:
         lines.append(f"PI {pi:.2f}")
     if exam.screen:
-        lines.append(f"Screen {exam.screen}")
+        lines.append(f"Overall screen {exam.screen}")
     if icp:
         lines.append("ICP {1} to {2} mmHg (95% range), estimate {0}".format(*icp))
-    elif found:
-        lines.append(exam.nicp_withheld or "No ICP estimate: there was no blood pressure")
+    else:
+        lines.append(f"No ICP estimate. {exam.nicp_withheld or ''}".strip() if found else exam.text)
     if exam.change in _CHANGES and exam.since_last_s is not None:
         step = "" if plausible(exam.pi_change) is None else f" (PI {exam.pi_change:+z.2f})"
-        lines.append(f"{_CHANGES[exam.change]} {wording.duration(exam.since_last_s)} before{step}")
+        lines.append(_CHANGES[exam.change].format(f"{wording.duration(exam.since_last_s)} before{step}"))
     return Result(
         id=exam.id,
         side=exam.side,

@@ -48,8 +48,8 @@ def lead_of(bed: Bed, flows: list[SideFlow], now: float) -> Lead:
     pending = bed.status.pending or () if bed.status else ()
     coming = next((words for kind, words in _PENDING.items() if kind in pending), None)
     bad = next((each for each in flows if each.bad), None)
-    if bed.spot_checks:
-        return Lead("Not watched", "spot checks only", "concern" if bad or coming else "idle")
+    if bed.is_between_checks:
+        return Lead("Not watched", "spot checks only", "concern" if bad else "idle")
     if summary.quality == "unusable":
         return Lead("No usable signal", look="concern")
     if "no_fv" in summary.flags:
@@ -58,6 +58,8 @@ def lead_of(bed: Bed, flows: list[SideFlow], now: float) -> Lead:
         return Lead(coming, "no alert yet", "concern")
     if bad:
         return Lead(bad.words.capitalize(), f"{bad.side} side", "concern")
+    if bed.spot_checks:
+        return Lead("Spot check", "probe is on")
     if summary.nicp_withheld:
         return Lead("ICP not watched", look="concern")
     # A sender with no modes shows that it has a baseline by giving a score.

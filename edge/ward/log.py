@@ -51,20 +51,19 @@ class Entry(Struct, kw_only=True):
     active: bool = False
     # Watching stopped while it was active.
     unwatched: bool = False
+    retracted: bool = False
 
 
 def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[str]) -> list[Entry]:
     """Newest first, as `events` are. `cuffs` has the time and the cuff mean of each window with one."""
     alerts = {event.id: event for _, event in events if isinstance(event, Alerted)}
-    ends = {
-        event.id: (at, event.unwatched) for at, event in events if isinstance(event, Alerted) and event.ended
-    }
+    ends = {event.id: (at, event) for at, event in events if isinstance(event, Alerted) and event.ended}
     withdrawn, spoiled = withdrawals(events), voids(events)
     found, entered = [], []
     for at, event in events:
         if isinstance(event, Alerted):
-            until, unwatched = ends.get(event.id, (None, False))
-            found.append(_alert(at, event, until, unwatched, event.id in active_ids))
+            until, end = ends.get(event.id, (None, event))
+            found.append(_alert(at, event, until, end, event.id in active_ids))
         elif isinstance(event, Examined):
             found.append(_exam(at, event.exam, spoiled))
         else:
@@ -85,13 +84,15 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
     return sorted(found, key=lambda entry: -entry.at)
 
 
-def _alert(at: float, alert: Alerted, until: float | None, unwatched: bool, active: bool) -> Entry:
-    ending = "no longer watched" if unwatched else "closed" if alert.kind == "confirm_patient" else "ended"
+def _alert(at: float, alert: Alerted, until: float | None, end: Alerted, active: bool) -> Entry:
+    ending = "closed" if alert.kind == "confirm_patient" else "ended"
+    ending = "no longer watched" if end.unwatched else "taken back" if end.retracted else ending
     return Entry(
         at=at,
         kind="alert",
         title=wording.title(alert.kind) + f" ({ending})" * alert.ended,
-        unwatched=unwatched,
+        unwatched=end.unwatched,
+        retracted=end.retracted,
         text=printable(alert.text, MAX_TEXT),
         priority=alert.priority,
         ended=alert.ended,
@@ -104,9 +105,7 @@ def _alert(at: float, alert: Alerted, until: float | None, unwatched: bool, acti
 def _exam(at: float, exam: Exam, spoiled: list[Void]) -> Entry:
     cuffs = [void.cuff_mmhg for void in spoiled if void.cuff_mmhg and void.start <= at <= void.end]
     if any(abs(cuff - (exam.pressure_mmhg or 0)) < SAME_CUFF_MMHG for cuff in cuffs):
-        exam = structs.replace(
-            exam, nicp=None, nicp_withheld="No ICP estimate: its cuff pressure was withdrawn"
-        )
+        exam = structs.replace(exam, nicp=None, nicp_withheld="Its cuff pressure was withdrawn")
     result = result_of(exam, at)
     title, text = f"Examined {exam.side}: {result.words}", "".join(f"{line}. " for line in result.lines)
     return Entry(at=at, kind="exam", title=title, text=text.strip(), id=exam.id, result=result)

@@ -48,7 +48,7 @@ def reading_of(summary: Summary, had: set[str]) -> Reading:
         icp,
         cpp,
         None if rise is None else round(rise),
-        summary.nicp_trusted is not False,
+        summary.nicp_trusted is not False and "spot_checks" not in summary.flags,
         summary.nicp_withheld and printable(summary.nicp_withheld),
         [printable(reason, 200) for reason in summary.screen_reasons[:_MAX_REASONS]],
         *map(plausible, (summary.abp_mean, summary.hr, summary.icp)),

@@ -55,8 +55,9 @@ class Scribe:
 
     def note_alert(self, run: str, alert: Alert, *, late: bool) -> None:
         name, key = self._bed.name, f"alert {alert.seq}"
-        ended, unwatched = alert.state == "cleared", "ended_by" in alert.evidence
-        event = Alerted(alert.id, alert.kind, alert.priority, alert.text, ended, late, unwatched)
+        ended, retracted = alert.state == "cleared", alert.evidence.get("ended_by") in ("withdraw", "patient")
+        unwatched = "ended_by" in alert.evidence and not retracted
+        event = Alerted(alert.id, alert.kind, alert.priority, alert.text, ended, late, unwatched, retracted)
         self._keep_dated(
             run, alert, lambda store: store.add_event(name, alert.stay, run, alert.t, key, event)
         )

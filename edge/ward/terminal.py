@@ -109,7 +109,7 @@ def _each_remark(tile: Tile, now: float) -> Iterable[Text]:
     for alert in tile.alerts:
         if not tile.alerts_current:
             yield Text(f"last known: {alert.title}")
-        elif alert.under:
+        elif alert.explained:
             yield Text(f"with {alert.title}")
         else:
             words = f"{MARKS[alert.priority]} {alert.title}{' (acknowledged)' * alert.acknowledged}"

@@ -12,7 +12,7 @@ from edge.ward import wording
 from edge.ward.bed import Bed, Contact
 from edge.ward.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.history.keeper import Glance
-from edge.ward.inbox import MAX_TEXT
+from edge.ward.inbox import MAX_ACTIVE, MAX_TEXT
 from edge.ward.lead import UNREADABLE_S, Lead, lead_of
 from edge.ward.reading import Reading, labels_of, reading_of
 from edge.ward.wording import printable
@@ -43,7 +43,8 @@ class ActiveAlert(Struct):
     priority: Priority
     acknowledged: bool
     raised_at: int | None
-    # The id of the alert that explains it. It then asks for no acknowledgement of its own.
+    # An explained alert asks for no acknowledgement. It is listed under an explanation that is active.
+    explained: bool
     under: str | None
 
 
@@ -86,10 +87,7 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
     alerts = _alerts(bed)
     flows = flows_of(bed) if current else []
     lead = lead_of(bed, flows, now) if contact == "live" else None
-    summary = bed.latest if contact == "live" else None
-    # Between spot checks, a probe that gives nothing is no fault.
-    if summary and bed.spot_checks and not wording.usable_channels(summary) - {"abp"}:
-        summary = None
+    summary = bed.latest if contact == "live" and not bed.is_between_checks else None
     sounds = [bed.status.sounding if bed.status and current else None, _loss_sound(bed, contact, alerts)]
     return Tile(
         name=bed.name,
@@ -121,7 +119,7 @@ def _rank(
     contact: Contact, alerts: list[ActiveAlert], lead: Lead | None, *, current: bool, loss_acknowledged: bool
 ) -> int:
     lost = contact not in ("live", "waiting", "stopped")
-    active = {(alert.priority, alert.acknowledged) for alert in alerts if current and not alert.under}
+    active = {(alert.priority, alert.acknowledged or alert.explained) for alert in alerts if current}
     conditions = (
         ("high", False) in active,
         any(alert.priority == "high" for alert in alerts) and (current or not loss_acknowledged),
@@ -168,15 +166,24 @@ def _alerts(bed: Bed) -> list[ActiveAlert]:
             alert.priority,
             alert.id in acknowledged,
             _raised_at(bed, bed.status.run, alert),
-            explained[alert.id] if explained.get(alert.id) in leading else None,
+            alert.id in explained,
+            _leader(alert.id, explained, leading),
         )
         for alert in bed.status.alerts or ()
     ]
     # A tile names only the first, so the newest of equals leads.
     return sorted(
         alerts,
-        key=lambda a: (PRIORITIES.index(a.priority), bool(a.under), a.acknowledged, -(a.raised_at or 0)),
+        key=lambda a: (PRIORITIES.index(a.priority), a.explained, a.acknowledged, -(a.raised_at or 0)),
     )
+
+
+def _leader(alert_id: str, explained: dict[str, str], leading: set[str]) -> str | None:
+    """An alert that explains another may be explained in turn."""
+    for _ in range(min(len(explained), MAX_ACTIVE)):
+        if (alert_id := explained.get(alert_id, "")) in leading:
+            return alert_id
+    return None
 
 
 def _raised_at(bed: Bed, run: str, alert: Alert) -> int | None:
@@ -197,7 +204,12 @@ def _notes(bed: Bed, glance: Glance, now: float, *, current: bool) -> list[str]:
         notes.append("Sends messages that this release cannot read")
     active = {alert.kind for alert in bed.status.alerts or ()} if bed.status else set()
     for at, alert in glance.ended:
-        if alert.priority == "high" and alert.kind not in active and now - at < _RECENT_S:
+        if (
+            alert.priority == "high"
+            and not alert.retracted
+            and alert.kind not in active
+            and now - at < _RECENT_S
+        ):
             ending = "was still active" if alert.unwatched else "ended"
             notes.append(f"{wording.title(alert.kind)} {ending} {max(now - at, 0) // 60:.0f} min ago")
             break

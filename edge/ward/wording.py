@@ -30,8 +30,8 @@ FLOWS = {
     "reversed": "reversed flow",
     "no_diastole": "no diastolic flow",
     "poor": "poor flow",
+    "fast": "very fast flow",
     "little_pulse": "hardly a pulse",
-    "fast": "fast flow",
     "borderline": "borderline flow",
     "normal": "normal flow",
 }

@@ -44,9 +44,17 @@ def open_when_served(page, address):
 
 def use(page, button, answer="", **boxes):
     """Opens a control's dialog, fills it in and confirms it."""
-    page.locator("#controls").get_by_role("button", name=button, exact=True).click()
+    fill_in(page, button, **boxes)
+    confirm(page, answer)
+
+
+def fill_in(page, button, **boxes):
+    page.locator("#controls, #examinations").get_by_role("button", name=button, exact=True).click()
     for name, value in boxes.items():
         page.fill(f"dialog form:not([hidden]) [name={name}]", str(value))
+
+
+def confirm(page, answer=""):
     page.click("#confirm")
     # The page's policy forbids the `eval` with which older Playwrights wait for a function.
     page.locator("dialog:not([open]), #dialog-answer:not(:empty)").first.wait_for(state="attached")

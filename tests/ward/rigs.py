@@ -21,6 +21,8 @@ CONFIG = """
 device = "{device}"
 state_dir = "state"
 {tables}
+"""
+SOURCE = """
 [[source]]
 driver = "serial-lines"
 port = "{port}"
@@ -43,9 +45,8 @@ class Rig:
         self.address = f"http://127.0.0.1:{page_port}/"
         tables = f'mqtt.url = "{url}"\n' * bool(url) + f"page.port = {page_port}\n" * page
         channels = ", ".join(f"{role}.column = {column}" for column, role in enumerate(roles))
-        self.config_file.write_text(
-            CONFIG.format(device=device, tables=tables, port=self.port, channels=channels)
-        )
+        source = SOURCE.format(port=self.port, channels=channels) if roles else ""
+        self.config_file.write_text(CONFIG.format(device=device, tables=tables) + source)
 
     def feed(self, burst_s=0.05):
         """What the instrument sends from now on."""
@@ -73,7 +74,9 @@ class Rig:
         def paced_read(timeout_s):
             hurried = self.t < self._until_t
             time.sleep(1 / _HURRY if hurried else timeout_s)
-            return read(1.0 if hurried else timeout_s)
+            readings, now = read(1.0 if hurried else timeout_s)
+            self.t = self.t if self.roles else now
+            return readings, now
 
         sensors.read = paced_read
         with running(

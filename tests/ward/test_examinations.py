@@ -82,11 +82,21 @@ def test_a_later_release_s_flow_is_shown_as_the_worst(ward):
 
 
 def test_an_explained_alert_is_listed_under_the_graver_one_and_asks_for_nothing(ward, bed_view):
-    unit = examining(ward, "bed", explained={"wave": "flow"}, acknowledged=["flow"], sounding=None)
+    unit = examining(
+        ward,
+        "bed",
+        explained={"wave": "flow", "cpp": "wave", "icp": "one that has cleared"},
+        acknowledged=["flow"],
+        sounding=None,
+    )
     unit.alert("flow_critical", id="flow")
     unit.alert("plateau_wave", id="wave")
+    unit.alert("cpp_low", priority="medium", id="cpp")
+    unit.alert("icp_high", priority="medium", id="icp")
     unit.window()
     see(bed_view, "#active li:has-text('Critical flow') summary", "Plateau wave")
+    see(bed_view, "#active li:has-text('Critical flow') summary", "CPP low")
+    see(bed_view, "#active li.medium", "ICP high")
     assert bed_view.locator("#active button").count() == 0
     assert bed_view.get_attribute("#bed-tile .tile", "data-fresh") == "false"
     other = ward.live("other")
@@ -104,7 +114,15 @@ def test_the_count_runs_between_the_unit_s_steps_then_waits_and_a_failed_look_sa
     see(page, "#count span", "waiting for a usable signal")
     assert page.inner_text("#count b") == "1 s"
     unit.state["examining"] = {}
-    unit.window(exam={"id": "e", "side": "right", "source": "probe", "quality": "unusable"})
+    unit.window(
+        exam={
+            "id": "e",
+            "side": "right",
+            "source": "probe",
+            "quality": "unusable",
+            "text": "No usable signal.",
+        }
+    )
     see(page, "#results .failed", "No usable signal")
     assert page.is_hidden("#count")
 

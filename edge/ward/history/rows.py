@@ -33,6 +33,8 @@ class Alerted(Struct, tag="alert"):
     late: bool
     # It was cleared by a standby or by the stay's end, and not by any recovery.
     unwatched: bool
+    # It was cleared because staff corrected what it rested on.
+    retracted: bool = False
 
 
 class Commanded(Struct, tag="command"):

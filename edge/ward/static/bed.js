@@ -121,9 +121,9 @@ function drawActive(tile) {
     text: textOf(alert),
     explains: tile.alerts.filter(({ under }) => under === alert.id).map((each) => [each.title, textOf(each)]),
     since: alert.raised_at,
-    done: alert.acknowledged,
+    done: alert.acknowledged && !alert.explained,
     asks: tile.alerts_current && alert.kind,
-    command: tile.alerts_current && { type: "acknowledge", alert: alert.id },
+    command: tile.alerts_current && !alert.explained && { type: "acknowledge", alert: alert.id },
   }));
   if (isOutOfContact(tile)) {
     const ownLoss = !["no_broker", "no_server"].includes(tile.contact);

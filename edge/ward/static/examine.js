@@ -8,10 +8,9 @@ import { lacksPulse } from "./waves.js";
 
 const SIDES = ["left", "right"];
 const EXAM_S = 30;
-// The unit counts in whole windows. The first begins up to a window after the tap, so it comes later.
+// The unit counts in whole windows, and the first may begin some seconds after the pulse is found.
 const WINDOW_S = 10;
-const FIRST_STEP_S = 17;
-const OVERDUE_S = 7;
+const OVERDUE_S = 20;
 // Two results this close together are one look at both sides.
 const ROUND_S = 300;
 
@@ -52,9 +51,8 @@ function drawCount() {
   const [side, step] = Object.entries(steps).sort(([, a], [, b]) => b.neededS - a.neededS)[0] ?? [];
   byId("count").hidden = !step;
   if (!step) return;
-  const stepS = step.neededS === EXAM_S ? FIRST_STEP_S : WINDOW_S;
-  const leftS = Math.max(step.neededS - Math.min(Math.floor((WINDOW_S * step.heldS) / stepS), WINDOW_S - 1), 1);
-  const waits = step.lacks || step.heldS > stepS + OVERDUE_S;
+  const leftS = Math.max(step.neededS - Math.min(Math.floor(step.heldS), WINDOW_S - 1), 1);
+  const waits = step.lacks || step.heldS > OVERDUE_S;
   const [number, words, bar] = byId("count").children;
   setText(number, `${leftS} s`);
   setText(words, waits ? `${capital(side)}: waiting for a usable signal. Aim the probe.` : `${capital(Object.keys(steps).join(" and "))}: hold still.`);
@@ -75,17 +73,17 @@ function promptOf({ probes }, offered) {
   return "Enter a cuff pressure first. Tap a side, aim, and hold for 30 s.";
 }
 
-/** The log knows what the status does not: a look that found no signal, and a cuff pressure that was withdrawn. */
+/** A look that found no signal replaces no result, so only the log has it. */
 function cardOf(side, { results, needed_s }, history) {
   const logged = history.filter((entry) => entry.result?.side === side && !entry.withdrawn).map(({ result }) => result);
   const standing = results.find((result) => result.side === side);
-  const { words = "not examined", lines = [], bad = false } = logged.find(({ id }) => id === standing?.id) ?? standing ?? {};
+  const { words = "not examined", lines = [], bad = false } = standing ?? {};
   const failed = logged[0]?.found === false && !(logged[0].at < standing?.at) && !(side in needed_s);
   return {
     ...{ side, words, lines, bad },
     earlier: side in needed_s,
     age: standing ? `${duration(serverNow() - standing.at)} ago` : "",
-    failure: failed ? `No usable signal at ${when(logged[0].at)}. Try again.` : "",
+    failure: failed ? `${when(logged[0].at)} ${logged[0].lines.join(". ")}.` : "",
   };
 }
 

@@ -56,7 +56,7 @@ function factsOf({ stay, trend, present, history, patient }, tile, isPresent) {
   const { icp, rise, quality, trusted, withheld } = tile.reading ?? {};
   const state = tile.alerts_current && tile.alerts.length ? tile.alerts.map(({ title }) => title) : [words, aside];
   const level = icp && (trusted ? `ICP estimate ${estimate(icp)}` : `ICP ${range(icp)} mmHg (95% range), level uncertain`);
-  const watching = tile.examinations?.spot_checks && "nothing is being watched";
+  const watching = tile.examinations?.spot_checks && !tile.reading && "nothing is being watched";
   const now = [...state, watching, level, withheld, riseWords(rise), tile.examinations && dueWords(tile.examinations, serverNow())];
   const flows = flowsOf(tile, serverNow()).map(({ words, age }) => [words, age].filter(Boolean).join(", "));
   const inForce = tile.labels.filter((label) => !(label in patient));
@@ -77,9 +77,9 @@ function factsOf({ stay, trend, present, history, patient }, tile, isPresent) {
 function listsOf({ history }) {
   const of = (kind) => history.filter((entry) => entry.kind === kind && !entry.ended);
   const gravestFirst = of("alert").sort((a, b) => b.active - a.active || PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority));
-  const lasted = ({ at, until, active, unwatched }) => {
+  const lasted = ({ at, until, active, unwatched, retracted }) => {
     if (until === null) return active ? "NOT ENDED" : "end not known";
-    return `active for ${duration(until - at)}${unwatched ? ", then no longer watched" : ""}`;
+    return `active for ${duration(until - at)}${unwatched ? ", then no longer watched" : retracted ? ", then taken back after a correction" : ""}`;
   };
   const signedBy = ({ title, by }) => `${title}${by ? ` (${by})` : ""}`;
   const rows = of("exam").length ? ROWS_WITH_EXAMS : ROWS;

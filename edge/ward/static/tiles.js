@@ -33,7 +33,7 @@ export function stateOf(tile) {
   if (alert && tile.alerts_current && (alert.priority === "high" || !isOutOfContact(tile))) {
     // A bare "+2" would be read as mmHg, like the rise below it.
     const aside = others.length ? `${others.length} more` : null;
-    return { look: alert.priority, words: `${MARKS[alert.priority]} ${alert.title}`, aside, fresh: !alert.acknowledged };
+    return { look: alert.priority, words: `${MARKS[alert.priority]} ${alert.title}`, aside, fresh: !alert.acknowledged && !alert.explained };
   }
   if (isOutOfContact(tile)) return { look: "lost", words: `${MARKS.lost} ${tile.headline}`, fresh: !!tile.sound };
   return { look: "calm", words: tile.headline, ...tile.lead, fresh: false };
@@ -70,7 +70,7 @@ export const flowsOf = ({ flows, examinations }, now) =>
 function levelOf({ reading, examinations, lead, mode }, small, now) {
   const { icp, trusted, withheld } = reading ?? {};
   const unit = "ICP estimate, mmHg";
-  if (examinations?.spot_checks) {
+  if (examinations?.spot_checks && !reading) {
     return { interval: small ? "not watched" : "Nothing is being watched", unit: dueWords(examinations, now) };
   }
   if (icp && trusted) return { number: minus(icp[0]), interval: `${small ? "" : "95% range "}${range(icp)}`, unit };
@@ -124,7 +124,7 @@ function vitals({ reading, alerts, alerts_current, headline }) {
 }
 
 export function labelsOf(tile) {
-  const asking = tile.alerts.filter(({ under }) => !under);
+  const asking = tile.alerts.filter(({ explained }) => !explained);
   const seen = tile.alerts_current ? asking.filter((alert) => alert.acknowledged).length : 0;
   const share = seen && seen < asking.length ? ` ${seen} of ${asking.length}` : "";
   return [
