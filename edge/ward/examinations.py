@@ -55,7 +55,7 @@ def flows_of(bed: Bed) -> list[SideFlow]:
     ranks: dict[str, int] = {flow: rank for rank, flow in enumerate(FLOWS)}
     return [
         SideFlow(side, wording.flow(flow), flow not in _HARMLESS, round(bed.status_at - finding.age_s))
-        for side, finding in sorted((findings or {}).items(), key=lambda each: ranks.get(each[1].flow, -1))
+        for side, finding in sorted((findings or {}).items(), key=lambda f: (ranks.get(f[1].flow, -1), f[0]))
         if (flow := finding.flow)
     ]
 

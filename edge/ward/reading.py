@@ -58,7 +58,8 @@ def reading_of(summary: Summary, had: set[str]) -> Reading:
 
 def labels_of(bed: Bed, now: float) -> list[str]:
     status, summary = bed.status, bed.latest
-    limits = wording.limits(status.limits) if status and bed.stay and not bed.spot_checks else ""
+    is_watched = bed.stay and not bed.spot_checks and not (summary and summary.nicp_withheld)
+    limits = wording.limits(status.limits) if status and is_watched else ""
     labels = [
         *(wording.patient(status.child, status.conditions) if status else ()),
         *(wording.modes(summary) if summary else []),

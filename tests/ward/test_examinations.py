@@ -105,6 +105,16 @@ def test_an_explained_alert_is_listed_under_the_graver_one_and_asks_for_nothing(
     assert ward.board.view().order == ["other", "bed"]
 
 
+def test_a_moved_probe_is_named_by_one_tap(ward, bed_view):
+    unit = examining(ward, "bed", probe_side="unnamed", findings=finding(left="poor", unnamed="normal"))
+    unit.alert("confirm_side", priority="low")
+    unit.window()
+    see(bed_view, "#bed-tile .flows", "Side not known: normal flow")
+    with bed_view.expect_request(lambda request: request.method == "POST") as sent:
+        bed_view.locator("#active").get_by_role("button", name="Right", exact=True).click()
+    assert sent.value.post_data_json == {"type": "examine", "side": "right", "stay": "s"}
+
+
 def test_the_count_runs_between_the_unit_s_steps_then_waits_and_a_failed_look_says_so(ward, bed_view):
     unit, page = examining(ward, "bed", examining={"right": 10}, probe_side="right"), bed_view
     unit.window()

@@ -28,6 +28,7 @@ def by_hand(page, rig, look):
     rig.skip(50)
     see(page, "#results li.bad", "Poor flow")
     see(page, "#sides .main", "Examine right")
+    assert in_view(page, "#wave-fv_left", "#results")
     look("exam-left")
 
     rig.meddling["fv_left"] = lambda _: rig.samples[2, round(rig.t * RATE_HZ)]
@@ -107,7 +108,8 @@ def read_the_sheet(page, look):
     page.click("#to-sheet")
     see(page, "#sheet-title", "Mrs B")
     see(page, "#sheet s", "31/30")
-    see(page, "#sheet-facts", "an open skull")
+    for words in "an open skull", "none while flow was critical":
+        see(page, "#sheet-facts", words)
     left, right, typed = page.locator("#sheet .wide li span").all_inner_texts()
     assert re.match(r"Left: poor flow\. \d+/\d+ .*PI \d\.\d\d.*95% range", left)
     assert re.match(r"Right: (normal|borderline) flow\. \d+/\d+ ", right)

@@ -52,7 +52,7 @@ function drawRemarks(tile, patient) {
     withheld,
     ...Object.entries(patient).map(([name, effect]) => `${name}: ${effect}`),
     learning && "Learning the baseline: no wave can be found yet",
-    ...screen_reasons.map((reason) => `Screen of the last minute: ${reason}`),
+    ...screen_reasons.map((reason) => `Screen: ${reason}`),
     ...reasons,
   ].filter(Boolean);
   // The tile has room for two lines of labels.

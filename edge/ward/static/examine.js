@@ -13,8 +13,11 @@ const WINDOW_S = 10;
 const OVERDUE_S = 20;
 // Two results this close together are one look at both sides.
 const ROUND_S = 300;
+const PINNED_MS = 2500;
 
 let [steps, refusal, patient] = [{}, "", null];
+// Alerts that come and go above the trace must not push it from under an aiming eye.
+let pinnedUntil = 0;
 
 export function drawExaminations(tile, history = []) {
   const exams = ["standby", "empty"].includes(tile.mode) ? null : tile.examinations;
@@ -31,11 +34,13 @@ export function drawExaminations(tile, history = []) {
     button.classList.toggle("main", side === offered);
   }
   byId("type-velocities").classList.toggle("main", !exams.probes.length);
-  setText(byId("exam-prompt"), refusal || (counting ? "" : promptOf(exams, offered)));
+  setText(byId("exam-prompt"), refusal || (counting ? "" : promptOf(tile, offered)));
   byId("exam-prompt").className = refusal ? "failed" : "";
   const cards = SIDES.map((side) => cardOf(side, exams, history));
   fill(byId("results"), cards, () => cards.map(card));
   setText(byId("exam-due"), exams.due_at === null ? "No reminder is set." : `${dueWords(exams, serverNow())}, at ${when(exams.due_at)}.`);
+  if (performance.now() < pinnedUntil && counting) pinnedUntil = performance.now() + PINNED_MS;
+  if (performance.now() < pinnedUntil) showExaminations();
 }
 
 /** How long a pulse has been held since the unit's count last moved. The unit can use a pulse that the bars miss. */
@@ -67,10 +72,11 @@ function otherSide(results) {
   return isHalf ? SIDES.find((side) => side !== last[0].side) : null;
 }
 
-function promptOf({ probes }, offered) {
-  if (!probes.length) return offered ? `Now type the ${offered} side's velocities.` : "Enter a cuff pressure first, then a scanner's velocities.";
-  if (offered) return probes.length > 1 ? `Now examine the ${offered} side.` : `Now the ${offered} side: lift the probe, tap, then aim.`;
-  return "Enter a cuff pressure first. Tap a side, aim, and hold for 30 s.";
+function promptOf({ examinations: { probes }, labels }, offered) {
+  const cuff = labels.some((label) => /^(Needs a cuff|Cuff DUE)/.test(label)) ? "For an ICP estimate, enter a cuff pressure first. " : "";
+  if (!probes.length) return `${cuff}${offered ? `Now type the ${offered} side's` : "Type each side's"} velocities.`;
+  if (offered) return probes.length > 1 ? `Now examine the ${offered} side.` : `Lift the probe, tap Examine ${offered}, and aim on that side.`;
+  return `${cuff}Tap a side, aim, and hold for 30 s.`;
 }
 
 /** A look that found no signal replaces no result, so only the log has it. */
@@ -98,7 +104,10 @@ function card({ side, words, lines, bad, earlier, age, failure }) {
   );
 }
 
-export const showExaminations = () => byId("live").scrollIntoView({ block: "end" });
+function showExaminations() {
+  const first = byId("live").querySelector("#signals:not([hidden]) [id^=wave-fv]:not([hidden])") ?? byId("live");
+  scrollBy(0, first.getBoundingClientRect().top - byId("top").offsetHeight - 4);
+}
 
 /** With no side, both. */
 export async function examine(side) {
@@ -106,10 +115,10 @@ export async function examine(side) {
   showExaminations();
   const { ok, text, current } = await send("Examine", { type: "examine", side });
   if (!ok && current) refusal = text;
-  // By then the count has taken its room.
-  setTimeout(showExaminations, 500);
+  if (ok) pinnedUntil = performance.now() + PINNED_MS;
 }
 
+for (const gesture of ["wheel", "touchmove", "pointerdown", "keydown"]) addEventListener(gesture, () => (pinnedUntil = 0));
 for (const button of byId("sides").children) button.onclick = () => examine(button.dataset.side);
 byId("examine").onclick = showExaminations;
 byId("type-velocities").onclick = () => openDialog("velocities");

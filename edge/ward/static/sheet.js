@@ -59,6 +59,8 @@ function factsOf({ stay, trend, present, history, patient }, tile, isPresent) {
   const watching = tile.examinations?.spot_checks && !tile.reading && "nothing is being watched";
   const now = [...state, watching, level, withheld, riseWords(rise), tile.examinations && dueWords(tile.examinations, serverNow())];
   const flows = flowsOf(tile, serverNow()).map(({ words, age }) => [words, age].filter(Boolean).join(", "));
+  const wasCritical = history.some(({ title, retracted }) => title === "Critical flow" && !retracted);
+  const unknown = wasCritical ? ". There was none while flow was critical, when ICP may have been far higher" : "";
   const inForce = tile.labels.filter((label) => !(label in patient));
   const times = `${when(stay.began, true)} to ${when(stay.ended, true)} (${duration(stay.ended - stay.began)})`;
   return [
@@ -67,7 +69,7 @@ function factsOf({ stay, trend, present, history, patient }, tile, isPresent) {
       ? [`At ${when(serverNow())}`, [...now, quality && `${quality} signal`].filter(Boolean).join("; ")]
       : ["Note", present.told ? "THIS STAY HAS ENDED. It is not the patient now in this bed." : "The unit is out of contact."],
     ...(isPresent && flows.length ? [["Flow", flows.join("; ")]] : []),
-    ...(highest ? [["Highest", `ICP estimate ${estimate(highest.icp)} at ${when(highest.at)}`]] : []),
+    ...(highest ? [["Highest", `ICP estimate ${estimate(highest.icp)} at ${when(highest.at)}${unknown}`]] : []),
     ...Object.entries(patient).map(([name, effect]) => [name, capital(effect)]),
     ...(isPresent && inForce.length ? [["In force", inForce.join("; ")]] : []),
     ...(isPresent && tile.notes.length ? [["Note", tile.notes.join("; ")]] : []),

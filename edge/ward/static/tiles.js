@@ -74,7 +74,7 @@ function levelOf({ reading, examinations, lead, mode }, small, now) {
     return { interval: small ? "not watched" : "Nothing is being watched", unit: dueWords(examinations, now) };
   }
   if (icp && trusted) return { number: minus(icp[0]), interval: `${small ? "" : "95% range "}${range(icp)}`, unit };
-  if (icp) return { interval: `ICP ${range(icp)}`, unit: `mmHg, 95% range. The estimate, ${minus(icp[0])}, may be far too low` };
+  if (icp) return { interval: `ICP ${range(icp)}`, unit: `mmHg, 95% range. Estimate ${minus(icp[0])} may be too low` };
   if (withheld) return { interval: "No ICP estimate", unit: withheld };
   return { number: "--", interval: lead?.look !== "idle" ? "no estimate" : mode === "standby" ? "not monitoring" : "no patient", unit };
 }
@@ -143,6 +143,7 @@ function letterFor(label) {
 
 /** The scale fits the estimate. Its interval may run off the edge, so that a wave is not flattened. */
 function drawSpark(trend, spark) {
+  trend.classList.toggle("blank", !spark.some(Boolean));
   const ends = spark.flatMap((step) => (step ? [step[0] - 5, step[0] + 5] : []));
   const [least, most] = [Math.min(SPARK_MMHG[0], ...ends), Math.max(SPARK_MMHG[1], ...ends)];
   const y = (mmhg) => (100 * (most - mmhg)) / (most - least);
