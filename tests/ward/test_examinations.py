@@ -151,7 +151,7 @@ def test_what_came_of_a_withdrawn_entry_is_left_out_and_stays_so_after_a_restart
 
     after(14, "cuff", mean_mmhg=90)
     after(55, "cuff", POOR | {"pressure_mmhg": 190}, cuff=190, mean_mmhg=190, id="wrong")
-    after(16, "cuff", POOR | {"id": "e2"}, mean_mmhg=90)
+    after(50, "cuff", POOR | {"id": "e2"}, mean_mmhg=90)
     after(12, "withdraw", entry="wrong")
     after(66, "calibrate", icp_mmhg=66, id="slip")
     after(13, "withdraw", POOR | {"id": "e3"}, entry="slip")
@@ -159,7 +159,8 @@ def test_what_came_of_a_withdrawn_entry_is_left_out_and_stays_so_after_a_restart
     ward.history.write()
     assert max(step[0] for step in ward.tile().spark if step) < 20
     again = Ward(tmp_path, now=ward.now)
-    assert again.trend(span_s=span_s) == ([16] if span_s else [14, None, 16, 12, None, 13, 11])
+    assert again.trend(span_s=span_s) == ([14] if span_s else [14, None, None, 12, None, 13, 11])
+    assert again.board.detail("bed-1").trend["abp"][2] == 90
     history = again.board.detail("bed-1").history[::-1]
     assert [entry.id for entry in history if entry.withdrawn] == ["wrong", "slip", "e3"]
     assert [entry.result.icp for entry in history if entry.result][:2] == [None, (44, 20, 70)]

@@ -129,11 +129,11 @@ class Past:
 
 def _unless_void(column: str, voids: Sequence[Void]) -> str:
     """An SQL expression, in which ?1 is the run's origin."""
-    cases = [
-        f"WHEN t + ?1 BETWEEN {start} AND {end}"
-        + (f" AND abs(cuff - {cuff * SCALE}) < {SAME_CUFF_MMHG * SCALE}" if cuff else "")
-        + " THEN NULL"
-        for start, end, cuff in voids
-        if column in _ESTIMATES or (cuff and column in ("abp", "score"))
-    ]
+    cases = []
+    for start, end, cuff in voids:
+        during = f"WHEN t + ?1 BETWEEN {start} AND {end}"
+        if column in _ESTIMATES:
+            cases.append(f"{during} AND {'cuff NOT NULL' if cuff else 1} THEN NULL")
+        elif column == "abp" and cuff:
+            cases.append(f"{during} AND abs(cuff - {cuff * SCALE}) < {SAME_CUFF_MMHG * SCALE} THEN NULL")
     return f"CASE {' '.join(cases)} ELSE {column} END" if cases else column

@@ -1,5 +1,6 @@
 """Which entries of a stay were struck out, and for how long the unit had worked from each."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ SAME_CUFF_MMHG = 0.2
 class Void(NamedTuple):
     start: float
     end: float
-    # Of a cuff pressure, which spoils only what was worked out with it.
+    # Of a cuff pressure, which spoils nothing that was worked out from an arterial line.
     cuff_mmhg: float | None
 
 
@@ -27,15 +28,16 @@ def voids(events: Sequence[tuple[float, Event]]) -> list[Void]:
     """`events` are newest first."""
     withdrawn, found = withdrawals(events), []
     examined = {event.exam.id: at for at, event in reversed(events) if isinstance(event, Examined)}
-    replaced_at: dict[str, float] = {}
+    recalibrated_at = math.inf
     for at, command in _obeyed(events):
         kind, name = str(command.get("type")), str(command.get("id"))
         if name not in withdrawn:
-            replaced_at[kind] = at
-            continue
-        end = min(withdrawn[name], replaced_at.get(kind, withdrawn[name]))
-        if kind in ("cuff", "calibrate"):
-            found.append(Void(at - _CLOSING_S, end, cuff_mean(command) if kind == "cuff" else None))
+            recalibrated_at = at if kind == "calibrate" else recalibrated_at
+        elif kind == "cuff":
+            # The estimate remembers it for many minutes after the next, until it is withdrawn.
+            found.append(Void(at, withdrawn[name], cuff_mean(command)))
+        elif kind == "calibrate":
+            found.append(Void(at - _CLOSING_S, min(withdrawn[name], recalibrated_at), None))
         elif kind == "examine" and name in examined:
             found.append(Void(at, examined[name], None))
     return found

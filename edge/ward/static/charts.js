@@ -116,12 +116,12 @@ export function drawTrend(svg, rows, { from, to, stepS, scale, events = [], look
     shape("path", { class: "reference", d: linePath(points("reference")) }),
     shape("path", { class: "line faint", d: linePath(points("value")) }),
     shape("path", { class: "line", d: linePath(points("value", (row) => !row.degraded)) }),
+    ...eventShapes(events, x, box),
     ...looks.flatMap(({ at, value, low = value, high = value, letter }) => [
       shape("path", { class: "reference", d: `M${x(at)} ${y(low)}V${y(high)}` }),
       shape("circle", { class: "look", cx: x(at), cy: y(value), r: 8 }),
       shape("text", { class: "look-letter", x: x(at), y: y(value) + 4, "text-anchor": "middle" }, letter),
     ]),
-    ...eventShapes(events, x, box),
     cursor,
   );
   return {

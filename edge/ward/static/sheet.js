@@ -70,7 +70,7 @@ function factsOf({ stay, trend, present, history, patient }, tile, isPresent) {
       : ["Note", present.told ? "THIS STAY HAS ENDED. It is not the patient now in this bed." : "The unit is out of contact."],
     ...(isPresent && flows.length ? [["Flow", flows.join("; ")]] : []),
     ...(highest ? [["Highest", `ICP estimate ${estimate(highest.icp)} at ${when(highest.at)}${unknown}`]] : []),
-    ...Object.entries(patient).map(([name, effect]) => [name, capital(effect)]),
+    ...Object.entries(patient).map(([name, effect]) => ["Patient", `${name}: ${effect}`]),
     ...(isPresent && inForce.length ? [["In force", inForce.join("; ")]] : []),
     ...(isPresent && tile.notes.length ? [["Note", tile.notes.join("; ")]] : []),
   ];

@@ -67,14 +67,14 @@ export const flowsOf = ({ flows, examinations }, now) =>
   }));
 
 /** What stands for the estimate. A large number is kept for a level that can be trusted. */
-function levelOf({ reading, examinations, lead, mode }, small, now) {
+function levelOf({ reading, flows, examinations, lead, mode }, small, now) {
   const { icp, trusted, withheld } = reading ?? {};
   const unit = "ICP estimate, mmHg";
   if (examinations?.spot_checks && !reading) {
-    return { interval: small ? "not watched" : "Nothing is being watched", unit: dueWords(examinations, now) };
+    return { interval: small ? `not watched${flows[0]?.bad ? `: ${flows[0].words}` : ""}` : "Nothing is being watched", unit: dueWords(examinations, now) };
   }
   if (icp && trusted) return { number: minus(icp[0]), interval: `${small ? "" : "95% range "}${range(icp)}`, unit };
-  if (icp) return { interval: `ICP ${range(icp)}`, unit: `mmHg, 95% range. Estimate ${minus(icp[0])} may be too low` };
+  if (icp) return { interval: `ICP ${range(icp)}`, unit: `mmHg (95%). Estimate ${minus(icp[0])} may be too low` };
   if (withheld) return { interval: "No ICP estimate", unit: withheld };
   return { number: "--", interval: lead?.look !== "idle" ? "no estimate" : mode === "standby" ? "not monitoring" : "no patient", unit };
 }
