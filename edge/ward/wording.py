@@ -41,6 +41,9 @@ _FLAGS = {
     "no_fv": "No Doppler probe",
     "beats_left_out": "Some beats left out",
     "missing": "some or all samples missing",
+    "spikes": "glitches removed",
+    "clipped": "peaks cut off",
+    "no_net_flow": "no net forward flow",
     "low_rate": "sampled slowly",
     "zero": "reads no pressure, as when open to air",
 }

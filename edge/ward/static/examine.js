@@ -37,6 +37,7 @@ export function drawExaminations(tile, history = []) {
   setText(byId("exam-prompt"), refusal || (counting ? "" : promptOf(tile, offered)));
   byId("exam-prompt").className = refusal ? "failed" : "";
   const cards = SIDES.map((side) => cardOf(side, exams, history));
+  byId("results").hidden = !counting && !cards.some(({ age, failure }) => age || failure);
   fill(byId("results"), cards, () => cards.map(card));
   setText(byId("exam-due"), exams.due_at === null ? "No reminder is set." : `${dueWords(exams, serverNow())}, at ${when(exams.due_at)}.`);
   if (performance.now() < pinnedUntil && counting) pinnedUntil = performance.now() + PINNED_MS;
