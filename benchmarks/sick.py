@@ -11,6 +11,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from benchmarks.observing import RECORDINGS
+from benchmarks.recorded_abp import recorded_abp
 from edge.messages import Alert, Event, Exam, Summary
 from edge.protocol import commands
 from edge.signals.timebase import LOOKAHEAD_S, WINDOW_S
@@ -77,9 +79,16 @@ class Case(NamedTuple):
     scenario: str
     seed: int
     model: ModelName
+    # By a real arterial pressure, as `waterfall` is in the detector's benchmark.
+    driven: bool = False
+
+    @property
+    def column(self) -> str:
+        return f"`{self.model}`{' on a real pressure' * self.driven}"
 
     def signals(self, minutes: float | None = None, checks: float | None = None) -> Signals:
-        chunks = list(simulate(self.scenario, self.seed, minutes, model=self.model, checks=checks))
+        abp = recorded_abp(RECORDINGS, self.seed) if self.driven else None
+        chunks = list(simulate(self.scenario, self.seed, minutes, model=self.model, abp=abp, checks=checks))
         return {key: np.concatenate([getattr(chunk, key) for chunk in chunks]) for key in _SIGNALS}
 
 
@@ -246,7 +255,7 @@ TABLES = {
     "normal": (
         "Ever `flow_poor` in 30 minutes, with two probes (target at most 5% of all three together)",
         normal_flow,
-        {"healthy": 30, "old": 30, "hypertensive": 30, "normal": 15},
+        {"healthy": 100, "old": 100, "hypertensive": 100, "normal": 40},
     ),
     "false": (
         "False alerts (target no `flow_critical`)",
@@ -282,11 +291,11 @@ def print_table(results: dict[Case, list[tuple[bool, Tally]]], list_misses: bool
     cells, misses = defaultdict(list), defaultdict(set)
     for case, tallies in results.items():
         for line, tally in tallies:
-            cells[tally.row, case.model, line].append(tally)
+            cells[tally.row, case.column, line].append(tally)
             if tally.missed:
-                misses[f"{tally.row}; {case.scenario}, {case.model}, {LINES[line]}"].add(case.seed)
-    columns = list(itertools.product(MODELS, LINES))
-    print("| Simulated |", " | ".join(f"`{model}`, {LINES[line]}" for model, line in columns), "|")
+                misses[f"{tally.row}; {case.scenario}, {case.column}, {LINES[line]}"].add(case.seed)
+    columns = list(itertools.product(dict.fromkeys(case.column for case in results), LINES))
+    print("| Simulated |", " | ".join(f"{model}, {LINES[line]}" for model, line in columns), "|")
     print("|---" * (1 + len(columns)) + "|")
     for row in sorted({row for row, _, _ in cells}):
         print(f"| {row} |", " | ".join(cell(cells[row, model, line]) for model, line in columns), "|")
@@ -315,6 +324,8 @@ def main() -> None:
                 for index in range(math.ceil(count * arguments.size))
                 for turn, model in enumerate(MODELS)
             ]
+            if table == "high" and RECORDINGS.is_dir():
+                cases += [case._replace(driven=True) for case in cases if case.model == "waterfall"]
             print(f"\n### {heading}\n", flush=True)
             results = pool.map(run_trial, itertools.repeat(table), cases)
             print_table(dict(zip(cases, results, strict=True)), arguments.misses)

@@ -97,18 +97,16 @@ class Look(Struct, frozen=True):
         return [_REASONS[key].format(test.words, self.values[key]) for key, test in gravest.items()]
 
 
-def failed_tests(values: Values, before: Collection[str] = ()) -> list[str]:
-    """One that was failed `before` takes a margin to pass."""
-    return [
-        name
-        for name, (key, compare, limit, _) in _TESTS.items()
-        if key in values
-        and compare(values[key], limit * (1 + tuning.SCREEN_MARGIN * (name in before) * _easing(compare)))
-    ]
-
-
-def _easing(compare: Callable[[float, float], bool]) -> int:
-    return 1 if compare in (lt, le) else -1
+def failed_tests(values: Values, before: Collection[str] = (), *, is_settled: bool = False) -> list[str]:
+    """So that a value near a limit changes nothing, a settled result takes a margin to change either way."""
+    failed = []
+    for name, (key, compare, limit, _) in _TESTS.items():
+        margin = tuning.SCREEN_MARGIN if name in before else -tuning.SCREEN_ENTRY_MARGIN * is_settled
+        if key in values and compare(
+            values[key], limit * (1 + margin if compare in (lt, le) else 1 - margin)
+        ):
+            failed.append(name)
+    return failed
 
 
 def look_at(place: Place, age_s: float, values: Values, failed: list[str], profile: Profile) -> Look:

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from edge.conditions import Profile
 from edge.inference import tuning
-from edge.inference.flow import ABNORMAL, ALERTING, KEYS, Look, failed_tests
+from edge.inference.flow import ABNORMAL, ALERTING, CRITICAL, KEYS, Look, failed_tests
 from edge.messages import Screen, Side
 from edge.methods import published
 from edge.signals.timebase import WINDOW_S
@@ -43,7 +43,9 @@ class Findings(Struct):
             if len(recent) >= tuning.SMOOTHED_WINDOWS:
                 known[key] = sorted(recent)[len(recent) // 2]
         if is_heard and known.keys() >= {"fv_sys", "fv_mean", "fv_dia"}:
-            self.values, self.findings, self.age_s = known, failed_tests(known, self.findings), 0
+            is_settled = len(self.recent["fv_dia"]) == tuning.SCREEN_WINDOWS
+            self.findings = failed_tests(known, self.findings, is_settled=is_settled)
+            self.values, self.age_s = known, 0
 
 
 def screen(standing: Sequence[Look], profile: Profile) -> tuple[Screen | None, list[str]]:
@@ -75,10 +77,11 @@ def place_of(look: Look) -> str:
 
 
 def difference(looks: Sequence[Look]) -> list[str]:
-    left, right = (
-        {k: v for look in looks if look.place == side for k, v in look.values.items()}
-        for side in ("left", "right")
-    )
+    """Where both sides are critical, their ratios differ by chance."""
+    values = {look.place: look.values for look in looks}
+    if all(look.flow in CRITICAL for look in looks):
+        return []
+    left, right = values.get("left", {}), values.get("right", {})
     beyond = [
         words.format(left[key], right[key])
         for key, (limit, words) in _DIFFERENCES.items()

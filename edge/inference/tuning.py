@@ -57,6 +57,7 @@ CALIBRATION_RANGE_MMHG = (-10, 100)  # of a known ICP
 # Screen
 SCREEN_WINDOWS = 7  # the screen reads their median
 SCREEN_MARGIN = 0.06  # share by which a value must be back before its finding goes
+SCREEN_ENTRY_MARGIN = 0.03  # the same for a new finding, once the median is of all its windows
 SCREEN_MEMORY_S = 120  # without a signal, after which the median begins again
 RECENT_S = 600  # for which flow that is not sick still counts beside a newer look at the other side
 LITTLE_FLOW_SHARE = 0.15  # of the systolic velocity; a lower mean is hardly any net flow

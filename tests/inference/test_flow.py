@@ -43,6 +43,12 @@ def test_each_pattern_by_the_patients_own_rule(velocities, adult, child, pump):
     assert [flow_of(*velocities, profile) for profile in (ADULT, CHILD, PUMP)] == [adult, child, pump]
 
 
+def test_a_settled_result_takes_a_margin_to_change():
+    assert "pi_of_a_wave" in failed_tests({"pi": 1.72})
+    assert "pi_of_a_wave" not in failed_tests({"pi": 1.72}, is_settled=True)
+    assert "pi_of_a_wave" in failed_tests({"pi": 1.76}, is_settled=True)
+
+
 def test_a_finding_takes_a_margin_to_go():
     assert flow_of(113, 50, 30, ADULT) == "borderline"
     assert flow_of(113, 50, 30, ADULT, before=["pi_of_a_wave"]) == "poor"
