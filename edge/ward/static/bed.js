@@ -48,11 +48,13 @@ export function drawBed(tile) {
 function drawRemarks(tile, patient) {
   const { screen_reasons = [], reasons = [], withheld } = tile.reading ?? {};
   const learning = tile.lead && tile.mode === "learning" && !tile.examinations?.spot_checks && !withheld;
+  // The unit gives a condition as its reason too, and once is enough.
+  const isNew = (reason) => !(reason?.split(":")[0] in patient);
   const remarks = [
-    withheld,
+    isNew(withheld) && withheld,
     ...Object.entries(patient).map(([name, effect]) => `${name}: ${effect}`),
     learning && "Learning the baseline: no wave can be found yet",
-    ...screen_reasons.map((reason) => `Screen: ${reason}`),
+    ...screen_reasons.filter(isNew).map((reason) => `Screen: ${reason}`),
     ...reasons,
   ].filter(Boolean);
   // The tile has room for two lines of labels.
