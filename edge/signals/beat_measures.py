@@ -84,7 +84,7 @@ def measure_beats(x: Floats, beats: Beats, used: Mask) -> dict[int, Measures]:
             each = ones[own]
             # Copied, so that the sum cannot depend on how long the other rows' beats are.
             cycle = each.dot(shapes[own, :period].copy()) / each.dot(within[own, :period])
-            if diastolic < _LOW_DIASTOLE:
+            if diastolic < _LOW_DIASTOLE and cycle.min() > -_LOW_DIASTOLE:
                 # Noise or one dropout could pull an extreme to zero, so the averaged beat must get there too.
                 diastolic = min(max(diastolic, float(cycle.min())), _LOW_DIASTOLE)
             measured[row] = Measures(
