@@ -123,7 +123,9 @@ class Staff:
         self._stay.require_watched()
         velocities = command.sys_cm_s, command.dia_cm_s, command.mean
         pressure = self._patient.pressure_now(self._state.cuff, self._analysis)
-        exam = Examination(command.id, command.side, "typed", "degraded", velocities, pressure, -self._lead_s)
+        exam = Examination(
+            command.id, command.side, "typed", "degraded", velocities, pressure, age_s=-self._lead_s
+        )
         self._patient.exams.add(exam)
         self._enter(command, "examination")
         self._put_off_reminder()

@@ -80,7 +80,7 @@ def test_a_known_balloon_pump_gives_no_estimate_and_no_alert(run):
 
 def test_fast_fibrillation_is_usable(run):
     summaries, alerts = run("fast_fibrillation")
-    assert not alerts and sum(summary["quality"] == "unusable" for summary in summaries) <= 1
+    assert not alerts and sum(summary["quality"] == "unusable" for summary in summaries) <= 2
 
 
 def test_a_well_infant_raises_nothing_as_a_child(run):

@@ -24,6 +24,7 @@ class Examination(Struct):
     # None where no usable signal was found.
     velocities: Velocities | None
     pressure_mmhg: float | None
+    is_clipped: bool = False
     # At the end of the last window, so that of a newer one is negative.
     age_s: float = 0
     # For how long a probe has been heard on this side since.
@@ -38,6 +39,7 @@ class Request(Struct):
     age_s: float
     windows: list[Velocities] = []
     quality: Quality = "good"
+    is_clipped: bool = False
 
     @property
     def has_begun(self) -> bool:
@@ -93,9 +95,10 @@ class Examinations(Struct):
             if request.has_begun and side:
                 request.windows.append((side.fv_sys or 0, side.fv_dia or 0, side.fv_mean or 0))
                 request.quality = request.quality if side.quality == "good" else "degraded"
+                request.is_clipped |= "clipped" in side.flags
             if not request.remaining_s:
                 systolic, diastolic, mean = map(median, zip(*request.windows, strict=True))
-                found = request.quality, (systolic, diastolic, mean), pressure_mmhg
+                found = request.quality, (systolic, diastolic, mean), pressure_mmhg, request.is_clipped
                 self.add(Examination(request.id, request.side, "probe", *found))
                 is_complete = True
             elif request.age_s >= tuning.LONGEST_EXAM_S:

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from edge.conditions import Profile
 from edge.inference import tuning
-from edge.messages import Flow, Place
+from edge.messages import Flow, Place, Side
 from edge.methods import published
 from edge.signals.haemodynamics import LITTLE_PULSE_PI, NO_FLOW_CM_S
 
@@ -42,6 +42,7 @@ _TESTS = {
     "mean_low": _Test("fv_mean", lt, published.LOW_FVM_UNDER_CM_S, "low"),
     "mean_high": _Test("fv_mean", ge, published.RAISED_FVM_CM_S, "fast"),
     "mean_of_a_spasm": _Test("fv_mean", ge, published.SPASM_FVM_CM_S, "too fast"),
+    "clipped": _Test("clipped", gt, 0.5, "cut off"),
     # It grows with the blood pressure, so it has no part in the pattern.
     "formula_raised": _Test("nicp_fvd", gt, published.RAISED_DIASTOLIC_FORM_OVER_MMHG, "gives"),
 }
@@ -54,6 +55,7 @@ _REASONS = {
     "fv_dia": "diastolic velocity is {}, at {:z.0f} cm/s",
     "fv_mean": "mean velocity is {}, at {:z.0f} cm/s",
     "nicp_fvd": "the diastolic formula {} {:.0f} mmHg",
+    "clipped": "the peaks are {}, so pulsatility reads too low: widen the Doppler's scale",
 }
 KEYS = (*_REASONS, "fv_sys")
 _PATTERNS: dict[Flow | None, str] = {
@@ -95,6 +97,11 @@ class Look(Struct, frozen=True):
             return [self.pattern]
         gravest = {_TESTS[finding].key: _TESTS[finding] for finding in self.findings}
         return [_REASONS[key].format(test.words, self.values[key]) for key, test in gravest.items()]
+
+
+def values_of(side: Side) -> dict[str, float]:
+    known = {key: value for key in KEYS if (value := getattr(side, key, None)) is not None}
+    return known | {"clipped": int("clipped" in side.flags)}
 
 
 def failed_tests(values: Values, before: Collection[str] = (), *, is_settled: bool = False) -> list[str]:

@@ -170,7 +170,9 @@ class Patient(Struct, kw_only=True):
         screened = screen(looks, profile) if flows else (None, [])
         if pis := [side.pi for side in heard.values() if side.pi]:
             is_reassuring = screened[0] == "reassuring" or max(pis) < published.RESTING_PI_UNDER
-            is_sick = bool(profile.conditions) or any(look.flow in ALERTING for look in looks)
+            is_sick = bool(profile.conditions) or any(
+                look.flow in ALERTING or "clipped" in look.findings for look in looks
+            )
             self.is_low = not is_sick and (self.is_low or is_reassuring)
 
         readings = {place: window.readings[name] for name, place in places.items() if name in window.readings}

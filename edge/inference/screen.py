@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from edge.conditions import Profile
 from edge.inference import tuning
-from edge.inference.flow import ABNORMAL, ALERTING, CRITICAL, KEYS, Look, failed_tests
+from edge.inference.flow import ABNORMAL, ALERTING, CRITICAL, KEYS, Look, failed_tests, values_of
 from edge.messages import Screen, Side
 from edge.methods import published
 from edge.signals.timebase import WINDOW_S
@@ -29,11 +29,11 @@ class Findings(Struct):
     age_s: float = 0
 
     def follow(self, side: Side | None) -> None:
-        known, is_heard = {}, side is not None and side.fv_dia is not None
+        known, heard = {}, values_of(side) if side and side.fv_dia is not None else {}
         for key in KEYS:
             recent = self.recent.setdefault(key, [])
-            if is_heard and (value := getattr(side, key)) is not None:
-                recent.append(value)
+            if key in heard:
+                recent.append(heard[key])
                 del recent[: -tuning.SCREEN_WINDOWS]
                 self.unseen_s[key] = 0
             elif recent:
@@ -42,7 +42,7 @@ class Findings(Struct):
                     recent.clear()
             if len(recent) >= tuning.SMOOTHED_WINDOWS:
                 known[key] = sorted(recent)[len(recent) // 2]
-        if is_heard and known.keys() >= {"fv_sys", "fv_mean", "fv_dia"}:
+        if heard and known.keys() >= {"fv_sys", "fv_mean", "fv_dia"}:
             is_settled = len(self.recent["fv_dia"]) == tuning.SCREEN_WINDOWS
             self.findings = failed_tests(known, self.findings, is_settled=is_settled)
             self.values, self.age_s = known, 0

@@ -7,7 +7,7 @@ from msgspec import Struct
 from edge.conditions import Profile
 from edge.inference import tuning
 from edge.inference.examinations import Examination, Examinations
-from edge.inference.flow import CRITICAL, KEYS, Look, failed_tests, gravity, look_at
+from edge.inference.flow import CRITICAL, Look, failed_tests, gravity, look_at, values_of
 from edge.inference.screen import Findings
 from edge.messages import Place, Side
 from edge.methods.interface import Estimate
@@ -40,7 +40,9 @@ def examined(exam: Examination, profile: Profile, analysis: Analysis) -> Examine
         for key, method in methods.items()
         if method.record and (found := method.estimate(seen, analysis))
     }
-    side = Side(quality=exam.quality, flags=["typed"] * (exam.source == "typed"))
+    side = Side(
+        quality=exam.quality, flags=["typed"] * (exam.source == "typed") + ["clipped"] * exam.is_clipped
+    )
     pi = None if profile.withholding else pulsatility_index(seen)
     measured = {
         "fv_sys": systolic,
@@ -51,7 +53,7 @@ def examined(exam: Examination, profile: Profile, analysis: Analysis) -> Examine
     }
     for key, value in (measured | {key: found.mmhg for key, found in estimates.items()}).items():
         setattr(side, key, value and round(value, 4 if key in ("pi", "ri") else 2))
-    values = {key: value for key in KEYS if (value := getattr(side, key)) is not None}
+    values = values_of(side)
     look = look_at(exam.side, exam.age_s, values, failed_tests(values), profile)
     side.flow = look.flow
     return Examined(side, estimates, look)

@@ -26,7 +26,7 @@ _MERGING_SAMPLES = 0.15 * GRID_HZ
 _MIN_DEPARTURE = 0.09
 _MAX_DEPARTURE = 3
 _MAX_PEAKS_A_BEAT = 1.2
-# Any of three signs may make up for another. The sum was set on built pulses and vibrations.
+# Any of four signs may make up for another. The sum was set on built pulses and vibrations.
 _MIN_SIGNS = 1.4
 
 
@@ -55,7 +55,8 @@ def is_blood_flow(x: Floats, lengths: Indices, found: Measures, skew: float, cle
     has_diastole = found.diastolic > NO_DIASTOLE_CM_S
     if has_diastole and rises_steeply(skew, found.lengths, clean_share):
         return True
-    evenness, departure = _evenness(lengths[lengths > 0]), _departure_from_sine(found.cycle)
+    lengths = lengths[lengths > 0]
+    evenness, departure = _evenness(lengths), _departure_from_sine(found.cycle)
     if evenness < _MIN_EVENNESS or departure < _MIN_DEPARTURE:
         return False
     centred = found.cycle - found.cycle.mean()
@@ -63,13 +64,15 @@ def is_blood_flow(x: Floats, lengths: Indices, found: Measures, skew: float, cle
     if has_diastole:
         return peakedness > _PEAKED_SKEW and departure < _MAX_DEPARTURE
     shape_scatter, height_scatter = _scatters(x, found)
+    # In fibrillation the interval leaps from beat to beat, where that of a vibration drifts.
+    leaps = np.median(np.abs(np.diff(lengths))) / lengths.mean()
     return bool(
         clean_share >= _MOSTLY_CLEAN
         # A run of knocks can be as even as fibrillation, but then its heights differ more.
         and evenness > _MIN_EVENNESS + _EVENNESS_FOR_HEIGHTS * height_scatter
         # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
-        and _peaks(x, found.cycle) < _MAX_PEAKS_A_BEAT * (np.count_nonzero(lengths) + 1)
-        and math.log(departure / shape_scatter) + peakedness + 2 * abs(skew) > _MIN_SIGNS
+        and _peaks(x, found.cycle) < _MAX_PEAKS_A_BEAT * (len(lengths) + 1)
+        and math.log(departure / shape_scatter) + peakedness + 2 * abs(skew) + 6 * leaps > _MIN_SIGNS
     )
 
 

@@ -8,14 +8,13 @@ import typer
 
 from edge.cli import check, rig, zero
 from edge.errors import InputError
-from tests.ward.rigs import CONFIG
+from tests.ward.rigs import CONFIG, SOURCE
 
 
 def config_with(folder, page):
     path = folder / "unit.toml"
-    path.write_text(
-        CONFIG.format(device="bed", tables=page, port=folder / "tcd", channels="fv_left.column = 0")
-    )
+    source = SOURCE.format(port=folder / "tcd", channels="fv_left.column = 0")
+    path.write_text(CONFIG.format(device="bed", tables=page) + source)
     return path
 
 

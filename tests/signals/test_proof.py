@@ -95,6 +95,12 @@ def test_a_clipped_velocity_is_measured_and_degraded():
         assert summary.fv_dia == pytest.approx(20, abs=3)
 
 
+def test_a_clipped_velocity_never_reassures():
+    t, channels = patient(fv=(40, 180))
+    last = summaries(t, {"fv_left": channels["fv_left"].clip(max=100)})[-1]
+    assert last.pi < 1.04 and (last.screen, last.nicp_trusted) == ("uncertain", False)
+
+
 def knocks(per_s, scatter):
     rng = np.random.default_rng(1)
     times = rng.uniform(0, 600, round(600 * per_s))
