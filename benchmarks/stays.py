@@ -32,7 +32,7 @@ ACTIONS = 22
 PHYSIOLOGICAL = ("plateau_wave", "plateau_prolonged", "icp_high", "cpp_low", "cushing", "flow_poor")
 ENDINGS = ("admit", "new_patient", "discharge", "standby")
 # These may raise or clear an alert at once, with no signal.
-JUDGING = ("velocities", "patient", "withdraw")
+JUDGING = ("velocities", "patient", "withdraw", "cuff", "resume")
 # Diastolic, mean and systolic velocity.
 WELL, ILL = (42, 60, 95), (8, 40, 104)
 WEIGHTS = {
@@ -181,7 +181,7 @@ class Ward:
                 self.entries.append(response.id)
                 values["entries"].add(response.id)
             assert kind != "withdraw" or keys["entry"] in values["entries"], "another stay's entry"
-            if kind in ("calibrate", "limits", "cuff", "resume", "examine", *JUDGING):
+            if kind in ("calibrate", "limits", "examine", *JUDGING):
                 self.excused |= {alert.id for alert in before.alerts}
             if kind in ("admit", "new_patient"):
                 assert response.stay not in (before.stay, None)

@@ -9,10 +9,11 @@ from edge.alerts.measures import estimate_evidence, patient_measures
 from edge.alerts.table import CHILD_LIMITS, configured_rules
 from edge.alerts.technical import FaultTracker, pressure_measure, question_measure, signal_measure
 from edge.inference import tuning
-from edge.inference.flow import CRITICAL, Look
+from edge.inference.flow import ALERTING, CRITICAL, Look
 from edge.inference.inputs import Held
 from edge.inference.patient import Inferred
 from edge.messages import Alert, Exam, Place, SideName, Summary
+from edge.methods.interface import at_head
 from edge.methods.learned.detector import Detector
 from edge.settings import Settings
 from edge.signals.inputs import RawWindow
@@ -42,7 +43,7 @@ class Alerting:
 
     @property
     def spot_checks(self) -> bool:
-        return bool(self._patient.exams.unfixed_s) or not self._has_sensor
+        return self._patient.exams.are_spot_checks or not self._has_sensor
 
     @property
     def probe_side(self) -> Place | None:
@@ -76,20 +77,38 @@ class Alerting:
         self.arbiter.explain()
         return alerts
 
+    def after_exam(self, sides: Collection[SideName], lead_s: float = 0) -> list[Measure]:
+        """`lead_s` is how long after the last window it ended."""
+        sick = [look.place for look in self.looks if look.flow in ALERTING]
+        # A look at the good side does not put off the next at the bad one.
+        if not sick or set(sick) & set(sides):
+            self._stay.put_off_reminder(lead_s)
+        if any(self.exams[side].change == "worse" for side in sides):
+            for watch in self.arbiter.active("flow_poor"):
+                watch.acknowledged = False
+        return [*self.standing_measures(), self._reminder()]
+
     def standing_measures(self) -> list[Measure]:
         """What stands after an examination, which is judged at once."""
+        patient, analysis = self._patient, self._settings.analysis
         measures = self._flow_measures(self.looks, at_once=True)
         # With a baseline or a calibration, the running estimate knows more than one look does.
-        if self.spot_checks and not (self._patient.reference.usual or self._patient.calibration):
-            measures += exam_measures([*self.exams.values()], is_trusted=self._trusts_level)
+        if self.spot_checks and not (patient.reference.usual or patient.calibration):
+            pressure = patient.pressure_now(self._state.cuff, analysis)
+            pressure = pressure and at_head(pressure, analysis)
+            measures += exam_measures([*self.exams.values()], pressure, is_trusted=self._trusts_level)
         return measures
+
+    def _reminder(self) -> Measure:
+        due_s = self._stay.exam_due_s
+        return Measure("exam_due", due_s is not None and due_s <= 0)
 
     def _patient_measures(self, summary: Summary, inferred: Inferred) -> Iterable[Measure]:
         flows = self._flow_measures(inferred.looks, at_once=False)
         measures = [
             *(flows if inferred.flows else ()),
             *patient_measures(summary, inferred, self._detector, is_trusted=self._trusts_level),
-            *(self.standing_measures() if inferred.has_examined else ()),
+            *(self.after_exam(inferred.examined) if inferred.examined else ()),
         ]
         return {measure.kind: measure for measure in measures}.values()
 
@@ -124,11 +143,16 @@ class Alerting:
         ]
 
     def _technical(self, window: RawWindow, summary: Summary, inferred: Inferred) -> list[Measure]:
-        raised, due_s = bool(self.arbiter.active("pressure_lost")), self._stay.exam_due_s
+        raised, moved = (
+            bool(self.arbiter.active("pressure_lost")),
+            self._patient.placement.departed_from is not None,
+        )
         pressure = pressure_measure(self._state.pressure, summary, new_cuff=bool(window.cuff), raised=raised)
         return [
             signal_measure(summary, has_faded=bool(self._faded(inferred.looks))),
             *filter(None, [pressure]),
-            Measure("confirm_side", self.probe_side == "unnamed"),
-            Measure("exam_due", due_s is not None and due_s <= 0),
+            Measure(
+                "confirm_side", self.probe_side == "unnamed", "it came back with quite another pulse" * moved
+            ),
+            self._reminder(),
         ]

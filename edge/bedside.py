@@ -66,7 +66,7 @@ class Bedside:
         return self.alerting.arbiter
 
     def move(self, move: Move, at: Summary) -> list[Alert]:
-        """Gives the alerts that the move clears."""
+        """Gives the alerts that the move clears or brings back."""
         stay, mode = self.stay, self.stay.mode_after(move)
         if move == "resume":
             return self._resume(at, mode)
@@ -92,14 +92,18 @@ class Bedside:
         return cleared
 
     def _resume(self, at: Summary, mode: Mode) -> list[Alert]:
-        if self.stay.mode == "standby":
+        was_away = self.stay.mode == "standby"
+        if was_away:
             self.state.patient.interrupt()
         self.stay.mode, self.stay.doubt = mode, None
         self._doubt_calibration(False)
         self.stay.presence = Presence(seen=True, answered=True)
         self._settle_mode()
         asked = self.arbiter.active("confirm_patient")
-        return [self.arbiter.clear(watch, at, "Confirmed as the same patient", {}) for watch in asked]
+        alerts = [self.arbiter.clear(watch, at, "Confirmed as the same patient", {}) for watch in asked]
+        # No probe will show again what an examination found.
+        standing = self.alerting.standing_measures() if was_away and self.alerting.spot_checks else []
+        return alerts + self.alerting.judge(standing, at)
 
     def restart(self, downtime_s: float) -> None:
         self._pass_time(downtime_s)
@@ -166,8 +170,6 @@ class Bedside:
         )
         if exam := patient.exams.next_to_publish():
             summary.exam = patient.result(exam, profile, self.analysis)
-        if inferred.has_examined:
-            self.stay.due_at_s = self.stay.age_s + self.stay.remind_s
         return summary, inferred
 
     def _watch(self, features: Features) -> None:
@@ -178,8 +180,9 @@ class Bedside:
             if presence.absent_s == ABSENCE_S:
                 self.state.patient.interrupt()
         elif presence.seen and presence.absent_s == ABSENCE_S:
-            # Once answered, an empty bed is not asked again until a pulse comes.
-            self.stay.doubt = self.stay.doubt or (None if presence.answered else "no_signal")
+            # After an answer, or after critical flow has faded, the question waits for a pulse.
+            waits = presence.answered or self.arbiter.active("flow_critical")
+            self.stay.doubt = self.stay.doubt or (None if waits else "no_signal")
             self._doubt_patient()
         elif was_absent and not presence.absent_s:
             self.stay.doubt = self.stay.doubt or "no_signal"

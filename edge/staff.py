@@ -69,7 +69,7 @@ class Staff:
                 text = limits.describe(command.alerts, self._alerting.limits)
             case commands.Remind():
                 self._stay.remind_s = 60 * command.minutes
-                self._put_off_reminder()
+                self._stay.put_off_reminder(self._lead_s)
                 every = f"A reminder comes {command.minutes:g} min from now, and after each examination."
                 text = every if command.minutes else "There will be no reminder."
             case commands.Mark():
@@ -93,14 +93,14 @@ class Staff:
         at_s = round(self._stay.age_s + self._lead_s, 2)
         self._state.entries.add(Entry(command.id, kind, at_s, cuff_mmhg, calibration))
 
-    def _put_off_reminder(self) -> None:
-        self._stay.due_at_s = self._stay.age_s + self._lead_s + self._stay.remind_s
-
     def _cuff(self, command: commands.Cuff) -> Done:
         events = self._pipeline.feed([Block("cuff", np.array([self._t]), np.array([command.mean]))])
         # The status and the saved state must show it now, not once its window has closed.
         self._state.cuff = Held(command.mean, -self._lead_s)
         self._enter(command, "cuff pressure", command.mean)
+        if self._stay.is_watched and not self._patient.is_heard:
+            standing = self._alerting.standing_measures()
+            events += self._alerting.judge([each for each in standing if each.kind == "cpp_low"], self._at)
         given = f"{command.sys_mmhg:.0f}/{command.dia_mmhg:.0f}, " if command.sys_mmhg else ""
         valid_min = self._analysis.cuff_valid_s / 60
         return events, f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
@@ -117,7 +117,7 @@ class Staff:
         exams.requests = [*begun, *(Request(command.id, side, -self._lead_s) for side in sides)]
         self._enter(command, "examination")
         where = f"the {command.side}" if command.side else "both sides"
-        return self._begin_spot_checks(), f"Examining {where}. Hold a clear signal for 30 s."
+        return self._expect_no_signal(), f"Examining {where}. Hold a clear signal for 30 s."
 
     def _velocities(self, command: commands.Velocities) -> Done:
         self._stay.require_watched()
@@ -128,15 +128,15 @@ class Staff:
         )
         self._patient.exams.add(exam)
         self._enter(command, "examination")
-        self._put_off_reminder()
+        events: list[Event] = []
         # A probe that is on goes on being watched.
-        events = [] if self._patient.is_heard else self._begin_spot_checks()
-        events += self._alerting.judge(self._alerting.standing_measures(), self._at)
+        if not self._patient.is_heard:
+            self._patient.exams.unfixed_s, events = tuning.FIXED_AFTER_S, self._expect_no_signal()
+        events += self._alerting.judge(self._alerting.after_exam([command.side], self._lead_s), self._at)
         return events, self._alerting.exams[command.side].text
 
-    def _begin_spot_checks(self) -> list[Event]:
-        self._patient.exams.unfixed_s = tuning.FIXED_AFTER_S
-        return self._clear(["signal_lost"], "No signal is expected between examinations. Cleared", "examine")
+    def _expect_no_signal(self) -> list[Event]:
+        return self._clear(["signal_lost"], "An examination has taken over. Cleared", "examine")
 
     def _change_patient(self, command: commands.Patient) -> Done:
         stay, was = self._stay, self._stay.profile

@@ -81,6 +81,9 @@ class Stay(Struct, kw_only=True):
     def exam_due_s(self) -> float | None:
         return self.due_at_s - self.age_s if self.remind_s else None
 
+    def put_off_reminder(self, lead_s: float) -> None:
+        self.due_at_s = self.age_s + lead_s + self.remind_s
+
     @property
     def is_watched(self) -> bool:
         return self.mode in ("learning", "monitoring")

@@ -167,8 +167,8 @@ def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, 
         nicp_low=found.low_mmhg if found else None,
         nicp_high=found.high_mmhg if found else None,
         nicp_offset=round(calibration.offset_mmhg, 2) if calibration else None,
-        # Between separate looks, a modest rise cannot be told from another angle.
-        nicp_rise=None if spot_checks and (rise or 0) < 1 else rise,
+        # Between separate looks, a rise cannot be told from another angle or the other side.
+        nicp_rise=None if (spot_checks or "unnamed" in inferred.seen.probes) and (rise or 0) < 1 else rise,
         nicp_trusted=found.is_trusted if found else None,
         nicp_withheld=inferred.withheld,
         ncpp=max(round(at_head(pressure, analysis) - found.mmhg, 2), 0) if found and pressure else None,

@@ -180,13 +180,13 @@ def test_a_withdrawn_cuff_pressure_leaves_the_one_before_and_nothing_of_its_own(
     assert not unit.active and "withdrawn already" in unit.ask("withdraw", entry=wrong.id).text
 
 
-@pytest.mark.parametrize("corrected_first", [False, True])
-def test_an_examination_loses_the_estimate_that_a_withdrawn_pressure_gave_it(corrected_first):
+@pytest.mark.parametrize("another_first", [False, True])
+def test_an_examination_loses_the_estimate_that_a_withdrawn_pressure_gave_it(another_first):
     unit = Unit(())
     wrong = unit.ask("cuff", mean_mmhg=45)
     typed(unit.away(30), "left", WELL)
-    if corrected_first:
-        unit.ask("cuff", mean_mmhg=95)
+    if another_first:
+        unit.ask("cuff", mean_mmhg=50)
     assert "cpp_low" in unit.active and unit.ask("withdraw", entry=wrong.id).ok
     assert unit.status.exams["left"].nicp is None and not unit.away(120).active
 
@@ -209,3 +209,47 @@ def test_a_withdrawn_examination_brings_back_the_one_before_with_its_alert(by_ha
     assert not unit.active
     assert unit.ask("withdraw", entry=wrong).ok
     assert unit.status.exams["left"].flow == "poor" and unit.active.keys() == {"flow_poor"}
+
+
+def test_an_examinations_alert_is_back_after_a_standby():
+    unit = Unit(())
+    typed(unit, "left", (-20, 5, 60))
+    assert unit.ask("standby").ok and not unit.away(600).active
+    assert unit.ask("resume").ok and unit.status.sounding == "high"
+
+
+def test_a_search_that_fails_leaves_a_fixed_probe_watched():
+    unit = Unit().wait(240).wait(30, None)
+    assert unit.ask("examine", side="left").ok and not unit.wait(170, None).active
+    assert "signal_lost" in unit.wait(30, None).active and not unit.status.spot_checks
+
+
+def test_a_fall_of_pressure_after_a_look_is_a_low_perfusion_pressure():
+    unit = Unit(())
+    unit.ask("cuff", mean_mmhg=95)
+    typed(unit, "left", WELL)
+    assert unit.away(300).ask("cuff", mean_mmhg=55).ok and unit.active.keys() == {"cpp_low"}
+    assert unit.away(300).ask("cuff", mean_mmhg=90).ok and not unit.active
+
+
+def test_withdrawing_the_wrong_side_under_a_probe_leaves_no_finding_there():
+    unit = Unit()
+    wrong = examine(unit, "right", ILL)
+    assert unit.ask("withdraw", entry=wrong).ok
+    assert {"flow_poor", "confirm_side"} <= unit.wait(200, ILL).active.keys()
+    unit.ask("examine", side="left")
+    assert (
+        unit.wait(30, ILL).status.findings.keys() == {"left"}
+        and "on the left" in unit.active["flow_poor"].text
+    )
+
+
+def test_the_good_side_does_not_put_off_the_reminder_and_worse_flow_sounds_again():
+    unit = Unit(())
+    unit.ask("remind", minutes=10)
+    typed(unit, "left", (19, 40, 80))
+    unit.acknowledge_all()
+    typed(unit.away(300), "right", WELL)
+    assert (unit.status.exam_due_s, unit.status.sounding) == (300, None)
+    typed(unit.away(300), "left", ILL)
+    assert unit.active.keys() == {"flow_poor"} and unit.status.sounding == "medium"

@@ -40,6 +40,7 @@ def test_a_pulse_that_fades_after_critical_flow_keeps_the_alert_which_says_so():
     unit.away(600)
     assert "faded" in unit.active["flow_critical"].text and "faded" in unit.active["signal_lost"].text
     assert "sensors" not in unit.active["signal_lost"].text and unit.status.sounding == "medium"
+    assert "confirm_patient" not in unit.active and "confirm_patient" in unit.wait(10).active
 
 
 def test_the_other_probe_does_not_clear_a_side_that_has_gone():
@@ -95,6 +96,7 @@ def test_another_pulse_after_a_short_lift_is_no_wave_and_no_recovery_even_with_a
     assert {"confirm_side", "flow_poor"} <= unit.active.keys() and unit.status.probe_side == "unnamed"
     assert not unit.said(kind="plateau_wave") and not unit.said(kind="icp_high", state="cleared")
     assert all(abs(summary["nicp_rise"] or 0) < 2 for summary in summaries(unit))
+    assert summaries(unit)[-1]["nicp_rise"] is None
     assert unit.ask("examine", side="right").ok
     unit.wait(200, second)
     assert "confirm_side" not in unit.active and "flow_poor" in unit.active
@@ -110,3 +112,21 @@ def test_the_answer_that_it_is_the_same_side_makes_it_a_wave():
 def test_one_odd_window_or_the_same_pulse_after_a_lift_asks_nothing():
     unit = Unit().wait(60).wait(10, None).wait(10, ILL).wait(60).wait(20, None).wait(60, (30, 43, 68))
     assert not unit.said(kind="confirm_side")
+
+
+@pytest.mark.parametrize("learned_s", [60, 240])
+@pytest.mark.parametrize("lifted_s", [90, 900])
+@pytest.mark.parametrize(("first", "kind"), [(ILL, "flow_poor"), (REVERSED, "flow_critical")])
+def test_better_flow_after_a_long_lift_does_not_replace_a_sick_finding_unasked(
+    first, kind, lifted_s, learned_s
+):
+    unit = Unit().wait(learned_s, first).wait(lifted_s, None).wait(300)
+    assert {kind, "confirm_side"} <= unit.active.keys() and not unit.said(screen="reassuring")
+    unit.ask("examine", side="left")
+    assert not {kind, "confirm_side"} & unit.wait(30).active.keys()
+
+
+def test_a_wave_that_came_in_a_long_lift_is_found_and_never_shown_as_reassuring():
+    unit = Unit().wait(240).wait(100, None).wait(90, ILL)
+    assert "plateau_wave" in unit.active and not unit.said(kind="confirm_side")
+    assert all(s["screen"] != "reassuring" and s["nicp_high"] > 46 for s in summaries(unit)[-9:])

@@ -38,23 +38,24 @@ def flow_measures(looks: Sequence[Look], faded: Sequence[Look] = (), *, at_once:
         )
 
 
-def exam_measures(exams: Sequence[Exam], *, is_trusted: bool) -> Iterator[Measure]:
-    """The higher estimate of the sides' latest examinations, where nothing else is known of the level."""
+def exam_measures(
+    exams: Sequence[Exam], pressure_mmhg: float | None, *, is_trusted: bool
+) -> Iterator[Measure]:
+    """The higher estimate of the sides' latest examinations, where nothing else is known of the level.
+
+    The perfusion pressure follows the present blood pressure, which may be newer than they are.
+    """
     estimated = [exam for exam in exams if exam.nicp is not None]
     if not estimated:
         return
     exam = max(estimated, key=lambda each: each.nicp or 0)
-    icp, cpp = exam.nicp or 0, min(each.ncpp or 0 for each in estimated)
+    icp = exam.nicp or 0
     interval = f"{exam.nicp_low:.0f} to {exam.nicp_high:.0f}"
     words = f"estimate {icp:.0f} mmHg ({interval}, from one look at the {exam.side})"
     evidence = {key: getattr(exam, key) for key in ("nicp", "nicp_low", "nicp_high", "screen", "quality")}
     raises = is_trusted or exam.screen == "abnormal"
     yield Measure("icp_high", icp * raises, words, evidence, icp, at_once=True)
-    yield Measure(
-        "cpp_low",
-        cpp,
-        f"about {cpp:.0f} mmHg, from an ICP {words}",
-        evidence | {"ncpp": cpp},
-        cpp,
-        at_once=True,
-    )
+    if pressure_mmhg is not None:
+        cpp = max(round(pressure_mmhg - icp, 2), 0)
+        detail = f"about {cpp:.0f} mmHg, from an ICP {words}"
+        yield Measure("cpp_low", cpp, detail, evidence | {"ncpp": cpp}, cpp, at_once=True)

@@ -183,16 +183,15 @@ RULES: dict[AlertKind, Rule] = {
         "Confirm the patient",
         "The pulse has gone, and standby goes on",
         "Choose resume if it is the same patient, or admit if it is another.",
-        explained_by=("flow_critical",),
     ),
-    # 1 from when the one probe came back with another pulse, until staff have named its side.
+    # 1 while it is unknown which side the one probe is on.
     "confirm_side": Rule(
         "low",
         1,
         0,
         0,
         0,
-        "Which side is the probe on? It came back with quite another pulse",
+        "Say which side the probe is on",
         "The probe's side is known again",
         "What was found before still stands. Choose the side under Examine.",
     ),

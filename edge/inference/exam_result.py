@@ -57,7 +57,9 @@ def result_of(
     result.nicp_withheld = reason_to_withhold(looks, [] if found.estimates else [side], profile)
     result.text = f"{exam.side.capitalize()}: {_in_words(look)}."
     if exam.pressure_mmhg is None:
-        result.nicp_withheld = result.nicp_withheld or "There was no blood pressure"
+        result.nicp_withheld = (
+            result.nicp_withheld or "There was no blood pressure: enter one, and examine again"
+        )
     elif not result.nicp_withheld:
         level, pressure = Level(), at_head(exam.pressure_mmhg, analysis)
         level.follow({exam.side: found.estimates}, 1, 0, has_baseline=False)

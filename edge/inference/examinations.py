@@ -58,6 +58,11 @@ class Examinations(Struct):
     # The signal that a probe must still give to count as fixed. Until then there are only spot checks.
     unfixed_s: float = 0
 
+    @property
+    def are_spot_checks(self) -> bool:
+        """A search that fails leaves a fixed probe watched as before."""
+        return bool(self.unfixed_s or self.requests)
+
     def of(self, side: SideName) -> list[Examination]:
         return [each for each in self.done if each.side == side and each.velocities]
 
@@ -83,15 +88,15 @@ class Examinations(Struct):
         self.requests = [*by_probe.values(), *(request for request in waiting if not request.has_begun)]
         return [request for request in by_probe.values() if request in waiting]
 
-    def follow(self, heard: Mapping[SideName, Side], pressure_mmhg: float | None) -> bool:
-        """Says whether one was completed."""
+    def follow(self, heard: Mapping[SideName, Side], pressure_mmhg: float | None) -> list[SideName]:
+        """Gives the sides that it completed."""
         for exam in self.done:
             exam.heard_s += WINDOW_S * (exam.side in heard)
-        if self.unfixed_s:
+        if self.unfixed_s and not self.requests:
             self.unfixed_s = min(self.unfixed_s + (-WINDOW_S if heard else WINDOW_S), tuning.FIXED_AFTER_S)
-        is_complete = False
+        completed = []
         for request in [*self.requests]:
-            self.unfixed_s, side = tuning.FIXED_AFTER_S, heard.get(request.side)
+            side = heard.get(request.side)
             if request.has_begun and side:
                 request.windows.append((side.fv_sys or 0, side.fv_dia or 0, side.fv_mean or 0))
                 request.quality = request.quality if side.quality == "good" else "degraded"
@@ -100,13 +105,14 @@ class Examinations(Struct):
                 systolic, diastolic, mean = map(median, zip(*request.windows, strict=True))
                 found = request.quality, (systolic, diastolic, mean), pressure_mmhg, request.is_clipped
                 self.add(Examination(request.id, request.side, "probe", *found))
-                is_complete = True
+                self.unfixed_s = tuning.FIXED_AFTER_S
+                completed.append(request.side)
             elif request.age_s >= tuning.LONGEST_EXAM_S:
                 self.add(Examination(request.id, request.side, "probe", "unusable", None, None))
             else:
                 continue
             self.requests.remove(request)
-        return is_complete
+        return completed
 
     def next_to_publish(self) -> Examination | None:
         exam = next((each for each in self.done if not each.is_published), None)

@@ -14,7 +14,7 @@ from edge.inference.estimate import Calibration, Estimate, Rise, estimate, short
 from edge.inference.evidence import Evidence, weigh
 from edge.inference.exam_result import result_of
 from edge.inference.examinations import Examination, Examinations
-from edge.inference.flow import ABNORMAL, ALERTING, Look, look_at
+from edge.inference.flow import ABNORMAL, ALERTING, Look
 from edge.inference.inputs import Held, Inputs, Seen
 from edge.inference.level import Level
 from edge.inference.placement import Placement
@@ -55,7 +55,8 @@ class Inferred(Struct, frozen=True):
     flows: dict[SideName, Flow | None]
     # Why there is no estimate from a usable pulse.
     withheld: str | None
-    has_examined: bool
+    # The sides whose examination has just been completed.
+    examined: list[SideName]
 
 
 class Patient(Struct, kw_only=True):
@@ -97,7 +98,7 @@ class Patient(Struct, kw_only=True):
 
     def place_of(self, channel: SideName) -> Place:
         """For a unit with one probe."""
-        return (self.placement.side or channel) if self.placement.departed_from is None else "unnamed"
+        return "unnamed" if self.placement.is_unnamed else self.placement.side or channel
 
     def looks(self, profile: Profile, analysis: Analysis) -> list[Look]:
         return standing(self.screen, self.exams, profile, analysis)
@@ -119,8 +120,10 @@ class Patient(Struct, kw_only=True):
             self.reference.forget_pressure(age_s)
 
     def forget_exam(self, exam_id: str) -> None:
-        """What a probe showed during it goes too, since it may have been on the wrong side."""
-        exams = self.exams
+        """What a probe showed during it is in doubt too, since it may have been on the wrong side."""
+        exams, side = self.exams, self.placement.side
+        if side and self.placement.named_by == exam_id and not self.placement.is_unnamed and self.is_heard:
+            self.screen["unnamed"], self.placement = self.screen.pop(side), Placement(side, is_unnamed=True)
         for exam in exams.latest:
             if exam.id == exam_id and exam.source == "probe" and exam.heard_s < tuning.FIXED_AFTER_S:
                 self.screen[exam.side] = Findings()
@@ -145,7 +148,7 @@ class Patient(Struct, kw_only=True):
         return self.calibration.offset_mmhg
 
     def follow(self, window: Measured, detector: Detector, profile: Profile, analysis: Analysis) -> Inferred:
-        summary, places = window.summary, self._place(window)
+        summary, places = window.summary, self._place(window, profile)
         sides = {place: summary.sides[channel] for channel, place in places.items()}
         seen = self.inputs.follow(summary, window.cuff, analysis.cuff_valid_s, sides)
         present = None if profile.withholding else self.reference.follow(seen)
@@ -160,20 +163,22 @@ class Patient(Struct, kw_only=True):
             self.screen.setdefault(place, Findings()).follow(sides.get(place))
         heard = {place: side for place, side in sides.items() if place in seen.probes}
         named = {place: side for place, side in heard.items() if place != "unnamed"}
-        has_examined = self.exams.follow(named, self.pressure_now(window.cuff, analysis))
+        examined = self.exams.follow(named, self.pressure_now(window.cuff, analysis))
         looks = self.looks(profile, analysis)
+        fresh = {
+            name: place for name, place in places.items() if place in heard and not self.screen[place].age_s
+        }
         flows = {
-            channel: look_at(place, 0, findings.values, findings.findings, profile).flow
-            for channel, place in places.items()
-            if (findings := self.screen[place]).values and not findings.age_s
+            name: self.screen[place].flow(place, profile)
+            for name, place in fresh.items()
+            if self.screen[place].values
         }
         screened = screen(looks, profile) if flows else (None, [])
         if pis := [side.pi for side in heard.values() if side.pi]:
             is_reassuring = screened[0] == "reassuring" or max(pis) < published.RESTING_PI_UNDER
-            is_sick = bool(profile.conditions) or any(
-                look.flow in ALERTING or "clipped" in look.findings for look in looks
-            )
-            self.is_low = not is_sick and (self.is_low or is_reassuring)
+            is_sick = any(look.flow in ALERTING or "clipped" in look.findings for look in looks)
+            may_be_sick = bool(profile.conditions) or (not flows and max(pis) > published.HIGH_PI_OVER)
+            self.is_low = not (is_sick or may_be_sick) and (self.is_low or is_reassuring)
 
         readings = {place: window.readings[name] for name, place in places.items() if name in window.readings}
         withheld = self._withheld(looks, heard, bool(readings), profile) if heard else None
@@ -183,10 +188,10 @@ class Patient(Struct, kw_only=True):
         ]
         return Inferred(
             *(seen, evidence, row, self.spans_break, found, screened, response, self.calibration),
-            *(looks, flows, withheld, has_examined),
+            *(looks, flows, withheld, examined),
         )
 
-    def _place(self, window: Measured) -> dict[SideName, Place]:
+    def _place(self, window: Measured, profile: Profile) -> dict[SideName, Place]:
         """Where each channel's probe is. One whose place is in doubt is left out."""
         channels = window.summary.sides
         begun = self.exams.begin(one_probe=len(channels) == 1)
@@ -197,18 +202,21 @@ class Patient(Struct, kw_only=True):
         ((channel, side),) = channels.items()
         was, was_named = self.place_of(channel), self.placement.side or channel
         if begun:
-            self.placement = Placement(begun[0].side)
+            self.placement = Placement(begun[0].side, begun[0].id)
             # The probe has stayed on, so this is the answer to which side it was.
             if was == "unnamed" and self.is_heard:
-                self.screen[begun[0].side] = self.screen.pop("unnamed")
-        self.placement.follow(side, window.probe_shares.get(channel, 1))
+                self.screen[begun[0].side] = self.screen.pop("unnamed", Findings())
+        was_sick = was in self.screen and self.screen[was].flow(was, profile) in ABNORMAL
+        self.placement.follow(side, window.probe_shares.get(channel, 1), was_sick=was_sick)
         place = self.place_of(channel)
         if self.reference.usual is None and (place != was or (begun and not self.is_heard)):
             # A baseline is not pieced together from separate looks.
-            self.reference, self.level = Reference(), Level()
+            self.reference, self.level, self.placement.is_sudden = Reference(), Level(), True
         elif place != was:
             is_soon = any(held.within(tuning.LONGEST_LIFT_S) for held in self.inputs.probes.values())
-            self.reference.carry_to(place, has_crossed=is_soon and place != was_named)
+            is_other = (is_soon or place not in self.reference.probes) if begun else self.placement.is_sudden
+            self.reference.carry(was, place, has_crossed=is_other and place != was_named)
+            self.level.windows = 0
         return {} if self.placement.is_in_doubt else {channel: place}
 
     def _withheld(
@@ -217,11 +225,8 @@ class Patient(Struct, kw_only=True):
         if reason := reason_to_withhold(looks, [] if has_readings else [*heard.values()], profile):
             return reason
         poor = [look for look in looks if look.flow in ABNORMAL]
-        if (
-            poor
-            and (self.exams.unfixed_s or "unnamed" in heard)
-            and not any(look.place in heard for look in poor)
-        ):
+        has_moved = self.exams.are_spot_checks or ("unnamed" in heard and self.placement.is_sudden)
+        if poor and has_moved and not any(look.place in heard for look in poor):
             return f"The flow was poor on {poor[0].where}, and the probe is no longer there"
         return None
 

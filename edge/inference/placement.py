@@ -11,41 +11,48 @@ from edge.methods.published import ANY_ARTERY_PI_RATIO
 from edge.signals.haemodynamics import LITTLE_PULSE_PI
 from edge.signals.timebase import WINDOW_S
 
+# More than any other artery of the same side gives.
+_ANOTHER = math.log(ANY_ARTERY_PI_RATIO)
+
 
 class Placement(Struct):
     """Pulsatility is kept as the logarithm of PI."""
 
-    # As staff last named it.
+    # As staff last named it, and the id of the command that did.
     side: SideName | None = None
-    # While the probe is somewhere else, the pulsatility that it left there.
+    named_by: str | None = None
+    # The probe may be somewhere else. Where another pulse showed that, this is the one that it left.
+    is_unnamed: bool = False
     departed_from: float | None = None
+    # The last change of pulse was too quick to be the patient's.
+    is_sudden: bool = False
     recent: list[float] = []
     lifted_s: float = 0
     # The last window had another pulse, and the next will tell whether that was an artefact.
     is_in_doubt: bool = False
 
-    def follow(self, side: Side, clean_share: float) -> None:
+    def follow(self, side: Side, clean_share: float, *, was_sick: bool) -> None:
+        """Sick flow is not taken to have recovered in any lift, as the other side would look the same."""
         is_lifted = clean_share < tuning.LIFTED_SHARE
         self.lifted_s += WINDOW_S * is_lifted
         if side.fv_sys is None or side.fv_dia is None or side.fv_mean is None:
             return
         pi = (side.fv_sys - side.fv_dia) / max(side.fv_mean, 1)
         now = math.log(min(max(pi, LITTLE_PULSE_PI), tuning.HIGHEST_STEADY_PI))
-        if self._is_another(now):
+        step = (
+            now - median(self.recent) if len(self.recent) == tuning.SMOOTHED_WINDOWS and self.lifted_s else 0
+        )
+        # The longer the lift, the further a wave could have come or gone in it.
+        is_sudden = abs(step) > _ANOTHER * max(self.lifted_s / tuning.FASTEST_WAVE_S, 1)
+        if is_sudden or (was_sick and step < -_ANOTHER):
             self.is_in_doubt = not self.is_in_doubt
             if self.is_in_doubt:
                 return
-            if self.departed_from is None:
-                self.departed_from = median(self.recent)
-            elif abs(now - self.departed_from) <= math.log(ANY_ARTERY_PI_RATIO):
-                self.departed_from = None
+            if not self.is_unnamed:
+                self.is_unnamed, self.departed_from = True, median(self.recent)
+            elif self.departed_from is not None and abs(now - self.departed_from) <= _ANOTHER:
+                self.is_unnamed, self.departed_from = False, None
+            self.is_sudden = is_sudden
             self.recent = []
         self.recent = [*self.recent, round(now, 3)][-tuning.SMOOTHED_WINDOWS :]
         self.lifted_s, self.is_in_doubt = WINDOW_S * is_lifted, False
-
-    def _is_another(self, now: float) -> bool:
-        """Further off than any artery of one side, and than a wave could have come in the time."""
-        if len(self.recent) < tuning.SMOOTHED_WINDOWS or not 0 < self.lifted_s <= tuning.LONGEST_LIFT_S:
-            return False
-        allowed = math.log(ANY_ARTERY_PI_RATIO) * max(self.lifted_s / tuning.FASTEST_WAVE_S, 1)
-        return abs(now - median(self.recent)) > allowed

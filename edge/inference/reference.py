@@ -103,11 +103,10 @@ class Reference(Struct):
             probe.move(self._probes_part(step, self.last, ratio))
         probe.is_joined, probe.has_crossed = True, False
 
-    def carry_to(self, place: Place, *, has_crossed: bool) -> None:
+    def carry(self, was: Place, place: Place, *, has_crossed: bool) -> None:
         """The one probe is now at this place."""
-        probe = self.probes.setdefault(place, Probe(has_crossed=True))
-        probe.recent, probe.is_joined, probe.slip = [], False, None
-        probe.has_crossed |= has_crossed
+        probe = self.probes.setdefault(place, Probe(offset=self.probes.get(was, Probe()).offset))
+        probe.recent, probe.is_joined, probe.slip, probe.has_crossed = [], False, None, has_crossed
 
     def _probes_part(self, step: Traits, before: Traits, pi_ratio: float) -> Traits:
         """The scale of velocity, and from rest also a change of shape that another artery could give."""

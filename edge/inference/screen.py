@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from edge.conditions import Profile
 from edge.inference import tuning
-from edge.inference.flow import ABNORMAL, ALERTING, CRITICAL, KEYS, Look, failed_tests, values_of
-from edge.messages import Screen, Side
+from edge.inference.flow import ABNORMAL, ALERTING, CRITICAL, KEYS, Look, failed_tests, look_at, values_of
+from edge.messages import Flow, Place, Screen, Side
 from edge.methods import published
 from edge.signals.timebase import WINDOW_S
 
@@ -28,8 +28,15 @@ class Findings(Struct):
     findings: list[str] = []
     age_s: float = 0
 
+    def flow(self, place: Place, profile: Profile) -> Flow | None:
+        return look_at(place, self.age_s, self.values, self.findings, profile).flow if self.values else None
+
     def follow(self, side: Side | None) -> None:
         known, heard = {}, values_of(side) if side and side.fv_dia is not None else {}
+        pis = sorted([heard.get("pi", 0), *self.recent.get("pi", [0])[-1:]])
+        if self.unseen_s.get("pi", 0) > WINDOW_S and 0 < pis[0] < pis[-1] / published.ANY_ARTERY_PI_RATIO:
+            # Another pulse after a gap is not averaged with the old one.
+            self.recent = {}
         for key in KEYS:
             recent = self.recent.setdefault(key, [])
             if key in heard:

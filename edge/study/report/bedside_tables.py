@@ -49,7 +49,7 @@ def limits_table(run: Run) -> Table | str:
         note="Each limit counts while it was in force, and time with no value is left out. "
         "An alert also weighs the estimate's quality and waits out a delay, so its times differ from these.",
     )
-    return table if rows else "Nothing that has a limit could be measured."
+    return table if rows else "Nothing that has a limit was watched without a break."
 
 
 def screen_tables(runs: Sequence[Run]) -> list[Table]:
