@@ -130,3 +130,10 @@ def test_a_wave_that_came_in_a_long_lift_is_found_and_never_shown_as_reassuring(
     unit = Unit().wait(240).wait(100, None).wait(90, ILL)
     assert "plateau_wave" in unit.active and not unit.said(kind="confirm_side")
     assert all(s["screen"] != "reassuring" and s["nicp_high"] > 46 for s in summaries(unit)[-9:])
+
+
+@pytest.mark.parametrize(("learned_s", "flow"), [(0, REVERSED), (0, (50, 53, 58)), (240, (50, 53, 58))])
+def test_flow_on_which_no_formula_holds_is_no_baseline_for_the_flow_that_follows(learned_s, flow):
+    unit = Unit().wait(learned_s).wait(900, flow).wait(400)
+    assert not unit.said(kind="plateau_wave") and not unit.active
+    assert summaries(unit)[-1]["nicp_rise"] == pytest.approx(0, abs=1)

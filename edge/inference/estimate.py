@@ -119,7 +119,7 @@ def estimate(
     most = round(tuning.HIGHEST_ICP_MMHG if most_mmhg is None else most_mmhg, 2)
     mmhg, higher, high = min(mmhg, most), min(higher, most), min(high, most)
     low = max(min(low, round(most - half, 2)), 0)
-    change = round(min(rise.total_mmhg, most), 2) + 0.0 if has_baseline else None
+    change = round(min(max(rise.total_mmhg, -most), most), 2) + 0.0 if has_baseline else None
     is_trusted = bool(is_low or is_known) or risen >= WAVE_RISE_MMHG / 2
     return Estimate(mmhg, low, high, plain, higher, change, min(risen, most), level.is_carried, is_trusted)
 

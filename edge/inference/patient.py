@@ -26,6 +26,7 @@ from edge.methods import diastolic, published
 from edge.methods.interface import Readings, at_head
 from edge.methods.learned.detector import Detector
 from edge.settings import Analysis
+from edge.signals.haemodynamics import NO_FLOW_CM_S
 from edge.signals.timebase import WINDOW_S
 
 
@@ -151,17 +152,22 @@ class Patient(Struct, kw_only=True):
         summary, places = window.summary, self._place(window, profile)
         sides = {place: summary.sides[channel] for channel, place in places.items()}
         seen = self.inputs.follow(summary, window.cuff, analysis.cuff_valid_s, sides)
-        present = None if profile.withholding else self.reference.follow(seen)
+        heard = {place: side for place, side in sides.items() if place in seen.probes}
+        # Where no formula holds, nothing is learned, and only a lost diastole is a change of ICP.
+        has_no_diastole = any((side.fv_dia or 0) <= NO_FLOW_CM_S for side in heard.values())
+        is_comparable = window.readings or (
+            has_no_diastole and self.reference.usual and not profile.withholding
+        )
+        present = self.reference.follow(seen) if is_comparable else None
         evidence = self._weigh(present, seen, window.cuff, detector) if present else None
         row, response = TABLE[self.episode.state], None
-        if present and row.learns:
+        if present and row.learns and window.readings:
             self.reference.learn(present.traits, 1 - self.rise.share)
         if present and summary.abp_sys and summary.hr:
             response = self.cushing.follow((summary.abp_sys, summary.hr, present.traits.diastolic_share))
 
         for place in {**sides, **self.screen}:
             self.screen.setdefault(place, Findings()).follow(sides.get(place))
-        heard = {place: side for place, side in sides.items() if place in seen.probes}
         named = {place: side for place, side in heard.items() if place != "unnamed"}
         examined = self.exams.follow(named, self.pressure_now(window.cuff, analysis))
         looks = self.looks(profile, analysis)
