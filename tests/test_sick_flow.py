@@ -137,3 +137,14 @@ def test_flow_on_which_no_formula_holds_is_no_baseline_for_the_flow_that_follows
     unit = Unit().wait(learned_s).wait(900, flow).wait(400)
     assert not unit.said(kind="plateau_wave") and not unit.active
     assert summaries(unit)[-1]["nicp_rise"] == pytest.approx(0, abs=1)
+
+
+def test_a_dropout_while_a_wave_is_coming_or_going_is_no_change_of_side():
+    steps = [tuple(a + (b - a) * share / 6 for a, b in zip(WELL, ILL, strict=True)) for share in range(7)]
+    unit = Unit().wait(240)
+    for course in (steps, steps[::-1]):
+        for flow in (*course[:4], None, *course[5:]):
+            unit.wait(10, flow)
+        unit.wait(300, course[-1])
+    assert [alert["state"] for alert in unit.said(kind="plateau_wave")] == ["raised", "cleared"]
+    assert not unit.said(kind="confirm_side")

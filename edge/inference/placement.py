@@ -39,9 +39,7 @@ class Placement(Struct):
             return
         pi = (side.fv_sys - side.fv_dia) / max(side.fv_mean, 1)
         now = math.log(min(max(pi, LITTLE_PULSE_PI), tuning.HIGHEST_STEADY_PI))
-        step = (
-            now - median(self.recent) if len(self.recent) == tuning.SMOOTHED_WINDOWS and self.lifted_s else 0
-        )
+        step = self._step_to(now)
         # The longer the lift, the further a wave could have come or gone in it.
         is_sudden = abs(step) > _ANOTHER * max(self.lifted_s / tuning.FASTEST_WAVE_S, 1)
         if is_sudden or (was_sick and step < -_ANOTHER):
@@ -54,5 +52,13 @@ class Placement(Struct):
                 self.is_unnamed, self.departed_from = False, None
             self.is_sudden = is_sudden
             self.recent = []
-        self.recent = [*self.recent, round(now, 3)][-tuning.SMOOTHED_WINDOWS :]
-        self.lifted_s, self.is_in_doubt = WINDOW_S * is_lifted, False
+        self.is_in_doubt = False
+        if not is_lifted:
+            self.recent, self.lifted_s = [*self.recent, round(now, 3)][-tuning.SMOOTHED_WINDOWS :], 0
+
+    def _step_to(self, now: float) -> float:
+        """The change across a lift, less what a wave that was already coming or going would have made."""
+        if len(self.recent) < tuning.SMOOTHED_WINDOWS or not self.lifted_s:
+            return 0
+        step, trend = now - median(self.recent), tuning.TREND_GAIN * (self.recent[-1] - self.recent[0])
+        return step - median((0, trend, step))

@@ -72,7 +72,8 @@ FADED_S = 20  # without a pulse after critical flow
 # A probe that is moved with no word
 LIFTED_SHARE = 0.75  # a window with less in clean beats may hold a lift
 LONGEST_LIFT_S = 120  # between two sides, whose difference is then no change in the patient
-FASTEST_WAVE_S = 30  # in which a wave can change PI by as much as another artery does
+FASTEST_WAVE_S = 20  # in which a wave can change PI by as much as another artery does
+TREND_GAIN = 1.5  # times the change of PI just before a lift, which is expected to go on during it
 HIGHEST_STEADY_PI = 4  # above it the mean is so small that PI leaps about
 
 # Cushing response
