@@ -83,6 +83,18 @@ def test_no_plateau_alert_on_people_without_a_wave(recordings, name, roles):
     assert sum(summary.wave_score is not None for summary in only_summaries(found)) > 50
 
 
+@pytest.mark.parametrize("line", [False, True])
+@pytest.mark.parametrize("probe", ["data1000", "left", "right"])
+def test_no_flow_alert_on_real_people_though_a_probe_drops_to_zero(recordings, probe, line):
+    t, channels = load(recordings, "data1000" if probe == "data1000" else "caaos_healthy_L")
+    fv = channels["fv_left"]
+    if probe == "right":
+        fv = np.loadtxt(recordings / "caaos/healthy.CSV", delimiter=";", skiprows=3, usecols=1)
+    found = events(t, {"fv_left": fv} | ({"abp": channels["abp"]} if line else {}))
+    assert sum(summary.sides["left"].flow is not None for summary in only_summaries(found)) > 20
+    assert [alert.kind for alert in only_alerts(found) if alert.kind != "cpp_low"] == []
+
+
 MISSED = pytest.mark.xfail(strict=True, reason="a known miss: this line reads a mean of only 60 mmHg")
 
 
