@@ -222,7 +222,11 @@ class Ward:
         self.counts[f"{alert['kind']} {alert['state']}"] += 1
         if alert["state"] == "raised":
             self.given[alert["stay"]].values["raised"].add(alert["id"])
-            assert status.mode != "standby" or alert["kind"] == "confirm_patient", "an alert in standby"
+            if obeyed and alert["kind"] == "cpp_low":
+                # It may rest on a cuff pressure, and the line reads higher than any of those.
+                self.excused.add(alert["id"])
+            in_standby = status.mode == self.status.mode == "standby"
+            assert not in_standby or alert["kind"] == "confirm_patient", "an alert in standby"
         if alert["kind"] in PHYSIOLOGICAL and obeyed not in (
             *JUDGING,
             *ENDINGS * (alert["state"] == "cleared"),
