@@ -17,6 +17,8 @@ def by_hand(page, rig, look):
     """The patient's flow is poor on the left only."""
     rig.meddling["fv_left"] = hiss()
     use(page, "New patient", label="Fall, 71")
+    # The page closes any dialog when it learns of the new stay.
+    see(page, "#bed-tile", "Fall, 71")
     use(page, "Cuff", sys_mmhg=135, dia_mmhg=80)
     page.click("#examine")
     page.get_by_role("button", name="Examine left").click()
