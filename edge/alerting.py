@@ -66,8 +66,9 @@ class Alerting:
         faults = self.faults.measures(window.faults, failed, summary.flags)
         alerts = []
         if inferred:
-            alerts += self.judge(self._patient_measures(summary, inferred), summary)
-            later = [*self._prolonged(summary), *self._technical(window, summary, inferred), *faults]
+            faded = self._faded(inferred.looks)
+            alerts += self.judge(self._patient_measures(summary, inferred, faded), summary)
+            later = [*self._prolonged(summary), *self._technical(window, summary, bool(faded)), *faults]
             alerts += self.judge(later, summary)
             self.arbiter.sound_what_still_holds(pulse=not self._stay.presence.absent_s)
         return alerts + self.judge([question_measure(self._stay.doubt)], summary)
@@ -90,8 +91,8 @@ class Alerting:
 
     def standing_measures(self) -> list[Measure]:
         """What stands after an examination, which is judged at once."""
-        patient, analysis = self._patient, self._settings.analysis
-        measures = self._flow_measures(self.looks, at_once=True)
+        patient, analysis, looks = self._patient, self._settings.analysis, self.looks
+        measures = self._flow_measures(looks, self._faded(looks), at_once=True)
         # With a baseline or a calibration, the running estimate knows more than one look does.
         if self.spot_checks and not (patient.reference.usual or patient.calibration):
             pressure = patient.pressure_now(self._state.cuff, analysis)
@@ -103,8 +104,8 @@ class Alerting:
         due_s = self._stay.exam_due_s
         return Measure("exam_due", due_s is not None and due_s <= 0)
 
-    def _patient_measures(self, summary: Summary, inferred: Inferred) -> Iterable[Measure]:
-        flows = self._flow_measures(inferred.looks, at_once=False)
+    def _patient_measures(self, summary: Summary, inferred: Inferred, faded: list[Look]) -> Iterable[Measure]:
+        flows = self._flow_measures(inferred.looks, faded, at_once=False)
         measures = [
             *(flows if inferred.flows else ()),
             *patient_measures(summary, inferred, self._detector, is_trusted=self._trusts_level),
@@ -112,9 +113,9 @@ class Alerting:
         ]
         return {measure.kind: measure for measure in measures}.values()
 
-    def _flow_measures(self, looks: list[Look], *, at_once: bool) -> list[Measure]:
+    def _flow_measures(self, looks: list[Look], faded: list[Look], *, at_once: bool) -> list[Measure]:
         """The active alerts' texts follow them, whether or not they are then judged."""
-        measures = [*flow_measures(looks, self._faded(looks), at_once=at_once)]
+        measures = [*flow_measures(looks, faded, at_once=at_once)]
         for measure in measures:
             self.arbiter.restate(measure)
         return measures
@@ -142,14 +143,12 @@ class Alerting:
             Measure("plateau_prolonged", seen_s, f"{seen_s / 60:.0f} min so far", estimate_evidence(summary))
         ]
 
-    def _technical(self, window: RawWindow, summary: Summary, inferred: Inferred) -> list[Measure]:
-        raised, moved = (
-            bool(self.arbiter.active("pressure_lost")),
-            self._patient.placement.departed_from is not None,
-        )
+    def _technical(self, window: RawWindow, summary: Summary, has_faded: bool) -> list[Measure]:
+        raised = bool(self.arbiter.active("pressure_lost"))
+        moved = self._patient.placement.departed_from is not None
         pressure = pressure_measure(self._state.pressure, summary, new_cuff=bool(window.cuff), raised=raised)
         return [
-            signal_measure(summary, has_faded=bool(self._faded(inferred.looks))),
+            signal_measure(summary, has_faded=has_faded),
             *filter(None, [pressure]),
             Measure(
                 "confirm_side", self.probe_side == "unnamed", "it came back with quite another pulse" * moved

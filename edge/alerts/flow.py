@@ -17,7 +17,7 @@ FLOW_KINDS = tuple(_PATTERNS)
 FADED = "the pulse has since faded away, so the flow may have stopped"
 
 
-def flow_measures(looks: Sequence[Look], faded: Sequence[Look] = (), *, at_once: bool) -> Iterator[Measure]:
+def flow_measures(looks: Sequence[Look], faded: Sequence[Look], *, at_once: bool) -> Iterator[Measure]:
     """A window raises an alert only by what it shows itself. What stands from earlier keeps one."""
     for kind, (raising, keeping) in _PATTERNS.items():
         found = sorted((look for look in looks if look.flow in raising), key=lambda look: look.place)

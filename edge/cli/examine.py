@@ -57,9 +57,8 @@ def examine(
         if doubt := doubt_about(command):
             log.warning("%s Check it.", doubt)
     bedside, alerting = unit.bedside, unit.bedside.alerting
-    worse = max(
-        alerting.exams.values(), key=lambda exam: (exam.nicp or 0, exam.side == alerting.looks[0].place)
-    )
+    exams, gravest = alerting.exams.values(), alerting.looks[0].place
+    worse = max(exams, key=lambda exam: (exam.nicp or 0, exam.side == gravest))
     # Raised again from both sides, so that no alert quotes the first side alone.
     bedside.state.alerts.watches = []
     alerts = alerting.judge(alerting.standing_measures(), unit.pipeline.unit_now())
@@ -72,7 +71,7 @@ def examine(
         print(msgspec.json.encode({"v": 1, **result, "sides": sides, "alerts": alerts}).decode())
         return
     lines = [
-        *(exam.text for exam in alerting.exams.values()),
+        *(exam.text for exam in exams),
         "",
         f"Screen: {worse.screen or 'none' + ', as normal flow says little in a child' * child}.",
         *(f"- {reason}." for reason in worse.screen_reasons),

@@ -171,13 +171,10 @@ class Patient(Struct, kw_only=True):
         named = {place: side for place, side in heard.items() if place != "unnamed"}
         examined = self.exams.follow(named, self.pressure_now(window.cuff, analysis))
         looks = self.looks(profile, analysis)
-        fresh = {
-            name: place for name, place in places.items() if place in heard and not self.screen[place].age_s
-        }
         flows = {
-            name: self.screen[place].flow(place, profile)
-            for name, place in fresh.items()
-            if self.screen[place].values
+            name: look.flow
+            for name, place in places.items()
+            if place in heard and (look := self.screen[place].look(place, profile)) and not look.age_s
         }
         screened = screen(looks, profile) if flows else (None, [])
         if pis := [side.pi for side in heard.values() if side.pi]:
@@ -212,7 +209,8 @@ class Patient(Struct, kw_only=True):
             # The probe has stayed on, so this is the answer to which side it was.
             if was == "unnamed" and self.is_heard:
                 self.screen[begun[0].side] = self.screen.pop("unnamed", Findings())
-        was_sick = was in self.screen and self.screen[was].flow(was, profile) in ABNORMAL
+        last = self.screen.get(was, Findings()).look(was, profile)
+        was_sick = last is not None and last.flow in ABNORMAL
         self.placement.follow(side, window.probe_shares.get(channel, 1), was_sick=was_sick)
         place = self.place_of(channel)
         if self.reference.usual is None and (place != was or (begun and not self.is_heard)):

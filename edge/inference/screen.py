@@ -7,7 +7,7 @@ from msgspec import Struct
 from edge.conditions import Profile
 from edge.inference import tuning
 from edge.inference.flow import ABNORMAL, ALERTING, CRITICAL, KEYS, Look, failed_tests, look_at, values_of
-from edge.messages import Flow, Place, Screen, Side
+from edge.messages import Place, Screen, Side
 from edge.methods import published
 from edge.signals.timebase import WINDOW_S
 
@@ -28,8 +28,8 @@ class Findings(Struct):
     findings: list[str] = []
     age_s: float = 0
 
-    def flow(self, place: Place, profile: Profile) -> Flow | None:
-        return look_at(place, self.age_s, self.values, self.findings, profile).flow if self.values else None
+    def look(self, place: Place, profile: Profile) -> Look | None:
+        return look_at(place, self.age_s, self.values, self.findings, profile) if self.values else None
 
     def follow(self, side: Side | None) -> None:
         known, heard = {}, values_of(side) if side and side.fv_dia is not None else {}
@@ -57,8 +57,10 @@ class Findings(Struct):
 
 def screen(standing: Sequence[Look], profile: Profile) -> tuple[Screen | None, list[str]]:
     """Flow that was sick counts until that place is seen again. Other flow counts only while it is recent."""
-    newest_s = min(look.age_s for look in standing)
-    looks = [look for look in standing if look.flow in ALERTING or look.age_s - newest_s <= tuning.RECENT_S]
+    newest = min(standing, key=lambda look: look.age_s)
+    looks = [
+        each for each in standing if each.flow in ALERTING or each.age_s - newest.age_s <= tuning.RECENT_S
+    ]
     reasons = [f"On {place_of(look)}, {reason}" for look in looks for reason in look.reasons]
     reasons += [*([] if profile.withholding else difference(looks)), *profile.caveats]
     if any(look.flow in ABNORMAL for look in looks):
@@ -71,12 +73,8 @@ def screen(standing: Sequence[Look], profile: Profile) -> tuple[Screen | None, l
         # After the first day, the children's rule misses half of those whose ICP is high.
         return None, reasons
     is_both = {"left", "right"} <= {look.place for look in looks}
-    where = "both sides" if is_both else f"{min(looks, key=_age).where}, the only side measured"
+    where = "both sides" if is_both else f"{newest.where}, the only side measured"
     return "reassuring", [f"Flow is normal on {where}, which makes raised ICP less likely", *reasons]
-
-
-def _age(look: Look) -> float:
-    return look.age_s
 
 
 def place_of(look: Look) -> str:

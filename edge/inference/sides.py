@@ -67,11 +67,7 @@ def standing(
     An examination replaces what came before it. It then stands beside what a probe shows there, and the
     worse counts, until the probe has been heard for long enough to replace it in turn.
     """
-    looks = {
-        place: look_at(place, probe.age_s, probe.values, probe.findings, profile)
-        for place, probe in probes.items()
-        if probe.values
-    }
+    looks = {place: look for place, probe in probes.items() if (look := probe.look(place, profile))}
     for exam in exams.latest:
         look, heard = examined(exam, profile, analysis).look, looks.get(exam.side)
         if heard is None or heard.age_s > exam.age_s + 2 * WINDOW_S:
