@@ -15,13 +15,13 @@ from playwright.sync_api import Page
 
 from edge.config.broker import MqttConfig
 from edge.config.page import Site
-from edge.ward.server import serving
+from edge.ward.web.server import serving
 from tests.brokers import Broker, Cable
 from tests.units import ROLES, patient
 from tests.ward.looking import DESKTOP, PHONE, chromium_page, confirm, fill_in, see, use
 from tests.ward.rigs import Rig
-from tests.ward.test_journeys import PROBES, ride, shift
-from tests.ward.test_spot_checks import spot_checks
+from tests.ward.web.test_journeys import PROBES, ride, shift
+from tests.ward.web.test_spot_checks import spot_checks
 
 MANUAL = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 # Those in the manual. A long view is cut at the screen's edge.

@@ -35,7 +35,7 @@ from tests.brokers import Broker, Cable
 from tests.units import RATE_HZ, ROLES, patient, wait_until
 from tests.ward.looking import chromium_page, detail, open_when_served, see
 from tests.ward.rigs import Rig, page_of
-from tests.ward.test_journeys import PROBES, ride
+from tests.ward.web.test_journeys import PROBES, ride
 
 PHASE_S, KILLS = 40, 3
 FLOOD_S, FLOOD_REQUESTS, FLOOD_CONNECTIONS = 30, 20_000, 100

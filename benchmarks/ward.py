@@ -35,10 +35,10 @@ from edge.mqtt.credentials import load_credentials
 from edge.protocol.reports import Health, Status
 from edge.protocol.topics import topic
 from edge.steps import Feed, Setup
+from edge.ward.beds.run_clock import RunClock
 from edge.ward.history.keeper import History
 from edge.ward.history.rows import COLUMNS, Alerted, Commanded, row_of
 from edge.ward.history.store import FILE_NAME, Store
-from edge.ward.run_clock import RunClock
 from hal.readings import Block, Role
 from simulators.patients import RATE_HZ, simulate
 from tests.brokers import MOSQUITTO, Broker

@@ -82,7 +82,7 @@ def _check_page(unit: Config) -> list[Finding]:
         return []
     try:
         require_extra("ward", "aiohttp")
-        from edge.ward.server import probe_site
+        from edge.ward.web.server import probe_site
 
         probe_site(unit.page)
     except InputError as error:

@@ -27,7 +27,7 @@ from edge.errors import InputError
 from edge.extras import require_extra
 from edge.messages import Alert, AlertKind, Event
 from edge.mqtt.connection import Received
-from edge.ward.feed import Feed
+from edge.ward.feed.broker import BrokerFeed
 from edge.ward.strip_chart import StripChart, clock
 from hal.readings import Block, Role
 
@@ -120,7 +120,7 @@ def _events(
 ) -> Generator[Event, None, None]:
     """What comes back from the broker. `sent` gathers what went to it."""
     inbound, stop_unit, count = queue.Queue[Received](), threading.Event(), 0
-    with Feed(mqtt, inbound.put, lambda _: None), ThreadPoolExecutor() as pool:
+    with BrokerFeed(mqtt, inbound.put, lambda _: None), ThreadPoolExecutor() as pool:
         source = _source(story.patient, story.minutes, SPEED)
         unit = pool.submit(run_unit, source, "simulated", mqtt=mqtt, stop=stop_unit, on_message=sent.append)
         heard_at = time.monotonic()
@@ -140,7 +140,7 @@ def _events(
 
 
 def _show_ward(mqtt: MqttConfig, stop: threading.Event) -> None:
-    from edge.ward.server import serving
+    from edge.ward.web.server import serving
 
     with (
         # A unit takes marks only while it records.

@@ -9,7 +9,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from edge.errors import InputError
-from edge.ward.logins import MAX_NAME_LENGTH, MIN_PASSWORD_LENGTH, folded, hashed, read_logins, write_logins
+from edge.ward.web.logins import (
+    MAX_NAME_LENGTH,
+    MIN_PASSWORD_LENGTH,
+    folded,
+    hashed,
+    read_logins,
+    write_logins,
+)
 
 log = logging.getLogger(__name__)
 

@@ -54,11 +54,11 @@ def page_command(device: str, page: PageConfig, state_dir: Path | None) -> list[
 
 def _serve(unit: socket.socket, brief: _Brief) -> None:
     require_extra("ward", "aiohttp")
-    from edge.ward.board import Board
+    from edge.ward.beds.board import Board
+    from edge.ward.feed.unit_socket import UnitFeed
     from edge.ward.history.keeper import History
-    from edge.ward.routes import Setting
-    from edge.ward.server import page_of
-    from edge.ward.unit_feed import UnitFeed
+    from edge.ward.web.routes import Setting
+    from edge.ward.web.server import page_of
 
     try:
         history = History(brief.state_dir, brief.page.history_mb)

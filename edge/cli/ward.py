@@ -46,7 +46,7 @@ def ward(
 ) -> None:
     """Serve a live page of every unit, the most urgent first, and print its address."""
     require_extra("ward", "aiohttp")
-    from edge.ward.server import serving
+    from edge.ward.web.server import serving
 
     try:
         site = Site(

@@ -8,8 +8,8 @@ from rich.console import Console
 
 from edge.cli.running import BrokerOption, MqttConfigOption, stop_on_signal, viewer_broker
 from edge.errors import InputError
-from edge.ward.board import Board
-from edge.ward.feed import Feed
+from edge.ward.beds.board import Board
+from edge.ward.feed.broker import BrokerFeed
 from edge.ward.history.keeper import History
 from edge.ward.terminal import print_changes, show_table
 
@@ -22,11 +22,11 @@ def watch(broker: BrokerOption = None, config: MqttConfigOption = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # The heading says what the feed would log.
-    logging.getLogger("edge.ward.feed").disabled = True
+    logging.getLogger("edge.ward.feed.broker").disabled = True
     with (
         stop_on_signal() as stop,
         history,
-        Feed(viewer_broker(broker, config), board.take, board.set_broker_problem) as feed,
+        BrokerFeed(viewer_broker(broker, config), board.take, board.set_broker_problem) as feed,
     ):
         if feed.problem:
             raise InputError(feed.problem)

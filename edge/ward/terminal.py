@@ -10,9 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from edge.messages import Priority
-from edge.ward.board import MAX_BEDS, Board, View
-from edge.ward.tile import Tile
-from edge.ward.wording import UNCONFIRMED
+from edge.ward.beds.board import MAX_BEDS, Board, View
+from edge.ward.views.tile import Tile
+from edge.ward.views.wording import UNCONFIRMED
 
 MARKS: dict[Priority, str] = {"high": "!!!", "medium": "!!", "low": "!"}
 STYLES: dict[Priority, str] = {"high": "bold white on red", "medium": "black on yellow", "low": "cyan"}

@@ -5,9 +5,9 @@ from urllib.parse import urlencode
 
 from edge.config.broker import MqttConfig
 from edge.config.page import Site
-from edge.ward.logins import matches, read_logins
-from edge.ward.server import serving
-from tests.ward.test_server import ask
+from edge.ward.web.logins import matches, read_logins
+from edge.ward.web.server import serving
+from tests.ward.web.test_server import ask
 
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 SAMPLE = (

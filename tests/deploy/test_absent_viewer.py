@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from edge.config.broker import MqttConfig
-from edge.ward.feed import Feed
+from edge.ward.feed.broker import BrokerFeed
 from tests.brokers import Cable
 from tests.deploy.ward_broker import (
     CERTIFICATE_PORT,
@@ -32,7 +32,7 @@ def test_the_wards_page_loses_nothing_while_its_cable_is_out(ward, meanwhile):
     heard, sent = [], []
     with Cable(port=ward.ports[VIEWER_PORT]) as cable:
         login = ward.login(VIEWER, VIEWER_PORT) | {"url": cable.url.replace("mqtt:", "mqtts:")}
-        with Feed(MqttConfig(**login), heard.append, lambda _problem: None) as feed:
+        with BrokerFeed(MqttConfig(**login), heard.append, lambda _problem: None) as feed:
             cable.unplugged = True
             wait_until(lambda: feed.problem)
             if meanwhile:

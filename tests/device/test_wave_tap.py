@@ -7,8 +7,8 @@ from edge.device import wave_tap
 from edge.mqtt.connection import Received
 from edge.protocol.reports import Status
 from edge.steps import Feed
-from edge.ward import inbox
-from edge.ward.waves import LiveWaves
+from edge.ward.beds.waves import LiveWaves
+from edge.ward.feed import inbox
 from hal.readings import Block, Numerics
 from tests.units import Sensors, Viewer, live, patient, running
 

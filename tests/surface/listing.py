@@ -16,7 +16,7 @@ import typer.main
 from edge.cli.main import _build_app
 from edge.config.unit import Config
 from edge.protocol.topics import Topic, topic
-from edge.ward.routes import make_app
+from edge.ward.web.routes import make_app
 
 DOCS = Path(__file__).parents[2] / "docs"
 

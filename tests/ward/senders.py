@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from edge.mqtt.connection import Received
-from edge.ward.board import Board
+from edge.ward.beds.board import Board
 from edge.ward.history.keeper import History
 
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from edge.messages import Priority, Quality, Summary
-from edge.ward.wording import estimate_of, plausible, rise_of
+from edge.ward.views.wording import estimate_of, plausible, rise_of
 
 if TYPE_CHECKING:
     from edge.messages import Exam as AnyExam
 else:
-    from edge.ward.inbox import AnyExam
+    from edge.ward.feed.inbox import AnyExam
 
 SIDE_COLUMNS = ("fv_left", "pi_left", "fv_right", "pi_right")
 COLUMNS = (

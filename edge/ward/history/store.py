@@ -8,9 +8,9 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import InputError
+from edge.ward.beds.run_clock import RunClock
 from edge.ward.history.placing import Clocks
 from edge.ward.history.rows import COLUMNS, SIDE_COLUMNS, Commanded, Event, Row, unnamed_stay
-from edge.ward.run_clock import RunClock
 
 FILE_NAME = "history.sqlite"
 VERSION = 2

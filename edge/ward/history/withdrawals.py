@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from edge.ward.history.rows import Commanded, Event, Examined
-from edge.ward.wording import plausible
+from edge.ward.views.wording import plausible
 
 # A window is worked out this long after its end, with a calibration that came meanwhile.
 _CLOSING_S = 2.0

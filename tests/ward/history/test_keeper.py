@@ -8,8 +8,8 @@ import pytest
 
 from edge import linux
 from edge.errors import InputError
-from edge.ward import detail
 from edge.ward.history.store import FILE_NAME, VERSION
+from edge.ward.views import detail
 from tests.ward.senders import Ward, date
 
 

@@ -1,0 +1,59 @@
+"""A bed's last few seconds of samples, and how good each probe's signal is. None of it is stored."""
+
+from collections import deque
+
+import numpy as np
+from msgspec import Struct
+
+from edge.alerts.table import CHANNELS
+from edge.protocol.waves import MAX_RATE_HZ, Waves
+from edge.ward.beds.signal_bars import signal_bars
+from edge.ward.views.wording import plausible
+
+SPAN_S = 6.0
+# Samples that took longer than this to come would mislead a hand that is aiming.
+_LIVE_S = 2.0
+_NUMERICS_S = 3.0
+
+
+class Shown(Struct):
+    t: list[float]
+    values: list[float]
+    numerics: tuple[float, ...] | None
+    # From 0 to 5, for a probe that gives a waveform.
+    bars: int | None
+
+
+class LiveWaves:
+    def __init__(self) -> None:
+        self.count = 0
+        self._samples: dict[str, deque[tuple[float, float]]] = {}
+        self._numerics: dict[str, tuple[float, tuple[float, ...]]] = {}
+        self._run, self._t, self._sent_at = "", 0.0, -np.inf
+
+    def take(self, waves: Waves, sent_at: float) -> None:
+        if waves.run != self._run:
+            self._samples, self._numerics = {}, {}
+        self._run, self._t, self._sent_at = waves.run, waves.t, sent_at
+        self.count += 1
+        for role in CHANNELS.keys() & waves.traces:
+            trace = waves.traces[role]
+            held = self._samples.setdefault(role, deque(maxlen=round(SPAN_S * MAX_RATE_HZ)))
+            for t, value in zip(trace.t, trace.values, strict=False):
+                if plausible(value) is not None and (held[-1][0] if held else -1) < t < waves.t + SPAN_S:
+                    held.append((t, value))
+            if trace.numerics and None not in map(plausible, trace.numerics):
+                self._numerics[role] = waves.t, trace.numerics
+
+    def shown(self, now: float) -> dict[str, Shown]:
+        """By role. Empty unless it is live."""
+        if now - self._sent_at > _LIVE_S:
+            return {}
+        shown = {}
+        for role, held in self._samples.items():
+            t, values = np.array([each for each in held if each[0] > self._t - SPAN_S]).reshape(-1, 2).T
+            given_t, numerics = self._numerics.get(role, (-np.inf, None))
+            numerics = numerics if self._t - given_t < _NUMERICS_S else None
+            bars = None if role == "abp" or numerics else signal_bars(t, values, self._t)
+            shown[role] = Shown(t.tolist(), values.tolist(), numerics, bars)
+        return shown

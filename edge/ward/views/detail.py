@@ -1,0 +1,120 @@
+"""What a bed's own view and its hand-over sheet add to the tile: one stay's trends and log."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from edge.conditions import CONDITIONS
+from edge.signals.timebase import WINDOW_S
+from edge.ward.beds.bed import Bed
+from edge.ward.history.past import Past, Stay
+from edge.ward.history.rows import COLUMNS, Commanded, Event
+from edge.ward.history.withdrawals import voids
+from edge.ward.views import wording
+from edge.ward.views.log import Entry, entries
+from edge.ward.views.wording import plausible, printable
+from hal.readings import Floats
+
+MAX_POINTS = 1440
+MAX_ENTRIES = 1000
+_MAX_STAYS = 30
+_MAX_CYCLE_POINTS = 200
+_GAP_S = 25
+
+
+class Present(Struct):
+    """What the bed's unit last said."""
+
+    stay: str | None
+    # Whether it has said at all which stay it has, or that it has none.
+    told: bool
+    # Of the latest window, from 0 to 100. Empty unless that is current.
+    cycles: dict[str, list[int]]
+    # By kind of alert.
+    limits: dict[str, float]
+    roles: list[str]
+    zeroable: list[str]
+    active_ids: set[str]
+    # The name of each condition that the unit can be told of.
+    conditions: dict[str, str]
+    patient: dict[str, str]
+
+
+class Detail(Struct):
+    present: Present
+    # The stay that the rest is of, and all that the bed has had, newest first.
+    stay: Stay | None
+    stays: list[Stay]
+    # What each fact about that stay's patient does to the results.
+    patient: dict[str, str]
+    # A list for `at` and for each of the history's columns. NaN goes out as null.
+    trend: dict[str, list[float]]
+    # Over one window, each point is the window with the highest estimate in a step of this length.
+    step_s: float
+    standby: list[tuple[float, float]]
+    history: list[Entry]
+    history_is_whole: bool
+
+
+def present_of(bed: Bed, now: float) -> Present:
+    status, cycles = bed.status, {}
+    if bed.latest and bed.contact(now) == "live":
+        cycles = {"abp": bed.latest.abp_cycle} | {name: s.fv_cycle for name, s in bed.latest.sides.items()}
+    tables = status.limits or {} if status else {}
+    limits = {kind: plausible(table.get("limit")) for kind, table in tables.items()}  # type: ignore[attr-defined]
+    return Present(
+        bed.stay,
+        status is not None,
+        {name: cycle[:_MAX_CYCLE_POINTS] for name, cycle in cycles.items() if cycle},
+        {kind: limit for kind, limit in limits.items() if limit is not None},
+        list(status.roles or ()) if status else [],
+        list(status.zeroable or ()) if status else [],
+        {alert.id for alert in status.alerts or ()} if status else set(),
+        {key: effect.name for key, effect in CONDITIONS.items() if bed.can_examine},
+        wording.patient(status.child, status.conditions) if status else {},
+    )
+
+
+def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s: float | None) -> Detail:
+    """Of the present stay unless another is named, and of all of it unless a span is given."""
+    stays = past.stays()
+    for each in stays:
+        each.label = each.label and printable(each.label, 40)
+    if stay is None:
+        stay = stays[0].id if stays and not present.told else present.stay
+    shown = next((each for each in stays if each.id == stay), None)
+    length_s = span_s or (shown.ended - shown.began if shown else 0)
+    step_s = WINDOW_S * max(math.ceil(length_s / MAX_POINTS / WINDOW_S), 1)
+    rows, history, standby = np.empty((0, len(COLUMNS) + 1)), [], []
+    events = [] if stay is None else past.events(stay, MAX_ENTRIES + 1)
+    if stay is not None:
+        since = now - (span_s or math.inf)
+        rows = past.windows(stay, COLUMNS, since, voids(events), step_s if step_s > WINDOW_S else None)
+        active_ids = present.active_ids if stay == present.stay else set()
+        cuffs, paused = past.where_set(stay, "cuff", "standby")
+        history = entries(events, cuffs, active_ids)
+        standby = _spans(paused[:, 0])
+    return Detail(
+        present,
+        shown,
+        stays[:_MAX_STAYS],
+        present.patient if stay == present.stay else _last_told(events),
+        dict(zip(("at", *COLUMNS), rows.round(2).T.tolist(), strict=True)),
+        step_s,
+        standby,
+        history[:MAX_ENTRIES],
+        max(len(events), len(history)) <= MAX_ENTRIES,
+    )
+
+
+def _last_told(events: list[tuple[float, Event]]) -> dict[str, str]:
+    commands = [event.command for _, event in reversed(events) if isinstance(event, Commanded) and event.ok]
+    told = {key: value for command in commands for key, value in command.items() if value is not None}
+    return wording.patient(told.get("child"), told.get("conditions"))
+
+
+def _spans(ends: Floats) -> list[tuple[float, float]]:
+    """The stretches that these windows cover."""
+    stretches = np.split(ends, np.flatnonzero(np.diff(ends) > _GAP_S) + 1)
+    return [(float(each[0] - WINDOW_S), float(each[-1])) for each in stretches if len(each)]

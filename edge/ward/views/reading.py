@@ -1,0 +1,89 @@
+"""The latest window's numbers as a tile shows them, and the labels that say what they rest on."""
+
+import math
+
+from msgspec import Struct
+
+from edge.messages import Quality, Summary
+from edge.ward.beds.bed import Bed
+from edge.ward.views import wording
+from edge.ward.views.wording import plausible, printable
+
+# The screen can find fault with four values on each side.
+_MAX_REASONS = 8
+
+
+class Reading(Struct):
+    """Each estimate is a value and the ends of its interval, in mmHg."""
+
+    quality: Quality
+    reasons: list[str]
+    icp: tuple[int, ...] | None
+    cpp: tuple[int, ...] | None
+    rise: int | None
+    # False where only the interval should be read.
+    trusted: bool
+    # Why there is no estimate, if the unit says.
+    withheld: str | None
+    screen_reasons: list[str]
+    abp: float | None
+    hr: float | None
+    reference: float | None
+    # None where they would be the average of two sides that disagree.
+    fv: float | None
+    pi: float | None
+
+
+def reading_of(summary: Summary, had: set[str]) -> Reading:
+    estimate, ncpp, rise = wording.estimate_of(summary), plausible(summary.ncpp), wording.rise_of(summary)
+    icp = cpp = None
+    agree = len({side.flow for side in summary.sides.values() if side.quality != "unusable"}) < 2
+    if estimate:
+        nicp, low, high = estimate
+        icp = wording.whole(nicp, low, high)
+        cpp = None if ncpp is None else wording.whole(ncpp, max(ncpp + nicp - high, 0), ncpp + nicp - low)
+    return Reading(
+        wording.quality_of(summary, had),
+        wording.reasons(summary),
+        icp,
+        cpp,
+        None if rise is None else round(rise),
+        summary.nicp_trusted is not False and "spot_checks" not in summary.flags,
+        summary.nicp_withheld and printable(summary.nicp_withheld),
+        [printable(reason, 200) for reason in summary.screen_reasons[:_MAX_REASONS]],
+        *map(plausible, (summary.abp_mean, summary.hr, summary.icp)),
+        *(plausible(value) if agree else None for value in (summary.fv_mean, summary.pi)),
+    )
+
+
+def labels_of(bed: Bed, now: float) -> list[str]:
+    status, summary = bed.status, bed.latest
+    is_watched = bed.stay and not bed.spot_checks and not (summary and summary.nicp_withheld)
+    limits = wording.limits(status.limits) if status and is_watched else ""
+    labels = [
+        *(wording.patient(status.child, status.conditions) if status else ()),
+        *(wording.modes(summary) if summary else []),
+        _cuff(bed, now),
+        limits and f"Limits {limits}",
+        "Replay" * bed.replay,
+    ]
+    return [label for label in labels if label]
+
+
+def _cuff(bed: Bed, now: float) -> str:
+    status, summary, origin = bed.status, bed.latest, bed.clock.origin
+    needed = summary is not None and summary.abp_mean is None
+    if status and (mean := plausible(status.cuff_mean)) and status.cuff_age_s is not None:
+        if origin is None or status.run != bed.run:
+            return ""
+        age_s = max(now - origin - (status.t or 0), 0) + status.cuff_age_s
+        age = wording.duration(age_s) if age_s >= 7200 else f"{age_s // 60:.0f} min"
+        due = needed and age_s > (status.cuff_valid_s or math.inf)
+        return f"Cuff {'DUE: last ' * due}mean {mean:.0f} mmHg, {age} ago"
+    if summary and (mean := plausible(summary.cuff_mean)):
+        return f"Cuff mean {mean:.0f} mmHg"
+    if needed and "abp" not in bed.had:
+        return "Needs a cuff pressure" + ": CPP not watched" * (not bed.spot_checks)
+    return (
+        "Arterial line unusable: CPP not watched" if needed and summary and summary.nicp is not None else ""
+    )

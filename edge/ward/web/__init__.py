@@ -1,0 +1,1 @@
+"""The page's server, its logins and its static files."""

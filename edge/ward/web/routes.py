@@ -1,0 +1,209 @@
+"""What the page asks of its server. These routes are the page's own; other programs should use MQTT."""
+
+import asyncio
+import math
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import PurePath
+from typing import Literal, Protocol
+
+import msgspec
+from aiohttp import web
+
+from edge.errors import InputError
+from edge.protocol.commands import MAX_BYTES
+from edge.ward.beds.board import Board
+from edge.ward.beds.commands import carry_out, complaint
+from edge.ward.feed.dialect import Unlikely
+from edge.ward.feed.sender import Answer, CommandSender
+from edge.ward.web.access import Login, add_headers, guard
+
+# A request for news is held this long at most, so that no news also proves the connection.
+_HOLD_S = 1.0
+_LOOK_S = 0.1
+_WAVES_LOOK_S = 0.03
+_MAX_DOWNLOADS, _STALLED_S = 2, 60
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+class Recordings(Protocol):
+    """A unit's recorded stays."""
+
+    def listed(self) -> Sequence[object]: ...
+
+    def archive(self, stay: str) -> Iterator[bytes]:
+        """A .zip in pieces. Raises InputError at once if there is no such stay."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """Whose page it is."""
+
+    of: Literal["ward", "unit"] = "ward"
+    simulated: bool = False
+    recordings: Recordings | None = None
+
+
+def make_app(
+    board: Board, feed: CommandSender, login: Login | None, setting: Setting | None = None
+) -> web.Application:
+    routes = _Routes(board, feed, login, setting or Setting())
+    app = web.Application(middlewares=[guard(login)], client_max_size=MAX_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.router.add_get("/", routes.file)
+    app.router.add_get("/static/{file}", routes.file)
+    app.router.add_get("/login", routes.log_in)
+    app.router.add_post("/login", routes.log_in)
+    app.router.add_post("/logout", routes.log_out)
+    app.router.add_get("/api/ward", routes.news)
+    app.router.add_get("/api/units", routes.units)
+    app.router.add_get("/api/beds/{name}", routes.detail)
+    app.router.add_post("/api/beds/{name}", routes.command)
+    app.router.add_get("/api/beds/{name}/waves", routes.waves)
+    app.router.add_get("/api/recordings", routes.recordings)
+    app.router.add_get("/api/recordings/{stay}", routes.download, allow_head=False)
+    return app
+
+
+class _Routes:
+    def __init__(self, board: Board, feed: CommandSender, login: Login | None, setting: Setting) -> None:
+        self._board, self._feed, self._login, self._setting = board, feed, login, setting
+        # Tells a page that its revision and its times were another process's.
+        self._session = secrets.token_hex(6)
+        # Slow work is done one piece at a time, so that no number of requests can starve the news.
+        self._guessing, self._reading = asyncio.Lock(), asyncio.Lock()
+        self._downloads = asyncio.Semaphore(_MAX_DOWNLOADS)
+        self._files = {
+            file.name: file.read_text("utf-8")
+            for file in (files("edge.ward.web") / "static").iterdir()
+            if PurePath(file.name).suffix in _TYPES
+        }
+
+    async def file(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("file", "index.html")
+        if name not in self._files:
+            raise web.HTTPNotFound
+        return web.Response(text=self._files[name], content_type=_TYPES[PurePath(name).suffix])
+
+    async def log_in(self, request: web.Request) -> web.Response:
+        login, address, status, problem = self._login, request.remote or "", 200, ""
+        admitted = web.Response(status=303, headers={"Location": "/"})
+        if login is None or login.holder(request) is not None:
+            return admitted
+        if request.method == "POST":
+            try:
+                form = {key: value for key, value in (await request.post()).items() if isinstance(value, str)}
+            except (ValueError, LookupError):
+                form = {}
+            wrong = "Wrong name or password." if login.named else "Wrong password."
+            async with self._guessing:
+                status, problem = (429, "Too many tries.") if login.wait_s(address) else (401, wrong)
+                guess = address, form.get("password", ""), form.get("name", "")
+                if (name := await asyncio.to_thread(login.guess, *guess)) is not None:
+                    login.give_ticket(name, request, admitted)
+                    return admitted
+            if wait_s := login.wait_s(address):
+                problem += f" Wait {math.ceil(wait_s)} s before the next."
+        page = self._files["login.html"].replace("<!-- problem -->", problem)
+        page = page.replace(" disabled hidden", "") if login.named else page
+        return web.Response(text=page, status=status, content_type="text/html")
+
+    async def log_out(self, request: web.Request) -> web.Response:
+        response = web.Response(status=303, headers={"Location": "/login"})
+        if self._login:
+            self._login.take_ticket(request, response)
+        return response
+
+    async def news(self, request: web.Request) -> web.Response:
+        since = _number(request, "since", -1) if request.query.get("session") == self._session else -1
+        await _until(lambda: self._board.view(int(since)).revision != since, _LOOK_S)
+        view, clocks = self._board.view(int(since)), self._board.history.clocks()
+        about = {
+            "session": self._session,
+            "of": self._setting.of,
+            "simulated": self._setting.simulated,
+            "user": self._login.holder(request) if self._login else None,
+            "date": clocks.date,
+            "date_is_sure": clocks.date_is_sure,
+        }
+        return _json(msgspec.structs.asdict(view) | about)
+
+    async def units(self, _request: web.Request) -> web.Response:
+        return _json(self._board.units())
+
+    async def detail(self, request: web.Request) -> web.Response:
+        wanted = request.match_info["name"], request.query.get("stay"), _number(request, "span_s", 0) or None
+        try:
+            async with self._reading:
+                return _json(await asyncio.to_thread(self._board.detail, *wanted))
+        except KeyError:
+            raise web.HTTPNotFound from None
+
+    async def waves(self, request: web.Request) -> web.Response:
+        name, after = request.match_info["name"], _number(request, "after", -1)
+        try:
+            with self._board.holding(name) as (place, _):
+                if place.bed.mode is not None:
+                    self._feed.ask_for_waves(name)
+            await _until(lambda: place.waves.count != after, _WAVES_LOOK_S)
+            with self._board.holding(name) as (place, now):
+                return _json({"count": place.waves.count, "traces": place.waves.shown(now)})
+        except KeyError:
+            raise web.HTTPNotFound from None
+
+    async def command(self, request: web.Request) -> web.Response:
+        # No other site's form can send this type.
+        if request.content_type != "application/json":
+            raise web.HTTPUnsupportedMediaType
+        by = (self._login and self._login.holder(request)) or f"the {self._setting.of}'s page"
+        try:
+            fields = msgspec.json.decode(await request.read(), type=dict[str, object]) | {"by": by}
+            answer, status = await carry_out(self._board, self._feed, request.match_info["name"], fields), 200
+        except Unlikely as doubt:
+            return _json({"ok": False, "text": str(doubt), "unlikely": True})
+        except KeyError:
+            answer, status = Answer(False, "Not sent: there is no such bed."), 404
+        except (ValueError, RecursionError) as error:
+            answer, status = complaint(error), 400
+        return _json(answer._asdict(), status)
+
+    async def recordings(self, _request: web.Request) -> web.Response:
+        recordings = self._setting.recordings
+        async with self._reading:
+            return _json(await asyncio.to_thread(recordings.listed) if recordings else [])
+
+    async def download(self, request: web.Request) -> web.StreamResponse:
+        if not self._setting.recordings:
+            raise web.HTTPNotFound(text="Recordings are kept on each unit. Open the unit's own page.")
+        if self._downloads.locked():
+            raise web.HTTPTooManyRequests(text="Other downloads are under way. Try again when they end.")
+        async with self._downloads:
+            try:
+                pieces = await asyncio.to_thread(self._setting.recordings.archive, request.match_info["stay"])
+            except InputError:
+                raise web.HTTPNotFound(text="This unit has no recording of that stay.") from None
+            response = web.StreamResponse(headers={"Content-Type": "application/zip"})
+            await response.prepare(request)
+            while (piece := await asyncio.to_thread(lambda: next(pieces, None))) is not None:
+                # A phone that has left must not hold its turn for ever.
+                await asyncio.wait_for(response.write(piece), _STALLED_S)
+            return response
+
+
+async def _until(has_news: Callable[[], bool], look_s: float) -> None:
+    """Waiting first paces a page, which asks again at once."""
+    for _ in range(round(_HOLD_S / look_s)):
+        await asyncio.sleep(look_s)
+        if has_news():
+            return
+
+
+def _number(request: web.Request, key: str, default: float) -> float:
+    text = request.query.get(key, "")
+    return float(text) if text.isascii() and text.isdigit() and len(text) < 16 else default
+
+
+def _json(value: object, status: int = 200) -> web.Response:
+    return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")
