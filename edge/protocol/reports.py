@@ -27,6 +27,15 @@ class Finding(Struct):
     age_s: float
 
 
+class Interrupted(Struct):
+    """A stay that the unit could not safely carry on with after a restart. `resume` takes it up again."""
+
+    stay: str
+    label: str | None
+    # The kinds of alert that were active in it, the gravest first.
+    alerts: list[AlertKind]
+
+
 class Status(Report, kw_only=True, tag="status"):
     """Retained. The last will is a status too, in which what cannot be known is null."""
 
@@ -75,6 +84,8 @@ class Status(Report, kw_only=True, tag="status"):
     # The time between reminders, and until the next, which is negative once it is overdue.
     remind_s: float | None = None
     exam_due_s: float | None = None
+    # While the unit asks whether this is the patient of that stay.
+    interrupted: Interrupted | None = None
 
 
 class Health(Report, kw_only=True, tag="health"):
@@ -107,3 +118,5 @@ class Response(Report, kw_only=True, tag="response"):
     command: Command | None = None
     t: float | None = None
     stay: str | None = None
+    # Of a `resume` that took up an interrupted stay: the stay since the restart, which is now part of it.
+    joined: str | None = None

@@ -10,6 +10,7 @@ import pytest
 
 from edge.config.page import Site
 from edge.errors import InputError
+from edge.ward.beds import commands
 from edge.ward.web.access import Login
 from edge.ward.web.server import serving
 from tests.brokers import require
