@@ -194,6 +194,8 @@ class Ward:
         before, self.status, summary = self.status, self.run.status(self.t), None
         for letter in self.run.take_letters():
             message = json.loads(letter.payload)
+            if message["type"] == "response":
+                continue
             assert message["stay"] == before.stay is not None, "a message names another stay"
             self.published[message["run"], message["stay"]].append(anonymous(message))
             if message["type"] == "summary":

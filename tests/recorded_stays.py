@@ -65,7 +65,8 @@ class Run:
     def stop(self):
         self.unit.recorder.close(60)
         self._state_dir.release()
-        self.published = [json.loads(letter.payload) for letter in self.unit.take_letters()]
+        letters = [json.loads(letter.payload) for letter in self.unit.take_letters()]
+        self.published = [message for message in letters if "seq" in message]
         return self
 
 

@@ -234,7 +234,7 @@ def test_no_alert_shows_a_flag_or_a_path(in_wave):
 def test_what_was_obeyed_at_the_bedside_waits_for_the_ward():
     unit = Unit()
     for kind in ("resume", "nonsense"):
-        unit.run.answer_at_bedside(own_command(kind, "Kim"), 3.0)
+        unit.run.answer(own_command(kind, "Kim"), 3.0)
     (kept,) = unit.said(type="response")
     assert (kept["stay"], kept["t"], kept["command"]["type"], kept["command"]["by"]) == (
         "a",

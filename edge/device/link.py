@@ -67,6 +67,7 @@ class Link:
         self._bell.ring()
 
     def respond(self, response: Response) -> None:
+        """For a refusal, which changed nothing and so is not stored."""
         self._responses.append(response)
         self._bell.ring()
 
@@ -153,6 +154,7 @@ class Link:
             payload = msgspec.json.encode(report)
             in_flight[connection.publish(name, payload, retain=isinstance(report, Status))] = name
 
+        letter: Letter | None = None
         began = answered_at = status_at = health_due = time.monotonic()
         while True:
             now, finishing, stopping = time.monotonic(), self._finishing, self._stopping
@@ -173,12 +175,15 @@ class Link:
             if now >= health_due and has_room():
                 health_due = now + HEALTH_EVERY_S
                 send(topic(self._device, "health"), self._health())
-            while has_room() and not stopping and (letter := self._outbox.take()):
-                in_flight[connection.publish(letter.topic, letter.payload)] = letter
+            # A letter waits for the status that was set before it was made, which shows its effect.
+            while has_room() and not stopping and (letter := letter or self._outbox.take()):
+                if status is not self._status:
+                    break
+                in_flight[connection.publish(letter.topic, letter.payload)], letter = letter, None
             if len(in_flight) < _IN_FLIGHT:
                 self._waves.send(connection)
 
-            all_taken = self._outbox.all_taken
+            all_taken = self._outbox.all_taken and not letter
             if not in_flight:
                 if stopping:
                     return

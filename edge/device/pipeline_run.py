@@ -16,7 +16,7 @@ from edge.protocol.topics import topic
 from edge.sensors.live_zero import LiveZero
 from edge.stepper import Stepper
 from edge.steps import Obey, Setup, Step
-from edge.storage.outbox_file import Letter
+from edge.storage.outbox_file import ANSWER, Letter
 from edge.storage.recorder import Recorder
 
 
@@ -74,6 +74,7 @@ class PipelineRun:
         return letters
 
     def answer(self, received: Received, t: float) -> Response:
+        """The answer to a command that was obeyed is the record of it, so it also joins the letters."""
         now = datetime.now(UTC)
         response = Response(
             device=self._offline.device, run=self._offline.run, time=now, id=None, ok=False, text=""
@@ -87,18 +88,10 @@ class PipelineRun:
             text = self._obey(step)
         except InputError as error:
             return structs.replace(response, id=command.id, error="refused", text=str(error))
-        return structs.replace(
+        response = structs.replace(
             response, id=command.id, ok=True, text=text, command=command, t=step.t, stay=self._stay or stay
         )
-
-    def answer_at_bedside(self, received: Received, t: float) -> Response:
-        """No one on the ward saw this command, so what was done waits for them in the outbox."""
-        response = self.answer(received, t)
-        if response.ok:
-            payload = json.encode(response)
-            self._letters.append(
-                Letter(topic(response.device, "response"), payload, f"response {response.id}")
-            )
+        self._letters.append(Letter(topic(response.device, "response"), json.encode(response), ANSWER))
         return response
 
     def _obey(self, step: Obey) -> str:

@@ -36,7 +36,8 @@ class _Saved(_Versioned, kw_only=True):
 
 
 class LastRun(NamedTuple):
-    snapshot: bytes
+    # None unless the unit is known to have been off so briefly that the patient is the same.
+    snapshot: bytes | None
     downtime_s: float
     recent: dict[str, datetime]
 
@@ -56,31 +57,30 @@ def encode_state(device: str, snapshot: bytes, recent: dict[str, datetime]) -> b
 
 
 def last_run(state: bytes | None, device: str, stop: threading.Event) -> LastRun | None:
-    """None unless the unit is known to have been off so briefly that the patient is the same."""
     if state is None:
         return None
+    saved = None
     try:
-        saved = _decode(state, device)
+        saved = _decode(state)
+        if saved.device != device:
+            raise InputError(f"they were saved under another name, {saved.device}")
         snapshot = bytes(saved.snapshot)
         decode_snapshot(snapshot)
         down_s = _downtime_s(saved, stop)
     except InputError as reason:
         log.warning("starting without the last run's baseline, calibration and alerts: %s", reason)
-        return None
+        return LastRun(None, 0.0, saved.recent if saved else {})
     log.info("carrying on from the last run, which ended %.0f s ago", down_s)
     return LastRun(snapshot, down_s, saved.recent)
 
 
-def _decode(state: bytes, device: str) -> _Saved:
+def _decode(state: bytes) -> _Saved:
     try:
         if msgspec.json.decode(state, type=_Versioned).v > _VERSION:
             raise InputError("they were saved by a newer release")
-        saved = msgspec.json.decode(state, type=_Saved)
+        return msgspec.json.decode(state, type=_Saved)
     except msgspec.DecodeError as error:
         raise InputError(f"they cannot be read ({error})") from None
-    if saved.device != device:
-        raise InputError(f"they were saved under another name, {saved.device}")
-    return saved
 
 
 def _downtime_s(saved: _Saved, stop: threading.Event) -> float:

@@ -30,7 +30,7 @@ from edge.mqtt.faults import Refused
 from edge.protocol.reports import Response, Status
 from edge.protocol.topics import topic
 from edge.storage.outbox import Outbox
-from edge.storage.outbox_file import Letter
+from edge.storage.outbox_file import ANSWER, Letter
 
 if TYPE_CHECKING:
     from edge.device.page_link import PageLink
@@ -114,31 +114,28 @@ class RunLoop:
             time.sleep(_WAITING_TICK_S)
 
     def _attend(self) -> None:
-        run, link, responses = self.run, self.link, []
+        run, link = self.run, self.link
         if link:
             for _ in range(len(link.commands)):
                 if not self._waves.takes(received := link.commands.popleft(), link.show):
-                    responses.append(run.answer(received, self.source.now()))
+                    response = run.answer(received, self.source.now())
+                    if not response.ok:
+                        link.respond(response)
         refusals = [response for response in self._attend_bedside() if not response.ok]
         letters = run.take_letters()
-        changed = bool(letters) or any(response.ok for response in responses)
         # An empty bed sends no summaries, but its status and its saved state must not grow old.
-        changed |= run.summary_t > self._handed_t
-        if changed:
-            self._hand_over(letters)
+        changed = bool(letters) or run.summary_t > self._handed_t
+        # The status goes first, so that no one hears an answer before they can show its effect.
         if changed or run.pipeline.sounding != self._status.sounding:
             self._announce()
-        if self.page and (letters or responses or refusals):
-            # After the status, so that the page never hears an answer before it can show the effect.
-            answers = [*refusals, *(response for response in responses if response.ok)]
+        if changed:
+            self._hand_over(letters)
+        if self.page and (letters or refusals):
             self.page.post((letter.topic, letter.payload) for letter in letters)
-            self.page.post((topic(answer.device, "response"), json.encode(answer)) for answer in answers)
-        if link:
-            for response in responses:
-                link.respond(response)
-            # A unit at a bed goes on monitoring, whatever the broker says.
-            if isinstance(link.error, Refused) and self.source.kind == "replay":
-                raise InputError(str(link.error))
+            self.page.post((topic(answer.device, "response"), json.encode(answer)) for answer in refusals)
+        # A unit at a bed goes on monitoring, whatever the broker says.
+        if link and isinstance(link.error, Refused) and self.source.kind == "replay":
+            raise InputError(str(link.error))
         run.save_recording(self.source.now())
         self._log_disk_problems()
 
@@ -158,7 +155,7 @@ class RunLoop:
             if not self._waves.takes(received := self.page.commands.popleft(), self.page.show):
                 self.bedside.append(received)
         waiting = range(len(self.bedside))
-        return [run.answer_at_bedside(self.bedside.popleft(), self.source.now()) for _ in waiting]
+        return [run.answer(self.bedside.popleft(), self.source.now()) for _ in waiting]
 
     def _log_disk_problems(self) -> None:
         problems = disk_problems(self.outbox, self.run.recorder)
@@ -176,7 +173,7 @@ class RunLoop:
         self.outbox.put(letters if self.link else [], run.alert_ids, state)
         if self.on_message:
             for letter in letters:
-                if not letter.topic.endswith("/response"):
+                if letter.alert_id != ANSWER:
                     self.on_message(letter.payload)
 
     def _announce(self) -> None:

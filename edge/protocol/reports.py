@@ -106,8 +106,8 @@ class Health(Report, kw_only=True, tag="health"):
 class Response(Report, kw_only=True, tag="response"):
     """The answer to a command. `id` is the command's, if it had one that could be read.
 
-    It is also the ward's record of what was done. So the answer to a command that was obeyed at the bedside
-    waits in the outbox, as an alert does.
+    It is also the ward's record of what was done. So the answer to a command that was obeyed waits in the
+    outbox, as an alert does.
     """
 
     id: str | None

@@ -1,4 +1,4 @@
-"""Holds each summary and alert until the broker has acknowledged it.
+"""Holds each summary, alert and record of a command until the broker has acknowledged it.
 
 Only the outbox's own thread touches the disk, so neither the run loop nor the link ever waits for it.
 A message is stored before it is sent; if the disk is slow or broken it is sent from memory.
@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Collection
 
 from edge.errors import InputError
-from edge.storage.outbox_file import Letter, NewerStore, Store
+from edge.storage.outbox_file import ANSWER, Letter, NewerStore, Store
 from edge.storage.salvage import is_damage, set_aside
 from edge.storage.send_order import PAGE, SendOrder
 from edge.storage.state_dir import StateDir
@@ -70,7 +70,7 @@ class Outbox:
                 self._unstored[letter] = None
             if self._connected:
                 self._order.new.extend(letters)
-            self._alert_ids = active_alert_ids
+            self._alert_ids = [*active_alert_ids, ANSWER]
             self._state = state or self._state
             self._changed.notify()
         self.on_ready()

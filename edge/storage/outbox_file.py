@@ -14,7 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 FILE_NAME = "outbox.sqlite"
+# In place of an alert's id, for the answer to a command. It is then kept and sent as an active alert is.
+ANSWER = "response"
 _VERSION = 2
+_MAX_URGENT = 200
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE letters (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, alert_id TEXT, body BLOB NOT NULL);
@@ -107,12 +110,11 @@ class Store:
 
     def urgent(self, alert_ids: Collection[str], last_row: int) -> list[Letter]:
         """The messages of those alerts, then the newest summary."""
-        newest = "AND id <= ? ORDER BY id DESC LIMIT 1"
-        alerts = [
-            found for id in alert_ids for found in self._letters(f"WHERE alert_id = ? {newest}", id, last_row)
-        ]
+        newest = "AND id <= ? ORDER BY id DESC LIMIT"
+        of_alert = f"WHERE alert_id = ? {newest} {_MAX_URGENT}"
+        alerts = [found for id in alert_ids for found in self._letters(of_alert, id, last_row)]
         alerts.sort(key=lambda letter: letter.row or 0)
-        return alerts + self._letters(f"WHERE alert_id IS NULL {newest}", last_row)
+        return alerts + self._letters(f"WHERE alert_id IS NULL {newest} 1", last_row)
 
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):

@@ -10,16 +10,16 @@ PAGE = 100
 
 
 class SendOrder:
-    """`in_memory` is what is not on disk. The backlog is the rows up to `last_row`, read a page at a time."""
+    """`in_memory` is what is not on disk. The rest of the backlog is the rows up to `last_row`."""
 
     def __init__(self, in_memory: Sequence[Letter], alert_ids: Collection[str], last_row: int) -> None:
         first = [letter for letter in in_memory if letter.alert_id in alert_ids]
         first += [letter for letter in in_memory if letter.alert_id is None][-1:]
-        self.new = deque(dict.fromkeys([*first, *in_memory]))
+        self.new = deque(first)
         self.read_to_row, self.last_row = 0, last_row
         self.wants_urgent = bool(last_row)
         self._urgent: deque[Letter] = deque()
-        self._page: deque[Letter] = deque()
+        self._page = deque(letter for letter in in_memory if letter not in first)
         self._sent_early: set[int | None] = set()
         self._made_at = time.monotonic()
 

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.config.broker import MqttConfig
+from edge.device import resume
 from edge.device.command_gate import MAX_AGE_S, MAX_RECENT, Rejected, let_through
 from edge.files.recorded.reader import open_unit_recording
 from edge.mqtt.connection import Received
@@ -151,8 +152,9 @@ def test_bad_commands_are_answered_and_do_nothing(broker):
         viewer.send(once := command("silence", seconds=0))
         viewer.send(once | {"seconds": 100})
         viewer.wait("response", error="repeated")
-        errors = [response["error"] for response in viewer.all("response")]
-        assert errors == ["retained", "retained", "stale", "oversized", "malformed", None, "repeated"]
+        assert viewer.wait("response", ok=True)["command"]["seconds"] == 0
+        errors = [response["error"] for response in viewer.all("response", ok=False)]
+        assert errors == ["retained", "retained", "stale", "oversized", "malformed", "repeated"]
         assert viewer.ask("cuff", mean_mmhg=90)["ok"]
         assert {(status["new_patient_t"], status["silenced_s"]) for status in viewer.all("status")} == {
             (None, 0)
@@ -169,7 +171,9 @@ def test_a_burst_is_answered_in_full_and_huge_commands_do_not_deafen_the_unit(br
         assert viewer.until(lambda: len(viewer.all("response", ok=True)) == 150)
 
 
-def test_a_command_is_not_obeyed_again_after_a_restart(broker, tmp_path):
+@pytest.mark.parametrize("carries_on", [True, False])
+def test_a_command_is_not_obeyed_again_after_a_restart(broker, tmp_path, monkeypatch, carries_on):
+    monkeypatch.setattr(resume, "_MAX_DOWNTIME_S", 600 if carries_on else -1)
     once = command("new_patient")
     for error in (None, "repeated"):
         with unit_and_viewer(broker, Sensors(patient(), 0), state_dir=tmp_path) as viewer:

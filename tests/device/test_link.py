@@ -8,9 +8,11 @@ from benchmarks import outage
 from edge.config.broker import MqttConfig
 from edge.device import link
 from edge.device.link import probe_broker
+from edge.device.pipeline_run import PipelineRun
 from edge.errors import InputError
 from edge.mqtt import connection
 from edge.mqtt.subscriber import subscribe
+from edge.steps import Advance
 from simulators.broker import free_port, local_broker
 from tests.brokers import Broker, Cable, FrugalBroker, require
 from tests.units import (
@@ -18,6 +20,7 @@ from tests.units import (
     Sensors,
     Viewer,
     anonymous,
+    command,
     live,
     patient,
     running,
@@ -52,6 +55,45 @@ def test_on_reconnection_the_present_comes_before_the_backlog(broker, tmp_path):
     assert sorted(summaries, key=lambda s: s["time"]) == sorted(summaries, key=lambda s: s["seq"])
     assert viewer.all("health")[0]["backlog"] == 9
     assert viewer.all("status", state="online")[-1]["alerts"] == [anonymous(alert)]
+
+
+@pytest.mark.parametrize("has_disk", [True, False])
+def test_an_answer_outlasts_a_dead_link_and_comes_once_after_its_status_and_before_the_backlog(
+    broker, tmp_path, monkeypatch, has_disk
+):
+    made, obey = [], PipelineRun.answer
+
+    def obey_as_the_link_dies(run, received, t):
+        cable.unplugged = True
+        wait_until(lambda: not cable._peers)
+        while run.summary_t < 300:
+            run.apply(Advance(run.summary_t + 15))
+        return obey(run, received, t)
+
+    monkeypatch.setattr(PipelineRun, "answer", obey_as_the_link_dies)
+    options = {"state_dir": tmp_path if has_disk else None, "on_message": made.append}
+    with (
+        Cable(broker) as cable,
+        Viewer(broker) as viewer,
+        running(live(Sensors(patient(), 0)), mqtt=MqttConfig(url=cable.url), **options),
+    ):
+        viewer.wait("health")
+        viewer.send(command("patient", label="Kim"))
+        wait_until(lambda: len(made) > 30)
+        cable.unplugged = False
+        viewer.until(lambda: len(numbered(viewer)) == len(made))
+    (answer,) = viewer.all("response")
+    place = viewer.heard.index
+    assert place(viewer.all("status", label="Kim")[0]) < place(answer) < place(viewer.all("summary")[1])
+
+
+def test_each_answer_follows_the_status_that_shows_its_effect(broker):
+    with Viewer(broker) as viewer, running(live(Sensors(patient(), 0)), mqtt=MqttConfig(url=broker.url)):
+        viewer.wait("health")
+        for label in map(str, range(20)):
+            answer = viewer.ask("patient", label=label)
+            assert viewer.heard.index(viewer.all("status", label=label)[0]) < viewer.heard.index(answer)
+    assert len(viewer.all("response")) == 20
 
 
 def test_a_stalled_connection_is_found_out_by_its_missing_acknowledgements(broker, monkeypatch, caplog):

@@ -72,7 +72,7 @@ def test_a_short_break_is_carried_over_by_whichever_clock_can_be_trusted(restart
     ],
 )
 def test_otherwise_the_unit_starts_afresh_and_says_why(restart, caplog, case, reason):
-    assert restart(**case) is None
+    assert restart(**case).snapshot is None
     assert reason in caplog.text
 
 
