@@ -67,7 +67,7 @@ def _serve(unit: socket.socket, brief: _Brief) -> None:
         log.warning("%s. Meanwhile the page keeps it in memory.", error)
         history = History()
     # The unit may have had another name before.
-    history.beds.clear()
+    history.beds = {name: known for name, known in history.beds.items() if name == brief.device}
     board, beaten = Board(history, [brief.device]), threading.Event()
     feed = UnitFeed(unit, brief.device, board)
     setting = Setting(of="unit", recordings=_Recordings(brief.state_dir) if brief.state_dir else None)

@@ -2,7 +2,6 @@ import pytest
 
 from edge.config.broker import MqttConfig
 from edge.config.page import Site
-from edge.ward.feed.sender import CommandSender
 from edge.ward.web.routes import Setting
 from edge.ward.web.server import page_of
 from tests.ward.senders import Ward
@@ -21,6 +20,6 @@ def mqtt(broker):
 @pytest.fixture
 def bed_view(page, ward):
     """The page of `ward`, with no broker, open at the bed named "bed"."""
-    with page_of(ward.board, CommandSender(ward.board.take), Site(), Setting()) as (address, _):
+    with page_of(ward.board, ward.feed, Site(), Setting()) as (address, _):
         page.goto(f"{address}#bed")
         yield page

@@ -9,6 +9,8 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from edge.mqtt.connection import Received
 from edge.ward.beds.board import Board
+from edge.ward.beds.commands import give
+from edge.ward.feed.sender import CommandSender
 from edge.ward.history.keeper import History
 
 
@@ -66,6 +68,12 @@ class Sender:
         command = {"type": kind, "id": f"{kind}-{self.t}"} | keys
         self.send("response", id=command["id"], ok=True, text="Done.", command=command)
 
+    def answer(self, command, ok=True, text="Done.", **fields):
+        """To a command that `Ward.sent` gave."""
+        self.send(
+            "response", id=command["id"], ok=ok, text=text, **{"command": command} if ok else {}, **fields
+        )
+
     def window(self, nicp=12, **fields):
         self.status()
         self.summary(nicp, **fields)
@@ -77,6 +85,16 @@ class Ward:
         self.history = History(folder, clock=lambda: self.now, **options)
         self.board = Board(self.history, expected)
         self.board.set_broker_problem(None)
+        self.feed = CommandSender()
+
+    def give(self, kind, name="bed-1", **keys):
+        """A command from the page. Gives its entry in the bed's ledger."""
+        return give(self.board, self.feed, name, {"type": kind, "by": "Sam"} | keys)
+
+    def sent(self):
+        """The commands that have gone out since the last call."""
+        unsent = [self.feed.unsent.popleft() for _ in range(len(self.feed.unsent))]
+        return [json.loads(payload) for _, command_id, payload in unsent if command_id]
 
     def publish(self, topic, payload, retained=False):
         self.board.take(Received(topic, payload, retained))
@@ -97,7 +115,8 @@ class Ward:
 
     def tile(self, name="bed-1"):
         self.history.write()
-        return next(tile for tile in self.board.view().tiles if tile.name == name)
+        view = self.board.view()
+        return next(tile for tile in view.tiles + view.retired_tiles if tile.name == name)
 
     def trend(self, name="bed-1", **options):
         values = self.board.detail(name, **options).trend["nicp"]

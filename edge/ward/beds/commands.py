@@ -1,64 +1,104 @@
-"""Carries out what someone asks for on the page, and sees that it is recorded under their name."""
+"""Sends what someone asks for on the page, once, and sees that it is recorded under their name."""
 
-import asyncio
-import contextlib
-import re
+import secrets
+from datetime import UTC, datetime
 
-from edge.protocol.commands import Acknowledge
+import msgspec
+
+from edge.protocol.commands import Acknowledge, Command
+from edge.protocol.unlikely import doubt_about
+from edge.ward.beds.bed import Bed
 from edge.ward.beds.board import Board
-from edge.ward.feed import dialect
-from edge.ward.feed.sender import Answer, CommandSender
-from edge.ward.history.rows import Commanded
-from edge.ward.views.wording import printable
+from edge.ward.beds.ledger import Answer, Sent
+from edge.ward.beds.place import Place
+from edge.ward.feed import outgoing
+from edge.ward.feed.sender import CommandSender
 
-ANSWER_S = 5.0
 # Well under what a unit accepts, so that a page gone wild cannot shut out its button or another viewer.
 MAX_A_MINUTE = 60
+_LOCAL = ("acknowledge_loss", "retire", "restore")
 
 
-async def carry_out(board: Board, feed: CommandSender, name: str, fields: dict[str, object]) -> Answer:
+class NotSent(Exception):
+    """Says why, in words for staff."""
+
+
+class Unlikely(NotSent):
+    """A value that staff should look at again before it is sent."""
+
+
+def give(board: Board, feed: CommandSender, name: str, fields: dict[str, object]) -> Sent:
     """Raises KeyError for an unknown bed, and ValueError for what is no command.
 
-    `fields` are a command's, and perhaps the `stay` that the page was showing. With `question_unlikely`, an
-    unlikely value is not sent, and raises `dialect.Unlikely`.
+    `fields` are a command's, and perhaps the `stay` that the page was showing and `question_unlikely`.
+    A command that repeats another's `id`, or repeats one that went unanswered, is that command.
     """
-    question = fields.pop("question_unlikely", False) is True
+    question, command_id = (
+        fields.pop("question_unlikely", False) is True,
+        fields.pop("id", secrets.token_hex(8)),
+    )
     with board.holding(name) as (place, now):
-        bed, has_own_record = place.bed, place.bed.mode is not None
-        if fields.pop("stay", bed.stay) != bed.stay:
-            return Answer(False, "Not sent: this bed's patient has changed. Look again.")
-        while place.commanded and now - place.commanded[0] > 60:
-            place.commanded.popleft()
-        if len(place.commanded) >= MAX_A_MINUTE:
-            return Answer(False, f"Not sent: over {MAX_A_MINUTE} commands in a minute. Wait a little.")
-        place.commanded.append(now)
-        is_local = fields.keys() == {"type", "by"} and fields["type"] in ("acknowledge_loss", "retire")
-        command = None if is_local else dialect.command_for(bed, fields, now, question=question)
-    if command is None:
-        answer, has_own_record = _locally(board, name, fields["type"]), False
-    elif isinstance(command, Acknowledge) and board.acknowledge_here(name, command.alert):
-        answer = Answer(True, "Done on this ward's screens only: the sender gives no status.")
+        bed, ledger = place.bed, place.bed.ledger
+        sent = ledger.find(command_id)
+        if fields.pop("stay", bed.stay) != bed.stay and not sent:
+            raise NotSent("this bed's patient has changed. Look again")
+        if sum(1 for each in ledger.sent if each.time and now - each.at <= 60) >= MAX_A_MINUTE:
+            raise NotSent(f"over {MAX_A_MINUTE} commands in a minute. Wait a little")
+        if sent := sent or ledger.repeated_by(fields, bed.stay, now):
+            # The first copy may have been lost. If not, the unit knows the second by its id.
+            if sent.answer(now).state == "waiting" and not feed.problem:
+                feed.unsent.append((name, sent.id, outgoing.encode(_command(sent), place.translator.release)))
+            return sent
+        if not isinstance(command_id, str) or not 0 < len(command_id) <= 64:
+            raise NotSent("its id must be a text of 1 to 64 letters")
+        sent = Sent(id=command_id, fields=fields, stay=bed.stay, at=now, time=_unit_time(bed, now))
+        if fields.keys() == {"type", "by"} and fields["type"] in _LOCAL:
+            sent.answered = _do_here(place, fields["type"], now, broker_up=not feed.problem)
+        else:
+            _send(place, feed, sent, question=question)
+        ledger.add(sent)
+        place.writer.note_own(sent)
+        place.save(now)
+        return sent
+
+
+def _send(place: Place, feed: CommandSender, sent: Sent, *, question: bool) -> None:
+    command = _command(sent)
+    if question and (doubt := doubt_about(command)):
+        raise Unlikely(doubt)
+    payload = outgoing.encode(command, place.translator.release)
+    if isinstance(command, Acknowledge) and (status := place.translator.acknowledge(command.alert)):
+        place.bed.take_status(status, sent.at, fresh=False)
+        sent.answered = Answer("done", "Done on this ward's screens only: the sender gives no status.")
+    elif feed.problem:
+        sent.answered = Answer("refused", "Not sent: there is no connection to the broker.")
     else:
-        answer = Answer(False, f"No answer from the unit in {ANSWER_S:.0f} s. Check at the bedside.")
-        with feed.asking(name, command) as coming, contextlib.suppress(TimeoutError):
-            answer = await asyncio.wait_for(asyncio.wrap_future(coming), ANSWER_S)
-    if not (answer.ok and has_own_record):
-        place.writer.note_own(Commanded(fields, *answer), now)
-    return answer
+        feed.unsent.append((place.bed.name, sent.id, payload))
 
 
-def complaint(error: Exception) -> Answer:
-    """Puts the decoder's words a little nearer to a nurse's."""
-    text = re.sub(r"Expected `float` (\S+) (\S+?)(?:\.0)? - at `\$\.(.*)`", r"\3 must be \1 \2", str(error))
-    for key, words in (("sys", "systolic"), ("dia", "diastolic"), ("mean", "the mean")):
-        text = text.replace(f"{key}_mmhg", words).replace(f"{key}_cm_s", words)
-    return Answer(False, f"Not sent: {printable(text)}.")
+def _command(sent: Sent) -> Command:
+    command: Command = msgspec.convert(sent.fields | {"id": sent.id, "time": sent.time}, Command)
+    return command
 
 
-def _locally(board: Board, name: str, what: object) -> Answer:
+def _unit_time(bed: Bed, now: float) -> datetime:
+    """What the unit's own clock says, right or wrong. It judges a command's age by that."""
+    skew = bed.clock.skew
+    try:
+        return datetime.now(UTC) if skew is None else datetime.fromtimestamp(now - skew, UTC)
+    except (OverflowError, ValueError):
+        return datetime.now(UTC)
+
+
+def _do_here(place: Place, what: object, now: float, *, broker_up: bool) -> Answer:
+    bed = place.bed
     if what == "acknowledge_loss":
-        board.acknowledge_loss(name)
-        return Answer(True, "It will sound again if the unit comes back and is lost anew.")
-    if board.retire(name):
-        return Answer(True, "The bed will be back on the page when its unit is heard again.")
-    return Answer(False, "Only a bed whose unit is off or gone can be retired.")
+        bed.loss_acknowledged = bed.contact(now) != "live"
+        return Answer("done", "It will sound again if the unit comes back and is lost anew.")
+    if what == "restore":
+        bed.retired = False
+        return Answer("done", "The bed is back on the page.")
+    if broker_up and bed.is_gone(now):
+        bed.retired = True
+        return Answer("done", "The bed will be back on the page when its unit is heard again.")
+    return Answer("refused", "Only a bed whose unit is off or gone can be retired.")

@@ -15,20 +15,24 @@ class RunClock:
     origin: float | None = None
     # The viewer's clock minus the unit's date as a timestamp.
     skew: float | None = None
-    _reported_at: float = 0.0
+    # None after the viewer's machine has restarted, when the two above are only estimates.
+    reported_at: float | None = None
+
+    def moved(self, by_s: float) -> "RunClock":
+        return RunClock(*(None if value is None else value + by_s for value in (self.origin, self.skew)))
 
     def sent_at(self, t: float, time: datetime | None, now: float, *, replay: bool) -> float:
         """Takes in a report that has just come, and says when it was sent."""
-        if self.origin is None or replay:
+        if self.origin is None or self.reported_at is None or replay:
             # A replay runs at any speed, so only its last report says where it is.
             origin = now - t
         else:
             # The quickest report is the truest: a network can only make one late.
-            origin = min(self.origin + _MAX_DRIFT * (now - self._reported_at), now - t)
+            origin = min(self.origin + _MAX_DRIFT * (now - self.reported_at), now - t)
             if time and self.skew is not None and abs(self.skew + time.timestamp() - now) <= _PROMPT_S:
                 # On time by its date. If its `t` says otherwise, the unit was suspended.
                 origin = origin if now - t - origin <= _PROMPT_S else now - t
-        self.origin, self._reported_at = origin, now
+        self.origin, self.reported_at = origin, now
         if time:
             self.skew = origin + t - time.timestamp()
         return origin + t

@@ -6,14 +6,17 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
+import msgspec
+
 from edge.config.broker import MqttConfig
 from edge.errors import InputError
 from edge.mqtt.connection import Connection, Received
 from edge.mqtt.credentials import load_credentials
 from edge.mqtt.faults import LinkError, Refused
+from edge.protocol.reports import Response
 from edge.protocol.topics import topic
 from edge.ward.feed import inbox
-from edge.ward.feed.sender import Answer, CommandSender
+from edge.ward.feed.sender import CommandSender
 from edge.ward.views.wording import printable
 
 log = logging.getLogger(__name__)
@@ -42,7 +45,8 @@ class BrokerFeed(CommandSender):
         on_link: Callable[[str | None], None],
         lasting_name: str | None = None,
     ) -> None:
-        super().__init__(on_message)
+        super().__init__()
+        self._on_message = on_message
         self._address, self._credentials = mqtt.address, load_credentials(mqtt, None)
         self._client_id = f"nicp-viewer-{lasting_name or secrets.token_hex(5)}"
         self._on_link, self._lasting = on_link, lasting_name is not None
@@ -98,14 +102,14 @@ class BrokerFeed(CommandSender):
 
     def _drain(self, connection: Connection) -> None:
         while connection.received:
-            self._receive(connection.received.popleft())
+            self._on_message(connection.received.popleft())
 
     def _serve(self, connection: Connection) -> None:
         in_flight: dict[int, tuple[str, str]] = {}
         while not self._closed.is_set():
             self._drain(connection)
-            while connection.has_room and (unsent := self._next_to_send()):
-                device, command_id, payload = unsent
+            while connection.has_room and self.unsent:
+                device, command_id, payload = self.unsent.popleft()
                 if command_id is None:
                     connection.publish_or_drop(topic(device, "command"), payload)
                 else:
@@ -113,8 +117,12 @@ class BrokerFeed(CommandSender):
             while connection.answers:
                 mid, refusal = connection.answers.popleft()
                 if (key := in_flight.pop(mid, None)) and refusal:
-                    self._settle(*key, Answer(False, f"The broker refused the command ({refusal})."))
+                    self._refuse(*key, f"Not sent: the broker refused the command ({refusal}).")
             connection.poll(_POLL_S)
+
+    def _refuse(self, device: str, command_id: str, text: str) -> None:
+        response = Response(device=device, run="broker", id=command_id, ok=False, text=text)
+        self._on_message(Received(topic(device, "response"), msgspec.json.encode(response), False))
 
     def _report(self, problem: str | None) -> None:
         problem = problem and printable(problem)

@@ -1,11 +1,11 @@
 """Turns what comes from the broker into messages of a bounded size. Nothing in it is trusted."""
 
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import msgspec
 
 from edge.messages import Alert, Exam, Place, Priority, Side, SideName, Summary
-from edge.protocol.reports import Finding, Health, Response, Status
+from edge.protocol.reports import Finding, Health, Interrupted, Response, Status
 from edge.protocol.topics import DeviceName
 from edge.protocol.waves import Waves
 
@@ -28,20 +28,21 @@ def _widened(kind: type, /, **fields: object) -> type:
     return msgspec.defstruct(kind.__name__, widened, bases=(kind,), kw_only=True, tag=tag)
 
 
-_Alert = _widened(Alert, kind=str, priority=str, evidence=object)
-_Side, _Finding = _widened(Side, flow=str | None), _widened(Finding, flow=str)
-AnyExam = _widened(Exam, source=str, flow=str | None, screen=str | None, change=str | None)
-_KINDS: dict[str, type] = {
-    "summary": _widened(
-        Summary,
-        screen=str | None,
-        sides=dict[SideName, _Side],  # type: ignore[valid-type]
-        exam=AnyExam | None,
-    ),
-    "alert": _Alert,
-    "status": _widened(
+if TYPE_CHECKING:
+    AnyAlert = Alert
+    AnyExam = Exam
+    AnySummary = Summary
+    AnyStatus = Status
+    AnyResponse = Response
+else:
+    AnyAlert = _widened(Alert, kind=str, priority=str, evidence=object)
+    AnyExam = _widened(Exam, source=str, flow=str | None, screen=str | None, change=str | None)
+    AnySummary = _widened(
+        Summary, screen=str | None, sides=dict[SideName, _widened(Side, flow=str | None)], exam=AnyExam | None
+    )
+    AnyStatus = _widened(
         Status,
-        alerts=list[_Alert] | None,  # type: ignore[valid-type]
+        alerts=list[AnyAlert] | None,
         pending=list[str] | None,
         sounding=str | None,
         mode=str | None,
@@ -49,11 +50,17 @@ _KINDS: dict[str, type] = {
         roles=list[str] | None,
         zeroable=list[str] | None,
         conditions=list[str] | None,
-        exams=dict[SideName, AnyExam] | None,  # type: ignore[valid-type]
-        findings=dict[Place, _Finding] | None,  # type: ignore[valid-type]
-    ),
+        exams=dict[SideName, AnyExam] | None,
+        findings=dict[Place, _widened(Finding, flow=str)] | None,
+        interrupted=_widened(Interrupted, alerts=list[str]) | None,
+    )
+    AnyResponse = _widened(Response, error=str | None, command=dict[str, object] | None)
+_KINDS: dict[str, type] = {
+    "summary": AnySummary,
+    "alert": AnyAlert,
+    "status": AnyStatus,
     "health": Health,
-    "response": _widened(Response, error=str | None, command=dict[str, object] | None),
+    "response": AnyResponse,
     "waves": Waves,
 }
 TOPICS = tuple(_KINDS)
@@ -110,6 +117,8 @@ def _bounded(message: Incoming) -> Incoming:
     if isinstance(message, Summary) and message.exam and not 0 <= message.exam.age_s < _MAX_T:
         raise Unreadable
     if isinstance(message, Response):
+        if max(len(message.id or ""), len(message.joined or "")) > _MAX_NAME:
+            raise Unreadable
         message.text = message.text[:MAX_TEXT]
     if isinstance(message, Status):
         times = [message.new_patient_t, message.stay_s, message.cuff_age_s, message.cuff_valid_s]

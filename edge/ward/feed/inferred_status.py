@@ -1,71 +1,85 @@
-"""A status for a sender that publishes none, such as a script or a bridge of summaries and alerts alone."""
+"""Works out a status from summaries, alerts and responses, where no status tells of them.
 
-from datetime import UTC, datetime
-from typing import get_args
+That is so for a sender that publishes none, and for a unit that died while the viewer was away: the broker
+keeps its messages, but its last will takes the place of its last status.
+"""
 
-from edge.messages import Alert, Event, Priority
-from edge.protocol.reports import Status
+from collections.abc import Iterable
+
+from msgspec import structs
+
+from edge.messages import Alert, Mode, Summary
+from edge.protocol.reports import Response, Status
+from edge.signals.timebase import WINDOW_S
 from edge.ward.feed.inbox import MAX_ACTIVE
 
+Letter = Summary | Alert | Response
 
-class InferredStatus:
-    """Has only a message's own date to tell a backlog by. A message with no date counts as a replay's."""
-
-    def __init__(self, device: str, run: str) -> None:
-        self.run, self._device = run, device
-        self._t, self._dated = 0.0, False
-        self._stay: str | None = None
-        self._seq = -1
-        # The newest word on each alert, by its `seq`, so that a repeat cannot undo it.
-        self._alerts: dict[str, tuple[int, Alert]] = {}
-        self._sounding: set[str] = set()
-        self._acknowledged: set[str] = set()
-
-    def take(self, seq: int, event: Event, *, late: bool) -> None:
-        self._t, self._dated = max(self._t, event.t + age_s(event)), event.time is not None
-        if seq > self._seq:
-            if event.stay != self._stay:
-                self._alerts, self._sounding, self._acknowledged = {}, set(), set()
-            self._seq, self._stay = seq, event.stay
-        if event.stay != self._stay:
-            return
-        if not isinstance(event, Alert) or seq <= self._alerts.get(event.id, (-1,))[0]:
-            return
-        self._forget(event.id)
-        self._alerts[event.id] = seq, event
-        if event.state == "raised" and not late:
-            self._sounding.add(event.id)
-        if len(self._alerts) > MAX_ACTIVE:
-            self._forget(min(self._alerts, key=lambda name: self._alerts[name][1].state == "raised"))
-
-    def acknowledge(self, alert_id: str) -> bool:
-        if alert_id not in self._alerts:
-            return False
-        self._sounding.discard(alert_id)
-        self._acknowledged.add(alert_id)
-        return True
-
-    def status(self) -> Status:
-        active = [alert for _, alert in self._alerts.values() if alert.state == "raised"]
-        heard = {alert.priority for alert in active if alert.id in self._sounding}
-        return Status(
-            device=self._device,
-            run=self.run,
-            time=datetime.now(UTC),
-            state="online",
-            source="live" if self._dated else "replay",
-            t=self._t,
-            stay=self._stay,
-            alerts=active,
-            acknowledged=sorted(self._acknowledged),
-            sounding=next((priority for priority in get_args(Priority) if priority in heard), None),
-        )
-
-    def _forget(self, alert_id: str) -> None:
-        self._alerts.pop(alert_id, None)
-        self._sounding.discard(alert_id)
-        self._acknowledged.discard(alert_id)
+_MODE_AFTER: dict[object, Mode] = {"standby": "standby", "resume": "learning"}
 
 
-def age_s(event: Event) -> float:
-    return max((datetime.now(UTC) - event.time).total_seconds(), 0) if event.time else 0
+def inferred(status: Status, letters: Iterable[Letter]) -> Status:
+    """`letters` are of the status's run, in any order. It may already show the effect of some."""
+    since_t = -1 if status.t is None else status.t
+    for letter in sorted(letters, key=_order):
+        is_new = (letter.t or 0) > since_t
+        # An alert that a command raises or clears bears the time of the window before.
+        if isinstance(letter, Alert) and letter.t > since_t - 2 * WINDOW_S:
+            status = _after_alert(_in_stay(status, letter.stay) if is_new else status, letter)
+        elif isinstance(letter, Summary) and is_new:
+            status = structs.replace(_in_stay(status, letter.stay), mode=mode_of(letter))
+        elif isinstance(letter, Response) and is_new:
+            status = _after_response(status, letter)
+    return status
+
+
+def mode_of(summary: Summary) -> Mode:
+    """Only a unit that has a baseline gives a score."""
+    return (
+        "standby"
+        if "standby" in summary.flags
+        else "learning"
+        if summary.wave_score is None
+        else "monitoring"
+    )
+
+
+def _order(letter: Letter) -> tuple[float, int]:
+    return letter.t or 0, getattr(letter, "seq", 0)
+
+
+def _in_stay(status: Status, stay: str | None) -> Status:
+    if stay == status.stay:
+        return status
+    return Status(
+        **{
+            key: getattr(status, key)
+            for key in ("device", "run", "state", "reason", "source", "version", "t")
+        },
+        stay=stay,
+        mode="learning" if stay else "empty",
+        alerts=[],
+    )
+
+
+def _after_alert(status: Status, alert: Alert) -> Status:
+    active = {each.id: each for each in status.alerts or ()}
+    if alert.state == "cleared":
+        active.pop(alert.id, None)
+    elif alert.stay == status.stay:
+        active.setdefault(alert.id, alert)
+    explained = {key: leader for key, leader in (status.explained or {}).items() if leader in active}
+    return structs.replace(status, alerts=[*active.values()][-MAX_ACTIVE:], explained=explained)
+
+
+def _after_response(status: Status, response: Response) -> Status:
+    command: dict[str, object] = response.command  # type: ignore[assignment]
+    kind = str(command.get("type"))
+    status = _in_stay(status, None if kind == "discharge" else response.stay)
+    changes: dict[str, object] = {"mode": _MODE_AFTER.get(kind, status.mode)}
+    if kind == "acknowledge":
+        changes["acknowledged"] = [*(status.acknowledged or ()), str(command.get("alert"))]
+    if kind in ("admit", "new_patient", "patient"):
+        types = {"label": str, "child": bool, "conditions": list}
+        changes |= {key: command[key] for key, of in types.items() if isinstance(command.get(key), of)}
+    return structs.replace(status, **changes)

@@ -19,8 +19,8 @@ _LETTERS = (b"summary", b"alert", b"response")
 
 class UnitFeed(CommandSender):
     def __init__(self, unit: socket.socket, device: str, board: Board) -> None:
-        super().__init__(board.take)
-        self._unit, self._device, self._history = unit, device, board.history
+        super().__init__()
+        self._unit, self._device, self._board = unit, device, board
         self._incoming, self._taken, self._stored = b"", 0, 0
         board.set_broker_problem(None)
 
@@ -28,10 +28,10 @@ class UnitFeed(CommandSender):
         """Until the unit hangs up. The page sets `beaten` to show that it is alive."""
         with contextlib.suppress(ConnectionError):
             while self._read():
-                while unsent := self._next_to_send():
-                    self._unit.sendall(b"command %s\n" % unsent[2])
+                while self.unsent:
+                    self._unit.sendall(b"command %s\n" % self.unsent.popleft()[2])
                 # A disk that is broken or hung must not make the unit hold letters without end.
-                if self._history.is_written or self._taken - self._stored > _MAX_UNSTORED:
+                if self._board.history.is_written or self._taken - self._stored > _MAX_UNSTORED:
                     self._stored = self._taken
                 if beaten.is_set():
                     beaten.clear()
@@ -43,6 +43,6 @@ class UnitFeed(CommandSender):
         data = self._unit.recv(65536)
         *lines, self._incoming = (self._incoming + data).split(b"\n")
         for word, _, payload in (line.partition(b" ") for line in lines):
-            self._receive(Received(f"nicp/{self._device}/{word.decode()}", payload, False))
+            self._board.take(Received(f"nicp/{self._device}/{word.decode()}", payload, False))
             self._taken += word in _LETTERS
         return bool(data)

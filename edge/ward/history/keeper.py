@@ -12,42 +12,28 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from edge import linux
 from edge.errors import InputError
 from edge.files.atomic import make_private_folder
+from edge.ward.history.glance import Glance, glance_of
 from edge.ward.history.past import Past
 from edge.ward.history.placing import Clocks
-from edge.ward.history.rows import Alerted
 from edge.ward.history.store import FILE_NAME, Store
-from edge.ward.history.withdrawals import voids
-from hal.readings import Floats
 
 log = logging.getLogger(__name__)
 
-GLANCE_S = 30 * 60
 MEMORY_MB = 64
 _WRITE_EVERY_S = 0.5
 _MAX_WAITING = 50_000
-_GLANCE_EVENTS = 30
 
 Change = Callable[[Store], None]
 
 
 class KnownBed(NamedTuple):
+    # All that is stored of it if there is no `state`, as in a history before version 3.
     retired: bool
     reports_itself: bool
-
-
-class Glance(NamedTuple):
-    """What a tile needs of a stay's past."""
-
-    stay: str | None = None
-    # Time, estimate, low and high.
-    rows: Floats = np.empty((0, 4))
-    # Alerts that have ended, newest first.
-    ended: tuple[tuple[float, Alerted], ...] = ()
+    state: str | None
 
 
 class History:
@@ -67,11 +53,15 @@ class History:
         self._boot = linux.boot_id() or secrets.token_hex(8)
         self._date_is_sure = _date_is_sure()
         self._waiting: deque[tuple[str, str | None, Change]] = deque()
+        # Only the newest state of each bed waits to be written. None forgets the bed.
+        self._states: dict[str, bytes | None] = {}
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._store = self._open()
         self.secret = self._store.secret
         # As they were at the last stop.
         self.beds = {name: KnownBed(*rest) for name, *rest in self._store.db.execute("SELECT * FROM beds")}
+        # The date at which each login that has logged out did so, by its id.
+        self.logouts: dict[str, float] = dict(self._store.db.execute("SELECT * FROM logouts"))
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
@@ -95,6 +85,14 @@ class History:
         elif not self.problem:
             self._report("the disk is too slow")
 
+    def keep_bed(self, bed: str, state: bytes | None) -> None:
+        self._states[bed] = state
+
+    def keep_logouts(self, logouts: dict[str, float]) -> None:
+        """In place of those that are stored. This waits for the disk."""
+        self.keep("", None, lambda store: store.set_logouts(logouts))
+        self.write()
+
     @property
     def is_written(self) -> bool:
         return not self._waiting
@@ -102,9 +100,9 @@ class History:
     def write(self) -> None:
         """What cannot be written waits for the next try."""
         with self._lock:
-            if not self._waiting:
+            if not self._waiting and not self._states:
                 return
-            batch = self._waiting.copy()
+            batch, states = self._waiting.copy(), {bed: self._states.pop(bed) for bed in [*self._states]}
             self._date_is_sure = _date_is_sure()
             try:
                 with self._store.db:
@@ -112,13 +110,17 @@ class History:
                         # One message that cannot be stored must not hold up all that follow it.
                         with contextlib.suppress(ValueError, OverflowError, RecursionError):
                             change(self._store)
+                    for bed, state in states.items():
+                        self._store.set_bed(bed, state)
                     self._store.trim(self._quota_bytes)
                     for bed, stay in {bed: stay for bed, stay, _ in batch}.items():
                         if stay is None:
                             self.glances.pop(bed, None)
                         else:
-                            self.glances[bed] = self._glance(bed, stay)
+                            self.glances[bed] = glance_of(Past(self._store, bed, stay), stay, self.clock())
             except sqlite3.Error as error:
+                for bed, state in states.items():
+                    self._states.setdefault(bed, state)
                 self._report(str(error))
                 if _is_damage(error):
                     with contextlib.suppress(InputError):
@@ -137,15 +139,6 @@ class History:
     def _run(self) -> None:
         while not self._closed.wait(_WRITE_EVERY_S):
             self.write()
-
-    def _glance(self, bed: str, stay: str) -> Glance:
-        past = Past(self._store, bed, stay)
-        events = past.events(stay, _GLANCE_EVENTS)
-        return Glance(
-            stay,
-            past.windows(stay, ("nicp", "low", "high"), self.clock() - GLANCE_S, voids(events)),
-            tuple((at, event) for at, event in events if isinstance(event, Alerted) and event.ended),
-        )
 
     def _open(self, damaged: Store | None = None) -> Store:
         path = self._path

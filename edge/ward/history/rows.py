@@ -1,16 +1,10 @@
 """What is kept of a summary, an alert, a command and an examination."""
 
-from typing import TYPE_CHECKING
-
 from msgspec import Struct
 
 from edge.messages import Priority, Quality, Summary
+from edge.ward.feed.inbox import AnyExam
 from edge.ward.views.wording import estimate_of, plausible, rise_of
-
-if TYPE_CHECKING:
-    from edge.messages import Exam as AnyExam
-else:
-    from edge.ward.feed.inbox import AnyExam
 
 SIDE_COLUMNS = ("fv_left", "pi_left", "fv_right", "pi_right")
 COLUMNS = (
@@ -42,13 +36,24 @@ class Commanded(Struct, tag="command"):
     command: dict[str, object]
     ok: bool
     answer: str
+    # No answer has come, so it is not known whether it was obeyed.
+    unanswered: bool = False
 
 
 class Examined(Struct, tag="exam"):
     exam: AnyExam
 
 
-Event = Alerted | Commanded | Examined
+class Configured(Struct, tag="configured"):
+    """What a status said was in force. It is noted at each change, and may repeat the one before."""
+
+    # By kind of alert.
+    limits: dict[str, float]
+    child: bool
+    conditions: list[str]
+
+
+Event = Alerted | Commanded | Examined | Configured
 
 
 def row_of(summary: Summary, quality: Quality) -> Row:
@@ -67,8 +72,3 @@ def row_of(summary: Summary, quality: Quality) -> Row:
         *(value for side in sides for value in ((side.fv_mean, side.pi) if side else (None, None))),
     )
     return tuple(None if value is None else round(value * SCALE) for value in map(plausible, values))
-
-
-def unnamed_stay(run: str, new_patient_t: float | None) -> str:
-    """For a sender that has no stays. Each run counts as one, and so does each new patient within it."""
-    return f"{run}@{float(new_patient_t or 0)}"

@@ -9,11 +9,12 @@ import msgspec
 
 from edge.errors import InputError
 from edge.ward.beds.run_clock import RunClock
+from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.placing import Clocks
-from edge.ward.history.rows import COLUMNS, SIDE_COLUMNS, Commanded, Event, Row, unnamed_stay
+from edge.ward.history.rows import COLUMNS, SIDE_COLUMNS, Commanded, Event, Row
 
 FILE_NAME = "history.sqlite"
-VERSION = 2
+VERSION = 3
 # What the viewer itself notes goes under a run of this name and its boot's id.
 OWN_RUN = "/"
 _TRIM_S = 3600
@@ -40,7 +41,7 @@ CREATE TABLE windows (
 ) WITHOUT ROWID;
 CREATE TABLE events (part INTEGER, key TEXT, t REAL, event TEXT, UNIQUE (part, key));
 INSERT INTO viewer VALUES ('{{secret}}');
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 2;
 COMMIT;
 """
 # Version 2 has each side's values, and examinations among its events.
@@ -48,6 +49,15 @@ _FROM_1 = f"""
 BEGIN;
 {"".join(f"ALTER TABLE windows ADD {name} INTEGER;" for name in SIDE_COLUMNS)}
 PRAGMA user_version = 2;
+COMMIT;
+"""
+# Version 3 has what was last known of each bed, the stay that a stay has joined, and the logouts.
+_FROM_2 = """
+BEGIN;
+ALTER TABLE beds ADD state TEXT;
+ALTER TABLE stays ADD joined TEXT;
+CREATE TABLE logouts (login TEXT PRIMARY KEY, date REAL);
+PRAGMA user_version = 3;
 COMMIT;
 """
 
@@ -68,6 +78,8 @@ class Store:
                 self.db.executescript(_SCHEMA.format(secret=secrets.token_hex(32)))
             if version == 1:
                 self.db.executescript(_FROM_1)
+            if version < 3:
+                self.db.executescript(_FROM_2)
             self.db.executescript("PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4000000")
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
             # Ages carry on from the newest here, so that a date that went back cannot make the new look old.
@@ -77,17 +89,24 @@ class Store:
             self.db.close()
             raise
 
-    def set_bed(self, bed: str, *, reports_itself: bool) -> None:
-        self.db.execute("REPLACE INTO beds VALUES (?, 0, ?)", (bed, reports_itself))
+    def set_bed(self, bed: str, state: bytes | None) -> None:
+        if state is None:
+            self.db.execute("DELETE FROM beds WHERE bed = ?", (bed,))
+        else:
+            query = "INSERT INTO beds VALUES (?1, 0, 0, ?2) ON CONFLICT DO UPDATE SET state = ?2"
+            self.db.execute(query, (bed, state.decode()))
 
-    def retire_bed(self, bed: str) -> None:
-        self.db.execute("INSERT INTO beds VALUES (?, 1, 0) ON CONFLICT DO UPDATE SET retired = 1", (bed,))
-
-    def forget_bed(self, bed: str) -> None:
-        self.db.execute("DELETE FROM beds WHERE bed = ?", (bed,))
+    def set_logouts(self, logouts: dict[str, float]) -> None:
+        self.db.execute("DELETE FROM logouts")
+        self.db.executemany("INSERT INTO logouts VALUES (?, ?)", logouts.items())
 
     def set_label(self, bed: str, stay: str, label: str | None) -> None:
-        self.db.execute("REPLACE INTO stays VALUES (?, ?, ?)", (bed, stay, label))
+        query = "INSERT INTO stays VALUES (?1, ?2, ?3, NULL) ON CONFLICT DO UPDATE SET label = ?3"
+        self.db.execute(query, (bed, stay, label))
+
+    def join_stay(self, bed: str, stay: str, whole: str) -> None:
+        query = "INSERT INTO stays VALUES (?1, ?2, NULL, ?3) ON CONFLICT DO UPDATE SET joined = ?3"
+        self.db.execute(query, (bed, stay, whole))
 
     def hear_run(self, bed: str, run: str, clock: RunClock, *, replay: bool) -> None:
         assert clock.origin is not None
@@ -116,18 +135,23 @@ class Store:
                 (own_date, sure, bed, run),
             )
 
-    def add_window(self, bed: str, stay: str | None, run: str, t: float, row: Row) -> None:
+    def add_window(self, bed: str, stay: str, run: str, t: float, row: Row) -> None:
         values = (self._part(bed, stay, run, t), t, *row)
         self.db.execute(f"INSERT OR IGNORE INTO windows VALUES ({', '.join('?' * len(values))})", values)
 
-    def add_event(self, bed: str, stay: str | None, run: str, t: float, key: str, event: Event) -> None:
+    def add_event(self, bed: str, stay: str, run: str, t: float, key: str, event: Event) -> None:
         values = (self._part(bed, stay, run, t), key, t, msgspec.json.encode(event).decode())
         self.db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)", values)
 
-    def add_own_event(self, bed: str, stay: str, now: float, event: Commanded) -> None:
+    def set_own_event(self, bed: str, stay: str, at: float, key: str, event: Commanded) -> None:
+        self.drop_own_event(bed, key)
         run = OWN_RUN + self.clocks().boot
         self.hear_run(bed, run, RunClock(origin=0.0), replay=False)
-        self.add_event(bed, stay, run, now, secrets.token_hex(8), event)
+        self.add_event(bed, stay, run, at, key, event)
+
+    def drop_own_event(self, bed: str, key: str) -> None:
+        parts = "SELECT id FROM parts WHERE bed = ? AND run LIKE ? || '%'"
+        self.db.execute(f"DELETE FROM events WHERE key = ? AND part IN ({parts})", (key, bed, OWN_RUN))
 
     def split_run(self, bed: str, run: str, t: float) -> None:
         """A sender with no stays began a new patient at `t`. Some of their messages may be here already."""
@@ -166,8 +190,9 @@ class Store:
         pages = self._one("PRAGMA page_count") - self._one("PRAGMA freelist_count")
         return pages * self._one("PRAGMA page_size")
 
-    def _part(self, bed: str, stay: str | None, run: str, t: float) -> int:
-        stay = self._unnamed_stay(bed, run, t) if stay is None else stay
+    def _part(self, bed: str, stay: str, run: str, t: float) -> int:
+        # Only the history knows of every new patient in a run that has no stays.
+        stay = self._unnamed_stay(bed, run, t) if stay.startswith(f"{run}@") else stay
         part: int = self.db.execute(
             "INSERT INTO parts VALUES (NULL, ?1, ?2, ?3, ?4, ?4, ?5 - ?4) ON CONFLICT DO UPDATE"
             " SET first_t = min(first_t, ?4), last_t = max(last_t, ?4) RETURNING id",

@@ -71,7 +71,7 @@ def present_of(bed: Bed, now: float) -> Present:
         list(status.roles or ()) if status else [],
         list(status.zeroable or ()) if status else [],
         {alert.id for alert in status.alerts or ()} if status else set(),
-        {key: effect.name for key, effect in CONDITIONS.items() if bed.can_examine},
+        {key: effect.name for key, effect in CONDITIONS.items() if "patient" in bed.accepts},
         wording.patient(status.child, status.conditions) if status else {},
     )
 

@@ -62,7 +62,7 @@ def flows_of(bed: Bed) -> list[SideFlow]:
 
 def examinations_of(bed: Bed) -> Examinations | None:
     """None for a unit of an earlier release."""
-    if not (status := bed.status) or not bed.can_examine:
+    if not (status := bed.status) or "examine" not in bed.accepts:
         return None
     return Examinations(
         spot_checks=bed.spot_checks,

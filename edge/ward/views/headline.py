@@ -41,7 +41,7 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
         return Headline("Empty bed", look="idle")
     if mode == "standby":
         return Headline("STANDBY", "no alerts", "idle")
-    if mode not in ("learning", "monitoring", None):
+    if mode not in ("learning", "monitoring"):
         return Headline(printable(str(mode), 30).capitalize(), "unknown mode", "concern")
     if summary is None:
         return Headline("Waiting for data")
@@ -62,8 +62,7 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
         return Headline("Spot check", "probe is on")
     if summary.nicp_withheld:
         return Headline("ICP not watched", look="concern")
-    # A sender with no modes shows that it has a baseline by giving a score.
-    learning = summary.wave_score is None if mode is None else mode == "learning"
+    learning = mode == "learning"
     screen = printable(summary.screen or "", 20)
     if screen not in ("reassuring", ""):
         return Headline(

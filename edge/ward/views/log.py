@@ -66,7 +66,7 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
             found.append(_alert(at, event, until, end, event.id in active_ids))
         elif isinstance(event, Examined):
             found.append(_exam(at, event.exam, spoiled))
-        else:
+        elif isinstance(event, Commanded):
             found.append(_command(at, event, alerts))
             entered += [(at, cuff_mean(event.command))] * (found[-1].kind == "cuff")
     # An examination's result takes the place of the command that asked for it.

@@ -56,14 +56,15 @@ def reading_of(summary: Summary, had: set[str]) -> Reading:
     )
 
 
-def labels_of(bed: Bed, now: float) -> list[str]:
-    status, summary = bed.status, bed.latest
-    is_watched = bed.stay and not bed.spot_checks and not (summary and summary.nicp_withheld)
+def labels_of(bed: Bed, now: float, *, current: bool) -> list[str]:
+    """Of a unit that is lost, only what is true of the patient is left."""
+    status, summary = bed.status, bed.latest if current else None
+    is_watched = current and bed.stay and not bed.spot_checks and not (summary and summary.nicp_withheld)
     limits = wording.limits(status.limits) if status and is_watched else ""
     labels = [
         *(wording.patient(status.child, status.conditions) if status else ()),
         *(wording.modes(summary) if summary else []),
-        _cuff(bed, now),
+        _cuff(bed, now) if current else "",
         limits and f"Limits {limits}",
         "Replay" * bed.replay,
     ]

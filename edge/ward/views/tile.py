@@ -3,18 +3,18 @@
 import time
 from typing import get_args
 
-import numpy as np
 from msgspec import Struct
 
 from edge.messages import Alert, Priority
-from edge.signals.timebase import WINDOW_S
 from edge.ward.beds.bed import Bed, Contact
+from edge.ward.beds.ledger import State
 from edge.ward.feed.inbox import MAX_ACTIVE, MAX_TEXT
-from edge.ward.history.keeper import Glance
+from edge.ward.history.glance import Glance
 from edge.ward.views import wording
 from edge.ward.views.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.views.headline import UNREADABLE_S, Headline, headline_of
 from edge.ward.views.reading import Reading, labels_of, reading_of
+from edge.ward.views.spark import spark_of
 from edge.ward.views.wording import printable
 
 PRIORITIES: tuple[Priority, ...] = get_args(Priority)
@@ -29,7 +29,7 @@ HEADLINES: dict[Contact, str] = {
     "conflict": "Two units share this name",
     "no_broker": "No broker",
 }
-_SPARK_STEP_S, _SPARK_STEPS = 30, 60
+_MAX_COMMANDS = 10
 _RECENT_S = 3600
 _WRONG_CLOCK_S = 60
 _PULSE_IN_STANDBY = ("confirm_patient", "standby")
@@ -48,16 +48,42 @@ class ActiveAlert(Struct):
     under: str | None
 
 
+class Given(Struct):
+    """A command that was given through this server."""
+
+    id: str
+    type: str
+    state: State
+    text: str
+    at: int
+
+
+class SetAside(Struct):
+    """The stay that a restart cut short, while the unit asks whether this is its patient."""
+
+    stay: str
+    label: str | None
+    # The titles of the alerts that were active in it.
+    alerts: list[str]
+
+
 class Tile(Struct, kw_only=True):
     """Times are on the viewer's clock, so that a tile stays the same while nothing happens."""
 
     name: str
-    # As last known. A sender of the first release has no mode and no label.
+    # As last known.
     stay: str | None
     label: str | None
     mode: str | None
     child: bool
     conditions: list[str]
+    interrupted: SetAside | None
+    retired: bool
+    # Whether the server was told to miss it.
+    expected: bool
+    # The types of command that its release takes, and those of the last minutes, oldest first.
+    accepts: tuple[str, ...]
+    commands: list[Given]
     # 0 is the most urgent.
     rank: int
     contact: Contact
@@ -88,7 +114,10 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
     flows = flows_of(bed) if current else []
     lead = headline_of(bed, flows, now) if contact == "live" else None
     summary = bed.latest if contact == "live" and not bed.is_between_checks else None
-    sounds = [bed.status.sounding if bed.status and current else None, _loss_sound(bed, contact, alerts)]
+    sounds = [
+        bed.status.sounding if bed.status and current else None,
+        _loss_sound(bed, contact, alerts, current=current),
+    ]
     return Tile(
         name=bed.name,
         stay=bed.stay,
@@ -96,7 +125,12 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
         mode=bed.mode and printable(bed.mode, 30),
         child=bool(bed.status and bed.status.child),
         conditions=[*((bed.status and bed.status.conditions) or ())],
-        rank=_rank(contact, alerts, lead, current=current, loss_acknowledged=bed.loss_acknowledged),
+        interrupted=_set_aside(bed),
+        retired=bed.retired,
+        expected=bed.expected,
+        accepts=bed.accepts,
+        commands=_commands(bed, now),
+        rank=_rank(bed, contact, alerts, lead, current=current),
         contact=contact,
         headline=HEADLINES[contact],
         lead=lead,
@@ -109,26 +143,23 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
         alerts_current=current,
         sound=next((priority for priority in PRIORITIES if priority in sounds), None),
         silenced=bool(current and bed.status and bed.status.silenced_s),
-        labels=labels_of(bed, now),
+        labels=labels_of(bed, now, current=current),
         notes=_notes(bed, glance, now, current=current),
-        spark=_spark(bed, glance, now),
+        spark=spark_of(bed, glance, now),
     )
 
 
 def _rank(
-    contact: Contact,
-    alerts: list[ActiveAlert],
-    lead: Headline | None,
-    *,
-    current: bool,
-    loss_acknowledged: bool,
+    bed: Bed, contact: Contact, alerts: list[ActiveAlert], lead: Headline | None, *, current: bool
 ) -> int:
-    lost = contact not in ("live", "waiting", "stopped")
-    active = {(alert.priority, alert.acknowledged or alert.explained) for alert in alerts if current}
+    """An alert that is only the last known counts as one that has been acknowledged."""
+    if bed.retired:
+        return 0
+    active = {(alert.priority, alert.acknowledged or alert.explained or not current) for alert in alerts}
     conditions = (
         ("high", False) in active,
-        any(alert.priority == "high" for alert in alerts) and (current or not loss_acknowledged),
-        lost and not loss_acknowledged,
+        ("high", True) in active,
+        contact not in ("live", "waiting", "stopped") and not bed.loss_acknowledged,
         ("medium", False) in active,
         ("medium", True) in active,
         bool(active),
@@ -140,20 +171,33 @@ def _rank(
     return conditions.index(True)
 
 
-def _loss_sound(bed: Bed, contact: Contact, alerts: list[ActiveAlert]) -> Priority | None:
-    """A loss sounds if this viewer saw it happen, or expects the bed. A lost broker sounds once for all."""
-    if (
-        contact in ("live", "no_broker")
-        or bed.loss_acknowledged
-        or (bed.heard_at is None and not bed.expected)
-    ):
+def _loss_sound(bed: Bed, contact: Contact, alerts: list[ActiveAlert], *, current: bool) -> Priority | None:
+    """A lost broker sounds once for all."""
+    if contact in ("live", "no_broker") or bed.loss_acknowledged or bed.retired or not bed.loss_matters:
         return None
     if contact == "stopped" and (bed.replay or bed.mode == "empty"):
         return None
-    # Losing a unit must not quieten its alarm.
-    if contact != "waiting" and bed.status and bed.status.sounding == "high" and alerts:
+    # Losing a unit must not quieten its alarm, and a silence that was under way cannot end by itself.
+    if not current and any(a.priority == "high" and not (a.acknowledged or a.explained) for a in alerts):
         return "high"
     return None if contact == "waiting" else "low" if contact == "stopped" else "medium"
+
+
+def _set_aside(bed: Bed) -> SetAside | None:
+    if not bed.status or not (old := bed.status.interrupted):
+        return None
+    titles = [wording.title(kind) for kind in old.alerts[:MAX_ACTIVE]]
+    return SetAside(old.stay, old.label and printable(old.label, 40), titles)
+
+
+def _commands(bed: Bed, now: float) -> list[Given]:
+    given = []
+    for sent in bed.ledger.recent(now):
+        # An empty bed still shows the discharge that emptied it.
+        if sent.time and (sent.stay == bed.stay or (not bed.stay and sent.fields["type"] == "discharge")):
+            state, text = sent.answer(now)
+            given.append(Given(sent.id, str(sent.fields["type"]), state, printable(text), round(sent.at)))
+    return given[-_MAX_COMMANDS:]
 
 
 def _alerts(bed: Bed) -> list[ActiveAlert]:
@@ -229,16 +273,3 @@ def _notes(bed: Bed, glance: Glance, now: float, *, current: bool) -> list[str]:
                 f"Its clock is {wording.duration(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'behind'}"
             )
     return notes
-
-
-def _spark(bed: Bed, glance: Glance, now: float) -> list[tuple[int, ...] | None]:
-    """Steps are cut on the run's own clock, so that the line slides and does not shimmer."""
-    rows, origin = glance.rows, bed.clock.origin or 0.0
-    last_step = (now - origin - WINDOW_S / 2) // _SPARK_STEP_S
-    steps = (rows[:, 0] - origin - WINDOW_S / 2) // _SPARK_STEP_S - last_step + _SPARK_STEPS - 1
-    shown = (steps >= 0) & ~np.isnan(rows[:, 1])
-    index = steps[shown].clip(max=_SPARK_STEPS - 1).astype(int)
-    counts = np.bincount(index, minlength=_SPARK_STEPS)
-    sums = np.array([np.bincount(index, rows[shown, column], _SPARK_STEPS) for column in (1, 2, 3)])
-    means = (sums / counts.clip(min=1)).round().astype(int).T.tolist()
-    return [tuple(mean) if count else None for mean, count in zip(means, counts.tolist(), strict=True)]

@@ -15,15 +15,18 @@ from aiohttp import web
 from edge.errors import InputError
 from edge.protocol.commands import MAX_BYTES
 from edge.ward.beds.board import Board
-from edge.ward.beds.commands import carry_out, complaint
-from edge.ward.feed.dialect import Unlikely
-from edge.ward.feed.sender import Answer, CommandSender
+from edge.ward.beds.commands import NotSent, Unlikely, give
+from edge.ward.feed.sender import CommandSender
+from edge.ward.views.complaints import complaint
+from edge.ward.views.wording import printable
 from edge.ward.web.access import Login, add_headers, guard
 
 # A request for news is held this long at most, so that no news also proves the connection.
 _HOLD_S = 1.0
 _LOOK_S = 0.1
-_WAVES_LOOK_S = 0.03
+_WAVES_LOOK_S = _ANSWER_LOOK_S = 0.03
+# A later answer to a command reaches the page with the news.
+ANSWER_S = 5.0
 _MAX_DOWNLOADS, _STALLED_S = 2, 60
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
@@ -145,7 +148,7 @@ class _Routes:
         name, after = request.match_info["name"], _number(request, "after", -1)
         try:
             with self._board.holding(name) as (place, _):
-                if place.bed.mode is not None:
+                if "standby" in place.bed.accepts:
                     self._feed.ask_for_waves(name)
             await _until(lambda: place.waves.count != after, _WAVES_LOOK_S)
             with self._board.holding(name) as (place, now):
@@ -157,17 +160,26 @@ class _Routes:
         # No other site's form can send this type.
         if request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType
+        name = request.match_info["name"]
         by = (self._login and self._login.holder(request)) or f"the {self._setting.of}'s page"
         try:
             fields = msgspec.json.decode(await request.read(), type=dict[str, object]) | {"by": by}
-            answer, status = await carry_out(self._board, self._feed, request.match_info["name"], fields), 200
+            sent = give(self._board, self._feed, name, fields)
         except Unlikely as doubt:
-            return _json({"ok": False, "text": str(doubt), "unlikely": True})
+            return _refusal(str(doubt), 200, unlikely=True)
+        except NotSent as reason:
+            return _refusal(f"Not sent: {reason}.", 200)
         except KeyError:
-            answer, status = Answer(False, "Not sent: there is no such bed."), 404
+            return _refusal("Not sent: there is no such bed.", 404)
         except (ValueError, RecursionError) as error:
-            answer, status = complaint(error), 400
-        return _json(answer._asdict(), status)
+            return _refusal(complaint(error), 400)
+        await _until(lambda: sent.answered is not None, _ANSWER_LOOK_S, ANSWER_S)
+        with self._board.holding(name) as (place, now):
+            sent.told, (state, text) = sent.answered is not None, sent.answer(now)
+            place.save(now)
+        is_repeat = sent.fields is not fields and state == "done"
+        text = "It had been given before, and was done once only. " * is_repeat + printable(text)
+        return _json({"ok": state == "done", "text": text, "id": sent.id, "state": state})
 
     async def recordings(self, _request: web.Request) -> web.Response:
         recordings = self._setting.recordings
@@ -192,9 +204,9 @@ class _Routes:
             return response
 
 
-async def _until(has_news: Callable[[], bool], look_s: float) -> None:
+async def _until(has_news: Callable[[], bool], look_s: float, hold_s: float = _HOLD_S) -> None:
     """Waiting first paces a page, which asks again at once."""
-    for _ in range(round(_HOLD_S / look_s)):
+    for _ in range(round(hold_s / look_s)):
         await asyncio.sleep(look_s)
         if has_news():
             return
@@ -203,6 +215,10 @@ async def _until(has_news: Callable[[], bool], look_s: float) -> None:
 def _number(request: web.Request, key: str, default: float) -> float:
     text = request.query.get(key, "")
     return float(text) if text.isascii() and text.isdigit() and len(text) < 16 else default
+
+
+def _refusal(text: str, status: int, **more: bool) -> web.Response:
+    return _json({"ok": False, "text": text, "state": "refused", **more}, status)
 
 
 def _json(value: object, status: int = 200) -> web.Response:

@@ -44,7 +44,7 @@ def test_losing_a_unit_keeps_its_alarm_as_loud_until_someone_acknowledges_the_lo
     tile = ward.tile()
     assert (tile.headline, tile.sound, tile.alerts_current) == ("Unit offline", "high", False)
     assert [alert.title for alert in tile.alerts] == ["Plateau wave"]
-    ward.board.acknowledge_loss("bed-1")
+    ward.give("acknowledge_loss")
     assert ward.tile().sound is None
     ward.wait(10)
     unit.window()

@@ -33,7 +33,7 @@ def test_deleting_a_retained_status_removes_only_a_bed_that_was_let_go(ward):
     ward.live().will()
     ward.publish("nicp/bed-1/status", b"")
     assert ward.board.view().order == ["bed-1"]
-    ward.board.acknowledge_loss("bed-1")
+    ward.give("acknowledge_loss")
     ward.publish("nicp/bed-1/status", b"")
     assert ward.board.view().order == []
 
@@ -113,3 +113,14 @@ def test_one_sender_s_nonsense_does_not_touch_another_bed(messages):
         getattr(Sender(publish, "odd"), kind)()
         msgspec.json.encode([ward.board.detail("odd"), ward.board.view(), ward.board.units()])
     assert ward.tile().reading.icp == (12, 2, 22)
+
+
+def test_a_lost_bed_that_was_alerting_stays_above_the_quiet_ones_once_acknowledged(ward):
+    ward.live("a-quiet")
+    for name, priority in (("b-yellow", "medium"), ("c-red", "high")):
+        unit = ward.live(name)
+        unit.alert(priority=priority)
+        unit.status()
+        unit.will()
+        ward.give("acknowledge_loss", name)
+    assert ward.board.view().order == ["c-red", "b-yellow", "a-quiet"]

@@ -11,7 +11,7 @@ def test_a_sender_with_no_status_is_shown_sounds_and_can_be_acknowledged(ward, d
     unit.summary(30, time=time)
     unit.alert(time=time)
     assert (ward.tile().reading.icp[0], ward.tile().sound) == (30, "high")
-    assert ward.board.acknowledge_here("bed-1", "r1-plateau_wave")
+    assert ward.give("acknowledge", alert="r1-plateau_wave").answered.state == "done"
     assert (ward.tile().sound, ward.tile().alerts[0].acknowledged) == (None, True)
     ward.wait(21)
     assert (ward.tile().headline, ward.tile().reading) == ("Unit silent", None)
@@ -39,4 +39,4 @@ def test_a_unit_s_own_status_takes_over_and_it_alone_can_acknowledge(ward):
     unit.alert(t=500)
     unit.status(alerts=[], sounding=None)
     assert ward.tile().alerts == []
-    assert not ward.board.acknowledge_here("bed-1", "r1-plateau_wave")
+    assert not ward.give("acknowledge", alert="r1-plateau_wave").answered and ward.sent()

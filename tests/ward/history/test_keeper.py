@@ -154,15 +154,15 @@ def test_a_damaged_history_is_set_aside_and_a_newer_one_is_left_alone(tmp_path):
         Ward(tmp_path)
 
 
-def test_an_expected_bed_is_missed_until_it_is_retired_and_returns_with_its_unit(tmp_path):
-    ward = Ward(tmp_path, expected=["bed-1"])
-    assert not ward.board.retire("bed-1")
-    ward.wait(24)
-    assert (ward.tile().headline, ward.tile().sound) == ("Unit not connected", "medium")
-    assert ward.board.retire("bed-1")
-    ward.history.write()
-    ward = Ward(tmp_path, expected=["bed-1"])
-    ward.sender().status(retained=True)
-    assert ward.board.view().order == []
-    ward.live()
-    assert ward.tile().reading and not ward.board.retire("bed-1")
+def test_the_minutes_after_a_power_cut_join_the_stay_that_is_carried_on_with(ward):
+    ward.live(stay="old")
+    ward.wait(300)
+    unit = ward.sender(run="r2", stay="interim", t=20)
+    unit.status(interrupted={"stay": "old", "label": "A.B.", "alerts": ["plateau_wave"]})
+    unit.summary(20)
+    assert (ward.tile().interrupted.alerts, ward.trend()) == (["Plateau wave"], [20])
+    ward.wait(10)
+    unit.stay = "old"
+    unit.answer({"type": "resume", "id": "r"}, joined="interim")
+    unit.window(30)
+    assert (ward.trend(), len(ward.board.detail("bed-1").stays)) == ([12, 20, 30], 1)

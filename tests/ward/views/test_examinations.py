@@ -2,8 +2,7 @@
 
 import pytest
 
-from edge.ward.feed import dialect
-from tests.ward.beds.test_commands import Obliging
+from edge.ward.beds.commands import Unlikely
 from tests.ward.looking import PHONE, printed_pages, see
 from tests.ward.senders import Ward
 from tests.ward.test_terminal import drawn
@@ -189,27 +188,28 @@ def test_the_label_follows_the_patient_command_and_an_ended_stay_keeps_its_condi
 
 
 def test_false_gets_through_and_an_earlier_release_gets_nothing_that_it_would_refuse(ward):
-    unit, feed = examining(ward), Obliging()
+    unit = examining(ward)
     unit.window()
-    feed.order(ward, type="patient", child=False)
+    ward.give("patient", child=False)
     unit.state = {}
     unit.window()
-    feed.order(ward, type="admit", child=False, conditions=[])
-    assert feed.sent == [{"type": "patient", "by": "Sam", "child": False}, {"type": "admit", "by": "Sam"}]
+    ward.give("admit", child=False, conditions=[])
+    sent = [{k: v for k, v in each.items() if k not in ("v", "id", "time")} for each in ward.sent()]
+    assert sent == [{"type": "patient", "by": "Sam", "child": False}, {"type": "admit", "by": "Sam"}]
     assert (ward.tile().examinations, ward.board.detail("bed-1").present.conditions) == (None, {})
     for fields in {"type": "examine"}, {"type": "admit", "conditions": ["vasospasm"]}:
         with pytest.raises(ValueError, match="release cannot"):
-            feed.order(ward, **fields)
+            ward.give(fields.pop("type"), **fields)
 
 
 def test_an_unlikely_value_is_questioned_only_for_a_sender_that_asks(ward):
     ward.live()
-    feed = Obliging()
-    with pytest.raises(dialect.Unlikely, match="120/115"):
-        feed.order(ward, type="cuff", sys_mmhg=120, dia_mmhg=115, question_unlikely=True)
-    assert feed.sent == ward.board.detail("bed-1").history == []
-    assert feed.order(ward, type="cuff", sys_mmhg=120, dia_mmhg=115).ok
-    assert feed.order(ward, type="cuff", sys_mmhg=120, dia_mmhg=60, question_unlikely=True).ok
+    with pytest.raises(Unlikely, match="120/115"):
+        ward.give("cuff", sys_mmhg=120, dia_mmhg=115, question_unlikely=True)
+    assert ward.sent() == ward.board.detail("bed-1").history == []
+    ward.give("cuff", sys_mmhg=120, dia_mmhg=115)
+    ward.give("cuff", sys_mmhg=120, dia_mmhg=60, question_unlikely=True)
+    assert len(ward.sent()) == 2
 
 
 def test_a_sheet_crowded_with_examinations_still_prints_on_one_page(ward, bed_view):

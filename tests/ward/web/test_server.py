@@ -10,7 +10,7 @@ import pytest
 
 from edge.config.page import Site
 from edge.errors import InputError
-from edge.ward.beds import commands
+from edge.ward.web import routes
 from edge.ward.web.access import Login
 from edge.ward.web.server import serving
 from tests.brokers import require
@@ -82,8 +82,8 @@ def test_only_the_page_s_own_commands_and_files_pass(address):
     assert ask(address, "/static/..%2Faccess.py").status == 404
 
 
-def test_a_command_that_no_unit_answers_is_said_to_have_failed(address, monkeypatch):
-    monkeypatch.setattr(commands, "ANSWER_S", 0.1)
+def test_a_command_that_no_unit_answers_is_not_said_to_be_done(address, monkeypatch):
+    monkeypatch.setattr(routes, "ANSWER_S", 0.1)
     answer = json.loads(ask(address, "/api/beds/bed-1", SILENCE, JSON).text)
     assert not answer["ok"]
     assert "Check at the bedside" in answer["text"]

@@ -55,15 +55,14 @@ const KEYS = {
   },
 };
 
-/** Only what this bed can do now is offered. A unit of the first release has no mode. */
-function offered({ mode, contact, examinations }) {
+/** Only what this bed can do now is offered. */
+function offered({ mode, contact, accepts }) {
   if (GONE.includes(contact)) return isUnit() ? [] : ["retire"];
   if (["no_server", "no_broker"].includes(contact)) return [];
   const zero = present?.zeroable.length ? ["zero"] : [];
-  if (mode === null) return ["silence", "cuff", "mark", "calibrate", "admit"];
-  if (mode === "empty") return ["admit", ...zero];
-  const always = ["mark", present && "limits", present && examinations && "patient", ...zero, "discharge", "admit"];
-  return mode === "standby" ? ["resume", ...always] : ["silence", "cuff", examinations && "examine", "calibrate", "standby", ...always];
+  const always = ["mark", present && "limits", present && "patient", ...zero, "discharge", "admit"];
+  const names = { empty: ["admit", ...zero], standby: ["resume", ...always] }[mode];
+  return (names ?? ["silence", "cuff", "examine", "calibrate", "standby", ...always]).filter((name) => accepts.includes(name));
 }
 
 export function drawControls(shownTile, shownPresent) {
@@ -123,7 +122,7 @@ export function openDialog(name) {
   for (const each of dialog.querySelectorAll("form")) each.hidden = each !== form;
   for (const box of name === "limits" ? form.querySelectorAll("input") : []) box.defaultValue = present.limits[box.name] ?? "";
   if (name === "zero") form.elements.role.replaceChildren(...present.zeroable.map((role) => new Option(LINES[role] ?? role, role)));
-  for (const label of form.querySelectorAll(".modern")) label.hidden = tile.mode === null;
+  for (const label of form.querySelectorAll(".modern")) label.hidden = !tile.accepts.includes("discharge");
   if (name === "patient") {
     [form.elements.label.defaultValue, form.elements.child.defaultChecked] = [tile.label ?? "", tile.child];
     form.querySelector(".conditions").replaceChildren(...conditionBoxes(tile.conditions));

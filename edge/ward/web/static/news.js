@@ -91,8 +91,8 @@ export async function follow(onNews) {
     const asked = clocks();
     try {
       const view = await request(`/api/ward?session=${ward.view?.session}&since=${ward.view?.revision}`);
-      for (const tile of view.tiles) ward.tiles.set(tile.name, tile);
-      ward.tiles = new Map(view.order.map((name) => [name, ward.tiles.get(name)]));
+      for (const tile of [...view.tiles, ...view.retired_tiles]) ward.tiles.set(tile.name, tile);
+      ward.tiles = new Map([...view.order, ...view.retired].map((name) => [name, ward.tiles.get(name)]));
       Object.assign(ward, { view, order: view.order });
       [askedAt, answeredAt] = [asked, performance.now()];
     } catch {

@@ -1,8 +1,8 @@
 // The tiles, and a layout that keeps every bed on a wall screen without scrolling.
 
-import { bandPath, linePath } from "./charts.js";
 import { arrange, byId, capital, duration, element, fill, minus, setData, setText, signed } from "./dom.js";
 import { ward } from "./news.js";
+import { drawSpark } from "./spark.js";
 
 export const MARKS = { high: "▲", medium: "◆", low: "●", lost: "✕" };
 const QUALITY = { good: "✓ good signal", degraded: "≈ degraded signal", unusable: "✕ unusable signal" };
@@ -10,10 +10,8 @@ const SHORT = {
   ...{ Silenced: "mute", Acknowledged: "ack", Model: "sim", Demo: "demo", Replay: "rec" },
   ...{ Calibrated: "cal", Calibration: "cal?", Cuff: "cuff", Needs: "BP?", Limits: "" },
 };
-const SPARK_MMHG = [5, 35];
 // A flow that was seen longer ago than this is shown with its age.
 const CURRENT_S = 30;
-const RULE_MMHG = 20;
 // Past this many beds, only those that need attention get a full tile.
 const MAX_FULL = 30;
 const MAX_ENLARGED = 12;
@@ -100,7 +98,7 @@ export function drawTile(node, tile, now) {
     fill(part("labels"), labels, (texts) => texts.map((text) => element("span", WARNING.test(text) ? "warning" : "", text)));
     setText(part("letters"), [...new Set(labels.map(letterFor))].filter(Boolean).join(" "));
     node.title = [tile.name, tile.label, words, aside, ...labels].filter(Boolean).join("\n");
-    if (!small) drawSpark(part("trend"), tile.spark);
+    if (!small) drawSpark(part("trend"), tile);
   }
   const { number = "", interval, unit } = levelOf(tile, small, now);
   setData(node, { worded: !number });
@@ -139,20 +137,6 @@ export function labelsOf(tile) {
 /** A small tile has room for a label's first syllable only. */
 function letterFor(label) {
   return SHORT[label.split(" ")[0]] ?? "note";
-}
-
-/** The scale fits the estimate. Its interval may run off the edge, so that a wave is not flattened. */
-function drawSpark(trend, spark) {
-  trend.classList.toggle("blank", !spark.some(Boolean));
-  const ends = spark.flatMap((step) => (step ? [step[0] - 5, step[0] + 5] : []));
-  const [least, most] = [Math.min(SPARK_MMHG[0], ...ends), Math.max(SPARK_MMHG[1], ...ends)];
-  const y = (mmhg) => (100 * (most - mmhg)) / (most - least);
-  const points = spark.map((step, index) => step && [index + 0.5, ...step.map(y)]);
-  const [rule, band, line] = trend.firstElementChild.children;
-  trend.style.setProperty("--rule", `${y(RULE_MMHG)}%`);
-  rule.setAttribute("d", `M0 ${y(RULE_MMHG)}H60`);
-  band.setAttribute("d", bandPath(points));
-  line.setAttribute("d", linePath(points));
 }
 
 export function drawTiles(tiles, now) {

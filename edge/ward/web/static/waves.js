@@ -35,7 +35,7 @@ function newFigure(role) {
 /** Null stops them. */
 export function followWaves(tile, hasSensors) {
   const { probes, probe_side } = tile?.examinations ?? {};
-  const name = tile && tile.mode !== null && hasSensors ? tile.name : null;
+  const name = tile && tile.accepts.includes("standby") && hasSensors ? tile.name : null;
   byId("live").hidden = !name && (!probes || ["empty", "standby"].includes(tile.mode));
   byId("signals").hidden = !name;
   // While contact is lost, the trace keeps the name that it had.

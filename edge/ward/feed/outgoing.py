@@ -1,0 +1,40 @@
+"""Puts a command in the form that a sender's release can read."""
+
+from typing import Literal, get_args
+
+import msgspec
+
+from edge.protocol.commands import Admit, Command, Cuff, NewPatient
+
+# A sender of summaries and alerts alone, or a unit from before stays, from before examinations, or of today.
+Release = Literal["no_status", "no_stays", "no_examinations", "present"]
+
+_FIRST = ("acknowledge", "silence", "cuff", "calibrate", "mark", "admit", "new_patient")
+ACCEPTED: dict[Release, tuple[str, ...]] = {
+    "no_status": _FIRST,
+    "no_stays": _FIRST,
+    "no_examinations": (*_FIRST, "standby", "resume", "discharge", "limits", "zero"),
+    "present": tuple(kind.__struct_config__.tag for kind in get_args(Command)),
+}
+
+
+def encode(command: Command, release: Release) -> bytes:
+    """Leaves out what is unset, since an earlier release refuses a key that it does not know."""
+    accepted = ACCEPTED[release]
+    has_conditions = isinstance(command, Admit) and command.conditions
+    if command.__struct_config__.tag not in accepted or (has_conditions and "patient" not in accepted):
+        raise ValueError("this unit's release cannot do that")
+    if accepted is _FIRST:
+        command = _in_first_form(command)
+    fields = {key: value for key, value in msgspec.to_builtins(command).items() if value is not None}
+    if isinstance(command, Admit):
+        fields = {key: value for key, value in fields.items() if value}
+    return msgspec.json.encode(fields)
+
+
+def _in_first_form(command: Command) -> Command:
+    if isinstance(command, Admit):
+        return NewPatient(id=command.id, time=command.time)
+    if isinstance(command, Cuff):
+        return Cuff(id=command.id, time=command.time, mean_mmhg=command.mean)
+    return msgspec.structs.replace(command, by=None)

@@ -1,0 +1,148 @@
+"""Turns one sender's messages into today's form, so that a bed knows one dialect.
+
+Past here every status has a mode and lists its alerts, a last will too, and whatever is of a patient names
+their stay.
+"""
+
+from datetime import UTC, datetime
+from typing import NamedTuple, get_args
+
+from msgspec import Struct, structs
+
+from edge.messages import Alert, Priority, Summary
+from edge.protocol.reports import Health, Status
+from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, Incoming
+from edge.ward.feed.inferred_status import Letter, inferred, mode_of
+from edge.ward.feed.outgoing import Release
+
+# Since a window's end: one missed summary, and the 2.5 s that the next may take.
+CURRENT_S = 23.0
+_MAX_LETTERS = 100
+
+
+class Translated(NamedTuple):
+    message: Incoming
+    # False for what the broker retained or was worked out here, which is no sign of life.
+    fresh: bool
+
+
+class Translator(Struct):
+    release: Release = "no_status"
+    # The last that came, or the last will with what was known before it.
+    status: AnyStatus | None = None
+    # The newest summary of each run, the newest word on each alert, and the responses, since that status.
+    letters: dict[str, AnySummary | AnyAlert | AnyResponse] = {}
+    # Of a sender with no status: the alerts that came late or were acknowledged here, which do not sound.
+    late: list[str] = []
+    acknowledged: list[str] = []
+
+    def take(self, message: Incoming, *, retained: bool) -> list[Translated]:
+        if isinstance(message, Status | Health) and self.release == "no_status":
+            self.release, self.status = "present", None
+        if isinstance(message, Status):
+            return [Translated(self._take_status(message), not retained)]
+        if isinstance(message, Health) and self.status and not retained:
+            self.status = structs.replace(self.status, state="online")
+        if isinstance(message, Summary | Alert):
+            message.stay = message.stay or self._unnamed_stay(message)
+        translated = Translated(message, not retained)
+        if retained or not isinstance(message, Letter) or getattr(message, "command", True) is None:
+            return [translated]
+        self._keep(message)
+        if self.release == "no_status":
+            return [*self._stand_for_status(message), translated]
+        is_outdated = self.status and (self.status.state == "offline" or self.release == "no_stays")
+        return [Translated(self._known(), False), translated] if is_outdated else [translated]
+
+    def acknowledge(self, alert_id: str) -> Status | None:
+        """Only for a sender with no status, which could never confirm an acknowledgement."""
+        if self.release != "no_status" or not self.status:
+            return None
+        self.acknowledged = [*self.acknowledged, alert_id][-_MAX_LETTERS:]
+        return self._known()
+
+    def _take_status(self, status: Status) -> Status:
+        last = self.status
+        if status.alerts is None:
+            known = self._known() if last and last.run != status.run else last
+            status = structs.replace(
+                known or structs.replace(status, alerts=[]),
+                **{key: getattr(status, key) for key in ("run", "state", "reason", "source")},
+                t=last.t if last and last.run == status.run else None,
+            )
+        else:
+            has_stays, has_examinations = status.mode is not None, status.spot_checks is not None
+            self.release = "present" if has_examinations else "no_examinations" if has_stays else "no_stays"
+            if status.mode != "empty":
+                status.stay = status.stay or unnamed_stay(status.run, status.new_patient_t)
+            if last and last.run == status.run and (status.t or 0) < (last.t or 0):
+                return status
+            if status.state == "online":
+                self.letters = {key: each for key, each in self.letters.items() if _may_follow(each, status)}
+        self.status = status
+        return self._known()
+
+    def _known(self) -> Status:
+        assert self.status
+        status, letters = self.status, [each for each in self.letters.values() if each.run == self.status.run]
+        if self.release == "no_status":
+            status = inferred(structs.replace(status, t=None), letters)
+            quiet = {*self.late, *self.acknowledged}
+            heard = {alert.priority for alert in status.alerts or () if alert.id not in quiet}
+            sounding = next((priority for priority in get_args(Priority) if priority in heard), None)
+            return structs.replace(status, t=self.status.t, sounding=sounding, acknowledged=self.acknowledged)
+        if self.release == "no_stays":
+            modes = [
+                mode_of(each) for each in letters if isinstance(each, Summary) and each.stay == status.stay
+            ]
+            status = structs.replace(status, mode=modes[0] if modes else "learning")
+        return inferred(status, letters) if status.state == "offline" else status
+
+    def _keep(self, letter: Letter) -> None:
+        key = f"{letter.run} {type(letter).__name__} {getattr(letter, 'id', '')}"
+        if getattr(letter, "seq", 1) > getattr(self.letters.get(key), "seq", -1):
+            self.letters.pop(key, None)
+            self.letters[key] = letter
+        if len(self.letters) > _MAX_LETTERS:
+            # An alert that is still raised is the last thing to forget.
+            del self.letters[
+                min(self.letters, key=lambda k: getattr(self.letters[k], "state", "") == "raised")
+            ]
+
+    def _stand_for_status(self, letter: Letter) -> list[Translated]:
+        """Has only a message's own date to tell a backlog by. A message with no date counts as a replay's."""
+        now, last = datetime.now(UTC), self.status
+        age_s = max((now - letter.time).total_seconds(), 0) if letter.time else 0
+        if last and last.run != letter.run:
+            if age_s > CURRENT_S:
+                return []
+            last, self.late, self.acknowledged = None, [], []
+        if isinstance(letter, Alert) and letter.state == "raised":
+            self.late = [each for each in self.late[-_MAX_LETTERS:] if each != letter.id]
+            self.late += [letter.id] * (age_s > CURRENT_S)
+            if letter.id in self.acknowledged and letter.id not in [a.id for a in self._known().alerts or ()]:
+                self.acknowledged.remove(letter.id)
+        self.status = Status(
+            device=str(letter.device),
+            run=str(letter.run),
+            time=now,
+            state="online",
+            source="live" if letter.time else "replay",
+            t=max(last.t or 0 if last else 0, (letter.t or 0) + age_s),
+            alerts=[],
+        )
+        return [Translated(self._known(), True)]
+
+    def _unnamed_stay(self, event: Summary | Alert) -> str:
+        new_patient_t = self.status.new_patient_t if self.status and self.status.run == event.run else None
+        return unnamed_stay(str(event.run), new_patient_t if event.t > (new_patient_t or 0) else None)
+
+
+def unnamed_stay(run: str, new_patient_t: float | None) -> str:
+    """For a sender that has no stays. Each run counts as one, and so does each new patient within it."""
+    return f"{run}@{float(new_patient_t or 0)}"
+
+
+def _may_follow(letter: Letter, status: Status) -> bool:
+    """A status that the broker retained can overtake the messages that it kept. Summaries tell the mode."""
+    return letter.run == status.run and (isinstance(letter, Summary) or (letter.t or 0) > (status.t or 0))
