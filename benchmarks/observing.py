@@ -144,7 +144,7 @@ def watch(
         seen = Measured(measured, readings, window.clean_share, cuff, shares)
         inferred = patient.follow(seen, detector, Profile(), analysis)
         summary = with_inferred(measured, inferred, analysis, spot_checks=False)
-        arbiter.pass_time(WINDOW_S)
+        arbiter.state.pass_time(WINDOW_S)
         for each in patient_measures(summary, inferred, detector, is_trusted=False):
             if alert := arbiter.judge(each, summary):
                 alerts.append(alert)

@@ -20,8 +20,9 @@ from edge.device.command_gate import own_command
 from edge.device.pipeline_run import PipelineRun
 from edge.device.resume import LastRun
 from edge.files.recorded.reader import open_unit_recording
+from edge.interruption import SetAside, set_aside
 from edge.protocol.reports import Status
-from edge.steps import Advance, Feed, Setup
+from edge.steps import Advance, Feed, Setup, decode_snapshot
 from edge.storage.recorder import Recorder
 from edge.storage.state_dir import StateDir
 from hal.readings import Block, Numerics, SensorFault
@@ -32,7 +33,7 @@ ACTIONS = 22
 PHYSIOLOGICAL = ("plateau_wave", "plateau_prolonged", "icp_high", "cpp_low", "cushing", "flow_poor")
 ENDINGS = ("admit", "new_patient", "discharge", "standby")
 # These may raise or clear an alert at once, with no signal.
-JUDGING = ("velocities", "patient", "withdraw", "cuff", "resume")
+JUDGING = ("limits", "velocities", "patient", "withdraw", "cuff", "resume")
 # Diastolic, mean and systolic velocity.
 WELL, ILL = (42, 60, 95), (8, 40, 104)
 WEIGHTS = {
@@ -60,6 +61,8 @@ class Ward:
         # The active alerts for which something has happened that could rightly clear them.
         self.excused = set()
         self.entries = ["none"]
+        # By a stay that was set aside, those that began while it was.
+        self.since = defaultdict(set)
         self.start(None)
 
     def start(self, last_run):
@@ -70,7 +73,10 @@ class Ward:
         self.state_dir = StateDir(self.folder)
         self.run.recorder = Recorder(self.state_dir, 10**9, self.run.first_header)
         self.status = self.run.status(0)
-        self.must_ask = bool(last_run) and self.status.mode in ("learning", "monitoring")
+        is_known = last_run and (last_run.snapshot or last_run.set_aside)
+        self.must_ask = bool(is_known) and self.status.mode in ("learning", "monitoring")
+        if last_run and last_run.set_aside:
+            self.since[last_run.set_aside.state.stay.id].add(self.status.stay)
 
     def stop(self, *, cleanly):
         if not cleanly:
@@ -100,9 +106,7 @@ class Ward:
                 self.stop(cleanly=action == "restart")
                 # A power cut may take the last write with it, and a long one all that was saved.
                 saved = self.saved[-rng.choice([1, 2]) :] if action == "power_cut" else self.saved[-1:]
-                self.start(
-                    LastRun(saved[0], rng.uniform(5, 600), {}) if saved and rng.random() < 0.85 else None
-                )
+                self.start(self.last_run(*saved[0]) if saved else None)
             case "admit":
                 self.command(action, label=f"patient {number}")
             case "cuff":
@@ -133,7 +137,18 @@ class Ward:
                 self.command(action, minutes=rng.choice([0, 1]))
             case _:
                 self.command(action)
-        self.saved.append(self.run.snapshot())
+        self.saved.append((self.run.snapshot(), msgspec.json.encode(self.run.set_aside)))
+
+    def last_run(self, snapshot, aside):
+        aside, chance = msgspec.json.decode(aside, type=SetAside | None), self.rng.random()
+        if chance < 0.55:
+            return LastRun(snapshot, self.rng.uniform(5, 600), {}, aside)
+        downtime_s = self.rng.choice([None, None, 1000])
+        return (
+            LastRun(None, 0, {}, set_aside(decode_snapshot(snapshot), downtime_s, aside))
+            if chance < 0.9
+            else None
+        )
 
     def wait(self, seconds):
         end = self.t + seconds
@@ -174,6 +189,9 @@ class Ward:
         if response.ok:
             assert response.text not in ("", "Done.")
             values = self.given[response.stay].values
+            assert bool(response.joined) == bool(kind == "resume" and before.interrupted)
+            if response.joined:
+                before = self.hold_joined(response, before)
             values[kind] |= {str(value) for value in keys.values()} | {"given"}
             if kind == "limits":
                 values[kind].add(keys["alerts"]["icp_high"]["limit"])
@@ -181,7 +199,7 @@ class Ward:
                 self.entries.append(response.id)
                 values["entries"].add(response.id)
             assert kind != "withdraw" or keys["entry"] in values["entries"], "another stay's entry"
-            if kind in ("calibrate", "limits", "examine", *JUDGING):
+            if kind in ("calibrate", "examine", *JUDGING):
                 self.excused |= {alert.id for alert in before.alerts}
             if kind in ("admit", "new_patient"):
                 assert response.stay not in (before.stay, None)
@@ -189,6 +207,22 @@ class Ward:
                 self.pressure = {88: 94, 94: 91, 91: 88}[self.pressure]
             self.must_ask &= kind not in (*ENDINGS, "resume")
         self.hold(kind if response.ok else None)
+
+    def hold_joined(self, response, before):
+        """Gives the last status, as of the stay that goes on."""
+        assert (response.stay, response.joined) == (before.interrupted.stay, before.stay)
+        given, status = self.given[response.stay], self.run.status(self.t)
+        for stay in self.since[response.stay]:
+            given.watched_s += self.given[stay].watched_s
+            for kind, values in self.given[stay].values.items():
+                given.values[kind] |= values
+        kinds = {*before.interrupted.alerts, *(alert.kind for alert in before.alerts)} - {"confirm_patient"}
+        cleared = {json.loads(letter.payload).get("kind") for letter in self.run._letters}
+        assert kinds <= cleared | {alert.kind for alert in status.alerts}, "an alert has vanished"
+        assert status.cuff_mean == before.cuff_mean, "a cuff pressure of unknown age"
+        self.excused |= {alert.id for alert in status.alerts}
+        self.status = msgspec.structs.replace(before, stay=response.stay)
+        return self.status
 
     def hold(self, obeyed):
         before, self.status, summary = self.status, self.run.status(self.t), None
@@ -241,6 +275,7 @@ class Ward:
     def hold_status(self, status):
         values = self.given[status.stay].values
         assert (status.stay is None) == (status.mode == "empty")
+        assert not (status.interrupted and status.mode in ("empty", "standby")), "resume would take up a stay"
         assert status.label is None or status.label in values["admit"], "another stay's label"
         limit = status.limits["icp_high"].limit
         assert limit % 1 != 0.125 or limit in values["limits"], "another stay's limits"
@@ -264,6 +299,8 @@ class Ward:
             assert replayed == published[:kept], "a recording replays to other messages"
             assert len(replayed) == sum(1 for _ in recording.messages())
             self.counts["messages replayed"] += len(replayed)
+            label = recording.legs[0].header.saved.label
+            assert label is None or label in self.given[recording.stay].values["admit"], "another's label"
             for step in recording.steps():
                 command = msgspec.to_builtins(getattr(step, "command", {}))
                 assert not command.get("label"), "a recording names the next patient"

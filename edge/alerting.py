@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+from msgspec import structs
+
 from edge.alerts import limits
 from edge.alerts.arbiter import Arbiter, Measure
 from edge.alerts.flow import exam_measures, flow_measures
@@ -38,6 +40,7 @@ class Alerting:
         own = overrides.get("icp_high")
         self._trusts_level = self._stay.child or bool(own and own.limit is not None)
         rules = configured_rules(limits.overlaid(CHILD_LIMITS if self._stay.child else {}, overrides))
+        rules["icp_high"] = structs.replace(rules["icp_high"], is_trusted=self._trusts_level)
         self.limits = limits.in_force(rules)
         self.arbiter = Arbiter(rules, self._prefix, state.alerts)
 
@@ -68,6 +71,9 @@ class Alerting:
         if inferred:
             faded = self._faded(inferred.looks)
             alerts += self.judge(self._patient_measures(summary, inferred, faded), summary)
+            if any(alert.kind == "plateau_wave" and "ended_by" in alert.evidence for alert in alerts):
+                long = self.arbiter.active("plateau_prolonged")
+                alerts += [self.arbiter.end_by_limits(watch, summary, {}) for watch in long]
             later = [*self._prolonged(summary), *self._technical(window, summary, bool(faded)), *faults]
             alerts += self.judge(later, summary)
             self.arbiter.sound_what_still_holds(pulse=not self._stay.presence.absent_s)

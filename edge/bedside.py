@@ -7,9 +7,10 @@ from msgspec import structs
 
 from edge.alerting import Alerting
 from edge.alerts.arbiter import Arbiter, ArbiterState
+from edge.alerts.technical import question_measure
 from edge.inference.inputs import Held
 from edge.inference.patient import Inferred, Measured
-from edge.messages import Alert, Mode, Summary
+from edge.messages import Alert, Mode, Priority, Summary
 from edge.methods.learned.detector import SHIPPED, Detector
 from edge.methods.trained import TrainedModel
 from edge.settings import Settings
@@ -26,6 +27,7 @@ _REASONS: dict[Move, str] = {
     "discharge": "Cleared by the discharge",
     "standby": "No longer watched, as the unit went to standby",
 }
+_RAISED_AGAIN = "The same alert has been raised again since the power cut, and replaces this one"
 
 _Clock = Callable[[float], datetime | None]
 
@@ -46,9 +48,9 @@ class Bedside:
         self.alerting = Alerting(settings, self._detector, alert_prefix, roles)
         if state.stay.mode != "empty":
             state.stay.id = state.stay.id or stay_prefix
-        self._take_up(state)
+        self.take_up(state)
 
-    def _take_up(self, state: Snapshot) -> None:
+    def take_up(self, state: Snapshot) -> None:
         self.state, self.stay = state, state.stay
         self._extractor = FeatureExtractor(self.analysis)
         self._summariser = Summariser(self.analysis, self._model)
@@ -81,14 +83,14 @@ class Bedside:
         if move == "standby":
             stay.mode, stay.doubt, stay.presence, self.state.alerts = mode, None, Presence(), alerts
             self.state.patient.exams.requests = []
-            self._take_up(self.state)
+            self.take_up(self.state)
             return cleared
         new = Stay(number=stay.number + (move == "admit"), mode=mode)
         if move == "admit" and self._stay_prefix:
             new.id = f"{self._stay_prefix}-{new.number}"
         for watch in kept:
             watch.acknowledged, watch.alert = False, watch.alert and structs.replace(watch.alert, stay=new.id)
-        self._take_up(Snapshot(alerts=alerts, stay=new))
+        self.take_up(Snapshot(alerts=alerts, stay=new))
         return cleared
 
     def _resume(self, at: Summary, mode: Mode) -> list[Alert]:
@@ -101,12 +103,21 @@ class Bedside:
         self._settle_mode()
         asked = self.arbiter.active("confirm_patient")
         alerts = [self.arbiter.clear(watch, at, "Confirmed as the same patient", {}) for watch in asked]
+        # An alert from before a power cut gives way to the one that has been raised for the same since.
+        newest = {(watch.kind, watch.subject): watch for watch in self.arbiter.active()}
+        doubled = [watch for watch in self.arbiter.active() if watch is not newest[watch.kind, watch.subject]]
+        alerts += [self.arbiter.clear(watch, at, _RAISED_AGAIN, {"ended_by": "resume"}) for watch in doubled]
         # No probe will show again what an examination found.
         standing = self.alerting.standing_measures() if was_away and self.alerting.spot_checks else []
         return alerts + self.alerting.judge(standing, at)
 
+    def ask_after_power_cut(self, priority: Priority | None, at: Summary) -> list[Alert]:
+        self.stay.doubt = "power_cut"
+        question = structs.replace(question_measure(self.stay.doubt), priority=priority, at_once=True)
+        return self.alerting.judge([question], at)
+
     def restart(self, downtime_s: float) -> None:
-        self._pass_time(downtime_s)
+        self.state.pass_time(downtime_s)
         self.state.cuff = Held(self.state.cuff.value, self.state.cuff.age_s + downtime_s)
         # Whoever comes to an empty bed now has come after a time with no pulse.
         self.stay.presence = Presence(seen=self.stay.presence.seen, vacated=True)
@@ -124,11 +135,6 @@ class Bedside:
         if calibration := self.state.patient.calibration:
             self.state.patient.calibration = structs.replace(calibration, is_doubted=is_doubted)
 
-    def _pass_time(self, seconds: float) -> None:
-        self.arbiter.pass_time(seconds)
-        self.stay.age_s += seconds
-        self.state.patient.pass_time(seconds)
-
     def attend(
         self, windows: Sequence[RawWindow], time_at: _Clock
     ) -> Iterator[tuple[Features | None, Summary, list[Alert]]]:
@@ -139,7 +145,7 @@ class Bedside:
             extracted = self._extractor.extract(windows, cuff_means)
             summarised = self._summariser.summarise(windows, extracted, self.stay.profile)
             for window, features, found, cuff in zip(windows, extracted, summarised, cuffs, strict=True):
-                self._pass_time(WINDOW_S)
+                self.state.pass_time(WINDOW_S)
                 shares = {name: pulse.clean_share for name, pulse in features.velocities.items()}
                 summary, inferred = self._infer(Measured(*found, clean_share(features), cuff, shares))
                 self._summariser.add_indices(summary, window, features)
@@ -150,7 +156,7 @@ class Bedside:
                 yield features, summary, self.alerting.judge_window(window, summary, inferred)
         else:
             for window, features in zip(windows, self._listener.extract(windows, cuff_means), strict=True):
-                self._pass_time(WINDOW_S)
+                self.state.pass_time(WINDOW_S)
                 self._listen(features)
                 summary = Summary(t=window.end_s, quality="unusable", flags=[self.stay.mode])
                 summary.time, summary.stay = time_at(window.end_s), self.stay.id

@@ -137,6 +137,11 @@ class Pipeline:
             self._inputs.forget()
         return [*cleared]
 
+    def unit_take_up(self, state: Snapshot) -> None:
+        """Goes on as a new pipeline would from this snapshot, at the present seam."""
+        self.unit_bedside.take_up(state)
+        self._inputs.forget()
+
     def unit_drop_cuffs(self) -> None:
         """Those whose window has not closed."""
         self._inputs.base.tracks["cuff"].forget()

@@ -83,6 +83,11 @@ class Snapshot(Struct, kw_only=True):
             for key in self.__struct_fields__[self.__struct_fields__.index("plateau") :]:
                 setattr(self, key, UNSET)
 
+    def pass_time(self, seconds: float) -> None:
+        self.alerts.pass_time(seconds)
+        self.stay.age_s += seconds
+        self.patient.pass_time(seconds)
+
 
 def _patient(old: Snapshot) -> Patient:
     plateau, pressure, cushing = old.plateau or _Plateau(), old.mean_pressure or _Pressure(), old.cushing

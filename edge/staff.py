@@ -30,6 +30,7 @@ _SHAPE_KINDS: tuple[AlertKind, ...] = (
 )
 # An alert is dated by whole windows, so one that rests on an entry can seem this much older than it.
 _SLACK_S = 30
+_DETAILS_CHANGED = "No longer judged so, as the patient's details were changed. Cleared"
 
 # What a command gave, and what was done in words.
 Done = tuple[list[Event], str]
@@ -66,6 +67,7 @@ class Staff:
             case commands.Limits():
                 self._stay.limits = limits.changed(self._stay.limits, command.alerts)
                 self._alerting.take_up(self._state)
+                events = self._judge_standing(_LEVEL_KINDS)
                 text = limits.describe(command.alerts, self._alerting.limits)
             case commands.Remind():
                 self._stay.remind_s = 60 * command.minutes
@@ -98,12 +100,17 @@ class Staff:
         # The status and the saved state must show it now, not once its window has closed.
         self._state.cuff = Held(command.mean, -self._lead_s)
         self._enter(command, "cuff pressure", command.mean)
-        if self._stay.is_watched and not self._patient.is_heard:
-            standing = self._alerting.standing_measures()
-            events += self._alerting.judge([each for each in standing if each.kind == "cpp_low"], self._at)
+        events += self._judge_standing(["cpp_low"])
         given = f"{command.sys_mmhg:.0f}/{command.dia_mmhg:.0f}, " if command.sys_mmhg else ""
         valid_min = self._analysis.cuff_valid_s / 60
         return events, f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
+
+    def _judge_standing(self, kinds: Collection[AlertKind]) -> list[Event]:
+        """With no probe on, no window will judge what an examination found."""
+        if not self._stay.is_watched or self._patient.is_heard:
+            return []
+        standing = self._alerting.standing_measures()
+        return [*self._alerting.judge([each for each in standing if each.kind in kinds], self._at)]
 
     def _examine(self, command: commands.Examine) -> Done:
         self._stay.require_watched()
@@ -145,14 +152,18 @@ class Staff:
             stay.child if command.child is None else command.child,
             stay.conditions if command.conditions is None else command.conditions,
         )
-        events, reason = [], "No longer judged so, as the patient's details were changed. Cleared"
-        if stay.profile.withholding:
-            self._patient.forget_course()
-            events = self._clear(_SHAPE_KINDS, reason, "patient")
+        events = self.withhold()
         if stay.profile != was:
-            events += self._judge_again(reason, "patient")
+            events += self._judge_again(_DETAILS_CHANGED, "patient")
         who = "A child, with a child's limits and rule" if stay.child else "An adult"
         return events, f"{'. '.join([who, *stay.profile.caveats])}. The stay goes on."
+
+    def withhold(self) -> list[Event]:
+        """Drops all that rests on the pulse's shape, if a condition spoils that."""
+        if not self._stay.profile.withholding:
+            return []
+        self._patient.forget_course()
+        return self._clear(_SHAPE_KINDS, _DETAILS_CHANGED, "patient")
 
     def _withdraw(self, entry_id: str) -> Done:
         entry, earlier, later = self._state.entries.take(entry_id)

@@ -21,7 +21,7 @@ MOVES: dict[Mode, dict[Move, Mode]] = {
 }
 
 # Why the unit asks who is there.
-Doubt = Literal["restart", "no_signal", "pulse_in_standby"]
+Doubt = Literal["restart", "power_cut", "no_signal", "pulse_in_standby"]
 
 # Long enough to move the sensors to someone else.
 ABSENCE_S = 60

@@ -12,7 +12,7 @@ from edge.messages import Alert, Event, Message, Summary
 from edge.pipeline import OnWindow, Pipeline
 from edge.protocol import commands
 from edge.staff import Staff
-from edge.steps import Advance, Feed, Finish, Obey, SetClock, Setup, Step, decode_snapshot
+from edge.steps import Advance, AskAfterPowerCut, Feed, Finish, Obey, SetClock, Setup, Step, decode_snapshot
 
 _Message = TypeVar("_Message", bound=Message)
 
@@ -66,6 +66,8 @@ class Stepper:
                     return self.obey(step)[0]
             case SetClock():
                 self.clock = step
+            case AskAfterPowerCut():
+                events += self.bedside.ask_after_power_cut(step.priority, self.pipeline.unit_now())
             case Finish():
                 events = self.pipeline.finish()
         return self._finished(events)
@@ -106,6 +108,8 @@ class Stepper:
                 )
             case commands.Resume():
                 events, text = self.pipeline.unit_move("resume"), "Monitoring goes on, with the same patient."
+                # A stay that was set aside may bring back a condition.
+                events += Staff(self.pipeline, t).withhold()
             case commands.Discharge():
                 events, text = self.pipeline.unit_move("discharge"), "Discharged. The bed is empty."
         return self._finished(events), text

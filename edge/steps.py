@@ -10,6 +10,7 @@ from datetime import datetime
 from msgspec import DecodeError, Struct, json
 
 from edge.errors import InputError
+from edge.messages import Priority
 from edge.pipeline import Seam, Snapshot
 from edge.protocol.commands import Command
 from edge.settings import Settings
@@ -37,11 +38,17 @@ class SetClock(Struct, frozen=True, array_like=True, tag="clock"):
     synced: bool | None
 
 
+class AskAfterPowerCut(Struct, frozen=True, array_like=True, tag="power_cut"):
+    """A stay has been set aside. With no priority, the question has the table's."""
+
+    priority: Priority | None
+
+
 class Finish(Struct, frozen=True, array_like=True, tag="finish"):
     pass
 
 
-Step = Feed | Advance | Obey | SetClock | Finish
+Step = Feed | Advance | Obey | SetClock | AskAfterPowerCut | Finish
 
 
 class Setup(Struct, kw_only=True, frozen=True):

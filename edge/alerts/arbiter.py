@@ -1,5 +1,6 @@
 """Raises and clears alerts by the table, and decides what should sound."""
 
+import math
 from collections.abc import Mapping
 
 from msgspec import Struct, structs
@@ -39,6 +40,7 @@ class Measure(Struct, frozen=True):
     facts: Mapping[str, str] = {}
     # In place of the table's.
     advice: str | None = None
+    priority: Priority | None = None
 
 
 class Watch(Struct):
@@ -61,12 +63,23 @@ class Watch(Struct):
     explained_by: str | None = None
     # What its text says of each place. A place that it has ever named stays a key.
     facts: dict[str, str] = {}
+    # The rule's `limit` and `is_trusted` when it was last judged.
+    judged_by: tuple[float, bool] | None = None
 
 
 class ArbiterState(Struct):
     watches: list[Watch] = []
     raised: int = 0
     silenced_s: float = 0
+
+    def pass_time(self, seconds: float) -> None:
+        self.silenced_s = max(self.silenced_s - seconds, 0)
+        for watch in self.watches:
+            watch.duration_s += seconds
+            watch.paused_s += seconds
+            if watch.paused_s > _MAX_PAUSE_S:
+                watch.pressing_s = 0
+        self.watches = [watch for watch in self.watches if watch.alert or watch.pressing_s]
 
 
 class Arbiter:
@@ -143,15 +156,6 @@ class Arbiter:
             if watch.doubted and not watch.pressing_s and (pulse or not watch.paused_s):
                 watch.acknowledged = watch.doubted = False
 
-    def pass_time(self, seconds: float) -> None:
-        self.state.silenced_s = max(self.state.silenced_s - seconds, 0)
-        for watch in self.state.watches:
-            watch.duration_s += seconds
-            watch.paused_s += seconds
-            if watch.paused_s > _MAX_PAUSE_S:
-                watch.pressing_s = 0
-        self.state.watches = [watch for watch in self.state.watches if watch.alert or watch.pressing_s]
-
     def judge(self, measure: Measure, summary: Summary) -> Alert | None:
         rule = self._rules[measure.kind]
         watch = next(
@@ -164,6 +168,12 @@ class Arbiter:
                 return None
             watch = Watch(measure.kind, measure.subject, duration_s=WINDOW_S)
             self.state.watches.append(watch)
+        was, watch.judged_by = watch.judged_by, (rule.limit, rule.is_trusted)
+        if watch.alert and was and was != watch.judged_by:
+            # A wave is held whatever its score, but not against a limit that was lifted above that score.
+            is_lifted = value == math.inf and max(measure.value, was[0]) < rule.limit
+            if excess < 0 or is_lifted:
+                return self.end_by_limits(watch, summary, measure.evidence)
         if measure.peak is not None:
             worst = min if rule.falling else max
             watch.peak = measure.peak if watch.peak is None else worst(watch.peak, measure.peak)
@@ -179,9 +189,14 @@ class Arbiter:
             return self.clear(watch, summary, rule.cleared, measure.evidence)
         return None if measure.waits else self._raise(watch, rule, measure, summary)
 
+    def end_by_limits(self, watch: Watch, at: Summary, evidence: Mapping[str, float | str | None]) -> Alert:
+        reason = "The limit was changed, and the patient is within the new one. Cleared"
+        return self.clear(watch, at, reason, {**evidence, "ended_by": "limits"})
+
     def _raise(self, watch: Watch, rule: Rule, measure: Measure, summary: Summary) -> Alert:
         self.state.raised += 1
-        if rule.priority == "high":
+        priority = measure.priority or rule.priority
+        if priority == "high":
             # A silence was asked for what was known then.
             self.state.silenced_s = 0
         watch.pressing_s, watch.facts = 0, dict(measure.facts)
@@ -191,7 +206,7 @@ class Arbiter:
             time=summary.time,
             kind=watch.kind,
             state="raised",
-            priority=rule.priority,
+            priority=priority,
             id=f"{self._prefix}{watch.kind}-{self.state.raised}",
             text=_text(rule, measure),
             evidence=dict(measure.evidence),

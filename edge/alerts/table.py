@@ -28,12 +28,16 @@ class Rule(Struct, frozen=True):
     falling: bool = False
     # While one of these is active, and is graver or began with it, this alert does not sound by itself.
     explained_by: tuple[AlertKind, ...] = ()
+    # Of `icp_high`: the limit alone raises it, with no second sign.
+    is_trusted: bool = False
 
 
 # What staff call each signal, in an alert and on a page.
 CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _ASSESS = "Check the patient, the pupils and the probe, and tell the doctor."
 _GRAVE: tuple[AlertKind, ...] = ("flow_critical", "plateau_wave", "cushing")
+# These speak of the equipment or ask something of staff. The others speak of the patient.
+TECHNICAL = ("signal_lost", "sensor_fault", "pressure_lost", "confirm_patient", "confirm_side", "exam_due")
 
 CHILD_LIMITS: dict[AlertKind, AlertLimits] = {
     "icp_high": AlertLimits(limit=CHILD_ICP_MMHG),

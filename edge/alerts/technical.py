@@ -14,6 +14,10 @@ from hal.readings import SensorFault
 _MAX_SOURCES = 32
 _QUESTIONS: dict[Doubt, str] = {
     "restart": "the unit has restarted",
+    "power_cut": (
+        "the power was cut or switched off. The last patient's label, limits, calibration and alerts are set "
+        "aside, and the unit has started afresh"
+    ),
     "no_signal": "the sensors were off, or found no pulse, for a minute or more",
     "pulse_in_standby": "there is a pulse, but the unit is in standby and gives no alerts",
 }

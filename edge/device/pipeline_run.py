@@ -8,16 +8,22 @@ from edge.device.command_gate import Rejected, let_through
 from edge.device.resume import LastRun
 from edge.errors import InputError
 from edge.files.recorded.format import Header
+from edge.interruption import SetAside, join
 from edge.messages import Alert, Event
 from edge.mqtt.connection import Received
-from edge.protocol.commands import Admit, Mark, Zero
+from edge.protocol.commands import Admit, Discharge, Mark, Resume, Zero
 from edge.protocol.reports import Finding, Response, Status
 from edge.protocol.topics import topic
 from edge.sensors.live_zero import LiveZero
 from edge.stepper import Stepper
-from edge.steps import Obey, Setup, Step
+from edge.steps import AskAfterPowerCut, Obey, Setup, Step
 from edge.storage.outbox_file import ANSWER, Letter
 from edge.storage.recorder import Recorder
+
+_JOINED = (
+    "The earlier stay goes on, with its label, limits and alerts. What was entered since the power cut "
+    "is kept, and replaces what was there. Any cuff pressure or examination from before it must be repeated."
+)
 
 
 class PipelineRun:
@@ -38,6 +44,7 @@ class PipelineRun:
             device=offline.device, run=offline.run, stay=self._stay, chunk=0, t=0.0, setup=setup
         )
         self.recent = last_run.recent if last_run else {}
+        self.set_aside = last_run.set_aside if last_run else None
         self.recorder: Recorder | None = None
         self.seq = 0
         self._letters: list[Letter] = []
@@ -53,6 +60,16 @@ class PipelineRun:
 
     def apply(self, step: Step) -> None:
         self._keep(step, self._stepper.apply(step))
+        self._ask()
+
+    @property
+    def _asked_about(self) -> SetAside | None:
+        """A standby puts the question off, so that the `resume` which ends it is not taken for the answer."""
+        return self.set_aside if self._bedside.stay.is_watched else None
+
+    def _ask(self) -> None:
+        if (aside := self._asked_about) and self._bedside.stay.doubt != "power_cut":
+            self.apply(AskAfterPowerCut(aside.priority))
 
     def _keep(self, step: Step, events: list[Event]) -> None:
         device, run, payloads = self._offline.device, self._offline.run, []
@@ -85,7 +102,10 @@ class PipelineRun:
             return structs.replace(response, id=no.command_id, error=no.error, text=str(no))
         stay, step = self._stay, Obey(round(t, 5), command)
         try:
-            text = self._obey(step)
+            if isinstance(command, Resume) and (aside := self._asked_about):
+                response.joined, text = stay, self._take_up(aside, step)
+            else:
+                text = self._obey(step)
         except InputError as error:
             return structs.replace(response, id=command.id, error="refused", text=str(error))
         response = structs.replace(
@@ -93,6 +113,17 @@ class PipelineRun:
         )
         self._letters.append(Letter(topic(response.device, "response"), json.encode(response), ANSWER))
         return response
+
+    def _take_up(self, aside: SetAside, resume: Obey) -> str:
+        """Its recording goes on from the joined snapshot, with the `resume` as its first step."""
+        calibration = self._bedside.state.patient.calibration
+        self.pipeline.unit_take_up(state := join(aside.state, self._bedside.state))
+        is_kept = calibration in (None, state.patient.calibration)
+        self.set_aside, self._stay = None, self._bedside.stay.id
+        if self.recorder:
+            self.recorder.cut(resume.t, self._stepper.setup_from_here(), self._stay)
+        self._obey(resume)
+        return _JOINED if is_kept else f"{_JOINED} The new calibration could not be kept: calibrate again."
 
     def _obey(self, step: Obey) -> str:
         command = step.command
@@ -104,6 +135,9 @@ class PipelineRun:
                 raise InputError("This unit plays a recording, so it has no line to zero.")
             text = self._zeroing.zero(command.role, step.t)
         self._keep(step, events)
+        if isinstance(command, Admit | Discharge):
+            self.set_aside = None
+        self._ask()
         return text
 
     def save_recording(self, t: float) -> None:
@@ -161,6 +195,7 @@ class PipelineRun:
             },
             remind_s=stay.remind_s or None,
             exam_due_s=None if stay.exam_due_s is None else round(stay.exam_due_s - since_s, 2),
+            interrupted=aside.report if (aside := self._asked_about) else None,
         )
 
 

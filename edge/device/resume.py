@@ -11,11 +11,15 @@ from msgspec import Struct
 
 from edge import linux
 from edge.errors import InputError
+from edge.interruption import SetAside, set_aside
 from edge.steps import decode_snapshot
 
 log = logging.getLogger(__name__)
 
 _MAX_DOWNTIME_S = 600
+# After longer than this, a start is taken to be for a new patient, and nothing is asked.
+_MAX_ASKED_S = 2 * 3600
+_AFRESH = "starting without the last run's baseline, calibration and alerts: %s"
 _VERSION = 1
 _CLOCK_PATIENCE_S = 15.0
 
@@ -33,6 +37,7 @@ class _Saved(_Versioned, kw_only=True):
     clock_trusted: bool
     boot_id: str | None
     uptime_s: float
+    set_aside: SetAside | None = None
 
 
 class LastRun(NamedTuple):
@@ -40,9 +45,12 @@ class LastRun(NamedTuple):
     snapshot: bytes | None
     downtime_s: float
     recent: dict[str, datetime]
+    set_aside: SetAside | None = None
 
 
-def encode_state(device: str, snapshot: bytes, recent: dict[str, datetime]) -> bytes:
+def encode_state(
+    device: str, snapshot: bytes, recent: dict[str, datetime], aside: SetAside | None = None
+) -> bytes:
     saved = _Saved(
         v=_VERSION,
         device=device,
@@ -52,6 +60,7 @@ def encode_state(device: str, snapshot: bytes, recent: dict[str, datetime]) -> b
         clock_trusted=_clock_trusted(),
         boot_id=linux.boot_id(),
         uptime_s=linux.uptime_s(),
+        set_aside=aside,
     )
     return msgspec.json.encode(saved)
 
@@ -64,14 +73,20 @@ def last_run(state: bytes | None, device: str, stop: threading.Event) -> LastRun
         saved = _decode(state)
         if saved.device != device:
             raise InputError(f"they were saved under another name, {saved.device}")
-        snapshot = bytes(saved.snapshot)
-        decode_snapshot(snapshot)
-        down_s = _downtime_s(saved, stop)
+        last = decode_snapshot(snapshot := bytes(saved.snapshot))
     except InputError as reason:
-        log.warning("starting without the last run's baseline, calibration and alerts: %s", reason)
+        log.warning(_AFRESH, reason)
         return LastRun(None, 0.0, saved.recent if saved else {})
-    log.info("carrying on from the last run, which ended %.0f s ago", down_s)
-    return LastRun(snapshot, down_s, saved.recent)
+    down_s = _downtime_s(saved, stop)
+    if down_s is None:
+        log.warning(_AFRESH, "no clock tells how long the power was off: fit a real-time clock")
+    elif down_s > _MAX_DOWNTIME_S:
+        log.warning(_AFRESH, f"the unit was off for over {_MAX_DOWNTIME_S // 60} minutes")
+    else:
+        log.info("carrying on from the last run, which ended %.0f s ago", down_s)
+        return LastRun(snapshot, down_s, saved.recent, saved.set_aside)
+    aside = set_aside(last, down_s, saved.set_aside) if (down_s or 0) <= _MAX_ASKED_S else None
+    return LastRun(None, 0.0, saved.recent, aside)
 
 
 def _decode(state: bytes) -> _Saved:
@@ -83,22 +98,19 @@ def _decode(state: bytes) -> _Saved:
         raise InputError(f"they cannot be read ({error})") from None
 
 
-def _downtime_s(saved: _Saved, stop: threading.Event) -> float:
+def _downtime_s(saved: _Saved, stop: threading.Event) -> float | None:
     if saved.boot_id and saved.boot_id == linux.boot_id():
-        down_s = linux.uptime_s() - saved.uptime_s
-    else:
-        # A Pi with no battery boots at the time that it last knew, so a day off looks like a moment.
-        deadline = time.monotonic() + _CLOCK_PATIENCE_S
-        while saved.clock_trusted and _age_s(saved) <= _MAX_DOWNTIME_S and not _clock_trusted():
-            if stop.is_set() or time.monotonic() > deadline:
-                break
-            time.sleep(0.2)
-        down_s = _age_s(saved)
-        if down_s <= _MAX_DOWNTIME_S and not (down_s >= 0 and saved.clock_trusted and _clock_trusted()):
-            raise InputError("no clock tells how long the power was off: fit a real-time clock")
-    if not 0 <= down_s <= _MAX_DOWNTIME_S:
-        raise InputError(f"the unit was off for over {_MAX_DOWNTIME_S // 60} minutes")
-    return down_s
+        return linux.uptime_s() - saved.uptime_s
+    # A Pi with no battery boots at the time that it last knew, so a day off looks like a moment.
+    deadline = time.monotonic() + _CLOCK_PATIENCE_S
+    while saved.clock_trusted and _age_s(saved) <= _MAX_DOWNTIME_S and not _clock_trusted():
+        if stop.is_set() or time.monotonic() > deadline:
+            break
+        time.sleep(0.2)
+    down_s = _age_s(saved)
+    # Such a clock is never ahead, so it can still show that the time was long.
+    is_known = saved.clock_trusted and down_s >= 0 and (_clock_trusted() or down_s > _MAX_ASKED_S)
+    return down_s if is_known else None
 
 
 def _age_s(saved: _Saved) -> float:

@@ -149,7 +149,9 @@ class RunLoop:
                 continue
             self.bedside.append(own_command("silence", "the button", seconds=_BUTTON_SILENCE_S))
             # With only a button, a question cannot be answered, and would sound again for ever.
-            low = [alert.id for alert in run.pipeline.active_alerts if alert.priority == "low"]
+            low = [
+                a.id for a in run.pipeline.active_alerts if a.priority == "low" or a.kind == "confirm_patient"
+            ]
             self.bedside.extend(own_command("acknowledge", "the button", alert=id) for id in low)
         while self.page and self.page.commands:
             if not self._waves.takes(received := self.page.commands.popleft(), self.page.show):
@@ -169,7 +171,7 @@ class RunLoop:
     def _hand_over(self, letters: list[Letter]) -> None:
         run, state, self._handed_t = self.run, None, self.run.summary_t
         if self.source.kind == "live":
-            state = resume.encode_state(self._status.device, run.snapshot(), run.recent)
+            state = resume.encode_state(self._status.device, run.snapshot(), run.recent, run.set_aside)
         self.outbox.put(letters if self.link else [], run.alert_ids, state)
         if self.on_message:
             for letter in letters:

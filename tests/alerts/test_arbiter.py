@@ -15,7 +15,7 @@ def judged(arbiter, kind, values):
     """When each alert came, counting from the first value. None is a window without a measure."""
     alerts = []
     for index, value in enumerate(values, 1):
-        arbiter.pass_time(10)
+        arbiter.state.pass_time(10)
         window = Summary(t=10 * index, quality="good", flags=[])
         if value is not None and (alert := arbiter.judge(Measure(kind, value, peak=value), window)):
             alerts.append(alert)
@@ -66,9 +66,9 @@ def test_a_silence_runs_out():
     arbiter = new_arbiter()
     judged(arbiter, "icp_high", [30] * 6)
     arbiter.silence(120)
-    arbiter.pass_time(110)
+    arbiter.state.pass_time(110)
     assert arbiter.sounding is None
-    arbiter.pass_time(10)
+    arbiter.state.pass_time(10)
     assert arbiter.sounding == "medium"
 
 

@@ -114,7 +114,7 @@ class Bed:
             measured = Measured(window, readings, 1, self._cuff)
             inferred = self.patient.follow(measured, self._detector, self._profile, Analysis())
             window = with_inferred(window, inferred, Analysis(), spot_checks=False)
-            self._arbiter.pass_time(10)
+            self._arbiter.state.pass_time(10)
             measures = patient_measures(window, inferred, self._detector, is_trusted=self._is_trusted)
             self.alerts += filter(None, [self._arbiter.judge(measure, window) for measure in measures])
             self.summaries.append(window)

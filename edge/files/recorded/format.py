@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from edge.files.recorded.packing import pack, unpack
-from edge.steps import Advance, Feed, Finish, Obey, SetClock, Setup, Step
+from edge.steps import Advance, AskAfterPowerCut, Feed, Finish, Obey, SetClock, Setup, Step
 from hal.readings import Block, Numerics, Reading, Role, SensorFault
 
 SUFFIX = ".nicp"
@@ -79,7 +79,7 @@ class _Feed(Struct, array_like=True, tag="feed"):
 
 class Chunk(Struct, array_like=True):
     number: int
-    outline: list[_Feed | Advance | Obey | SetClock | Finish]
+    outline: list[_Feed | Advance | Obey | SetClock | AskAfterPowerCut | Finish]
     samples: dict[Role, tuple[bytes, bytes]]  # packed times and values
     messages: list[bytes]  # JSON, as published
 
