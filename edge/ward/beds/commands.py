@@ -62,6 +62,14 @@ def give(board: Board, feed: CommandSender, name: str, fields: dict[str, object]
         return sent
 
 
+def tell(board: Board, name: str, sent: Sent) -> Answer:
+    """What to reply to whoever gave it. Once they have its answer, the same command again is a new one."""
+    with board.holding(name) as (place, now):
+        sent.told = sent.answered is not None
+        place.save(now)
+        return sent.answer(now)
+
+
 def _send(place: Place, feed: CommandSender, sent: Sent, *, question: bool) -> None:
     command = _command(sent)
     if question and (doubt := doubt_about(command)):

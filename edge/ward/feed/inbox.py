@@ -114,7 +114,7 @@ def _bounded(message: Incoming) -> Incoming:
         message.text = message.text[:MAX_TEXT]
         message.evidence = {key: str(evidence[key])[:MAX_TEXT] for key in _EVIDENCE if evidence.get(key)}
         message.priority = _known(message.priority)
-    if isinstance(message, Summary) and message.exam and not 0 <= message.exam.age_s < _MAX_T:
+    if isinstance(message, Summary) and message.exam and abs(message.exam.age_s) >= _MAX_T:
         raise Unreadable
     if isinstance(message, Response):
         if max(len(message.id or ""), len(message.joined or "")) > _MAX_NAME:

@@ -4,7 +4,7 @@ That is so for a sender that publishes none, and for a unit that died while the 
 keeps its messages, but its last will takes the place of its last status.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from msgspec import structs
 
@@ -18,17 +18,29 @@ Letter = Summary | Alert | Response
 _MODE_AFTER: dict[object, Mode] = {"standby": "standby", "resume": "learning"}
 
 
-def inferred(status: Status, letters: Iterable[Letter]) -> Status:
-    """`letters` are of the status's run, in any order. It may already show the effect of some."""
+def at_death(last: Status | None, letters: Sequence[Letter], will: Status) -> Status:
+    """`letters` have come since the `last` status, and may be of runs that began and ended after it."""
+    status = inferred(last or structs.replace(will, alerts=[]), letters)
+    if status.run != will.run:
+        # A backlog from an earlier run is told by its date.
+        between = [str(each.run) for each in letters if each.time and status.time and each.time > status.time]
+        for run in [*dict.fromkeys(run for run in between if run not in (status.run, will.run)), will.run]:
+            # After a restart, a unit sounds again for whatever still holds.
+            status = inferred(structs.replace(status, run=run, t=None, acknowledged=[]), letters)
+    return structs.replace(status, state=will.state, reason=will.reason, source=will.source)
+
+
+def inferred(status: Status, letters: Sequence[Letter]) -> Status:
+    """Takes in the `letters` of the status's run, in any order. It may already show the effect of some."""
     since_t = -1 if status.t is None else status.t
-    for letter in sorted(letters, key=_order):
+    for letter in sorted((each for each in letters if each.run == status.run), key=_order):
         is_new = (letter.t or 0) > since_t
         # An alert that a command raises or clears bears the time of the window before.
         if isinstance(letter, Alert) and letter.t > since_t - 2 * WINDOW_S:
             status = _after_alert(_in_stay(status, letter.stay) if is_new else status, letter)
         elif isinstance(letter, Summary) and is_new:
             status = structs.replace(_in_stay(status, letter.stay), mode=mode_of(letter))
-        elif isinstance(letter, Response) and is_new:
+        elif isinstance(letter, Response) and (letter.t or 0) >= since_t:
             status = _after_response(status, letter)
     return status
 

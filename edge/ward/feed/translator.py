@@ -12,7 +12,7 @@ from msgspec import Struct, structs
 from edge.messages import Alert, Priority, Summary
 from edge.protocol.reports import Health, Status
 from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, Incoming
-from edge.ward.feed.inferred_status import Letter, inferred, mode_of
+from edge.ward.feed.inferred_status import Letter, at_death, inferred, mode_of
 from edge.ward.feed.outgoing import Release
 
 # Since a window's end: one missed summary, and the 2.5 s that the next may take.
@@ -28,8 +28,9 @@ class Translated(NamedTuple):
 
 class Translator(Struct):
     release: Release = "no_status"
-    # The last that came, or the last will with what was known before it.
+    # The last that listed the alerts, and the last will if one has come since.
     status: AnyStatus | None = None
+    will: AnyStatus | None = None
     # The newest summary of each run, the newest word on each alert, and the responses, since that status.
     letters: dict[str, AnySummary | AnyAlert | AnyResponse] = {}
     # Of a sender with no status: the alerts that came late or were acknowledged here, which do not sound.
@@ -41,8 +42,8 @@ class Translator(Struct):
             self.release, self.status = "present", None
         if isinstance(message, Status):
             return [Translated(self._take_status(message), not retained)]
-        if isinstance(message, Health) and self.status and not retained:
-            self.status = structs.replace(self.status, state="online")
+        if isinstance(message, Health) and not retained:
+            self.will = None
         if isinstance(message, Summary | Alert):
             message.stay = message.stay or self._unnamed_stay(message)
         translated = Translated(message, not retained)
@@ -51,7 +52,7 @@ class Translator(Struct):
         self._keep(message)
         if self.release == "no_status":
             return [*self._stand_for_status(message), translated]
-        is_outdated = self.status and (self.status.state == "offline" or self.release == "no_stays")
+        is_outdated = self.will or self.release == "no_stays"
         return [Translated(self._known(), False), translated] if is_outdated else [translated]
 
     def acknowledge(self, alert_id: str) -> Status | None:
@@ -62,41 +63,33 @@ class Translator(Struct):
         return self._known()
 
     def _take_status(self, status: Status) -> Status:
-        last = self.status
         if status.alerts is None:
-            known = self._known() if last and last.run != status.run else last
-            status = structs.replace(
-                known or structs.replace(status, alerts=[]),
-                **{key: getattr(status, key) for key in ("run", "state", "reason", "source")},
-                t=last.t if last and last.run == status.run else None,
-            )
-        else:
-            has_stays, has_examinations = status.mode is not None, status.spot_checks is not None
-            self.release = "present" if has_examinations else "no_examinations" if has_stays else "no_stays"
-            if status.mode != "empty":
-                status.stay = status.stay or unnamed_stay(status.run, status.new_patient_t)
-            if last and last.run == status.run and (status.t or 0) < (last.t or 0):
-                return status
-            if status.state == "online":
-                self.letters = {key: each for key, each in self.letters.items() if _may_follow(each, status)}
-        self.status = status
+            self.will = status
+            return self._known()
+        has_stays, has_examinations = status.mode is not None, status.spot_checks is not None
+        self.release = "present" if has_examinations else "no_examinations" if has_stays else "no_stays"
+        if status.mode != "empty":
+            status.stay = status.stay or unnamed_stay(status.run, status.new_patient_t)
+        if not (last := self.status) or last.run != status.run or (status.t or 0) >= (last.t or 0):
+            self.status, self.will = status, None
+            self.letters = {key: each for key, each in self.letters.items() if _may_follow(each, status)}
         return self._known()
 
     def _known(self) -> Status:
-        assert self.status
-        status, letters = self.status, [each for each in self.letters.values() if each.run == self.status.run]
-        if self.release == "no_status":
-            status = inferred(structs.replace(status, t=None), letters)
+        status, letters = self.status, [*self.letters.values()]
+        if status and self.release == "no_status":
+            known = inferred(structs.replace(status, t=None), letters)
             quiet = {*self.late, *self.acknowledged}
-            heard = {alert.priority for alert in status.alerts or () if alert.id not in quiet}
+            heard = {alert.priority for alert in known.alerts or () if alert.id not in quiet}
             sounding = next((priority for priority in get_args(Priority) if priority in heard), None)
-            return structs.replace(status, t=self.status.t, sounding=sounding, acknowledged=self.acknowledged)
-        if self.release == "no_stays":
-            modes = [
-                mode_of(each) for each in letters if isinstance(each, Summary) and each.stay == status.stay
-            ]
-            status = structs.replace(status, mode=modes[0] if modes else "learning")
-        return inferred(status, letters) if status.state == "offline" else status
+            return structs.replace(known, t=status.t, sounding=sounding, acknowledged=self.acknowledged)
+        if status and self.release == "no_stays":
+            windows = [each for each in letters if isinstance(each, Summary) and each.stay == status.stay]
+            status = structs.replace(status, mode=mode_of(windows[0]) if windows else "learning")
+        if self.will:
+            return at_death(status, letters, self.will)
+        assert status
+        return status
 
     def _keep(self, letter: Letter) -> None:
         key = f"{letter.run} {type(letter).__name__} {getattr(letter, 'id', '')}"

@@ -71,6 +71,9 @@ class History:
     def __exit__(self, *_: object) -> None:
         self._closed.set()
         self._thread.join()
+        self.close()
+
+    def close(self) -> None:
         self.write()
         with self._lock:
             self._store.db.close()

@@ -15,7 +15,7 @@ from aiohttp import web
 from edge.errors import InputError
 from edge.protocol.commands import MAX_BYTES
 from edge.ward.beds.board import Board
-from edge.ward.beds.commands import NotSent, Unlikely, give
+from edge.ward.beds.commands import NotSent, Unlikely, give, tell
 from edge.ward.feed.sender import CommandSender
 from edge.ward.views.complaints import complaint
 from edge.ward.views.wording import printable
@@ -174,9 +174,7 @@ class _Routes:
         except (ValueError, RecursionError) as error:
             return _refusal(complaint(error), 400)
         await _until(lambda: sent.answered is not None, _ANSWER_LOOK_S, ANSWER_S)
-        with self._board.holding(name) as (place, now):
-            sent.told, (state, text) = sent.answered is not None, sent.answer(now)
-            place.save(now)
+        state, text = tell(self._board, name, sent)
         is_repeat = sent.fields is not fields and state == "done"
         text = "It had been given before, and was done once only. " * is_repeat + printable(text)
         return _json({"ok": state == "done", "text": text, "id": sent.id, "state": state})

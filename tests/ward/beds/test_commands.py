@@ -70,7 +70,7 @@ def test_a_second_dose_after_an_answered_one_is_a_second_mark(ward):
     for _ in range(2):
         sent = ward.give("mark", text="Mannitol 100 ml")
         unit.answer(*ward.sent())
-        sent.told = True
+        commands.tell(ward.board, "bed-1", sent)
     assert log(ward) == [("mark", "Sam")] * 2
 
 

@@ -233,3 +233,9 @@ def test_a_sheet_crowded_with_examinations_still_prints_on_one_page(ward, bed_vi
         see(bed_view, "#sheet", words)
     assert bed_view.locator("#sheet-nicp .look").count() == 20
     assert printed_pages(bed_view) == [1, 1]
+
+
+def test_an_examination_typed_while_its_window_was_closing_is_logged(ward):
+    unit = examining(ward)
+    unit.window(exam={"id": "e", "side": "left", "source": "typed", "quality": "degraded", "age_s": -1.0})
+    assert ([entry.kind for entry in ward.board.detail("bed-1").history], ward.tile().notes) == (["exam"], [])
