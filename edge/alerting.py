@@ -153,9 +153,9 @@ class Alerting:
         raised = bool(self.arbiter.active("pressure_lost"))
         moved = self._patient.placement.departed_from is not None
         pressure = pressure_measure(self._state.pressure, summary, new_cuff=bool(window.cuff), raised=raised)
+        signals = [signal_measure(summary, has_faded=has_faded), pressure]
         return [
-            signal_measure(summary, has_faded=has_faded),
-            *filter(None, [pressure]),
+            *(each for each in signals if each and not (each.value and "cut_short" in summary.flags)),
             Measure(
                 "confirm_side", self.probe_side == "unnamed", "it came back with quite another pulse" * moved
             ),

@@ -52,6 +52,8 @@ class Bedside:
 
     def take_up(self, state: Snapshot) -> None:
         self.state, self.stay = state, state.stay
+        # Until its first window, a live unit's sensors may not have begun to send.
+        self.is_starting = False
         self._extractor = FeatureExtractor(self.analysis)
         self._summariser = Summariser(self.analysis, self._model)
         # Looks for a pulse while no one is watched.
@@ -151,6 +153,8 @@ class Bedside:
                 self._summariser.add_indices(summary, window, features)
                 if self.alerting.probe_side and (side := self.state.patient.placement.side):
                     name_side(summary, side)
+                if self._is_cut_short(summary):
+                    summary.flags.append("cut_short")
                 self._watch(features)
                 summary.time, summary.stay = time_at(window.end_s), self.stay.id
                 yield features, summary, self.alerting.judge_window(window, summary, inferred)
@@ -158,9 +162,17 @@ class Bedside:
             for window, features in zip(windows, self._listener.extract(windows, cuff_means), strict=True):
                 self.state.pass_time(WINDOW_S)
                 self._listen(features)
-                summary = Summary(t=window.end_s, quality="unusable", flags=[self.stay.mode])
+                summary = Summary(t=window.end_s, quality="unusable", flags=["standby"])
                 summary.time, summary.stay = time_at(window.end_s), self.stay.id
                 yield None, summary, self.alerting.judge_window(window, summary, None)
+
+    def _is_cut_short(self, summary: Summary) -> bool:
+        """Whether watching began within this window, so that its faults may be those of the time before."""
+        faults = [flag for flag in summary.flags if flag.startswith(("abp_", "fv_"))]
+        began_late = self.is_starting and any(flag.endswith("_missing") for flag in faults)
+        unwatched_s, self.is_starting = self.stay.unwatched_s, False
+        self.stay.unwatched_s = max(unwatched_s - WINDOW_S, 0)
+        return began_late or bool(faults and unwatched_s > 0)
 
     def _follow_cuff(self, window: RawWindow) -> Held:
         self.state.cuff = self.state.cuff.after(None)

@@ -1,7 +1,7 @@
 """The summaries and alerts that leave the pipeline. Unknown is None, never 0, NaN or the last value."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NewType
 
 from msgspec import UNSET, Struct, UnsetType, defstruct, field, structs
 
@@ -35,6 +35,24 @@ AlertKind = Literal[
     "confirm_side",
     "exam_due",
 ]
+# Every flag is listed here, or is a `Condition`. In a summary, a channel's flag has that channel before it.
+ChannelFlag = Literal[
+    "missing", "out_of_range", "flush", "zero", "flat", "damped", "clipped", "spikes", "dropout", "inverted",
+    "noise", "no_pulse", "heart_rate", "other_rhythm", "unpaired", "lag_uncertain", "no_net_flow", "low_rate",
+    "numerics", "beat_averaged", "model_implausible", "unlike_training",
+]  # fmt: skip
+WindowFlag = Literal[
+    "no_abp", "no_fv", "cuff", "cuff_wanted", "beats_left_out", "calibration_unconfirmed", "spot_checks",
+    "standby", "cut_short", "trained_on_simulation", "demo_allowed",
+]  # fmt: skip
+Prefixed = NewType("Prefixed", str)
+
+# The type checker holds the producers to those lists. A reader takes any text, as a later release may add.
+if TYPE_CHECKING:
+    _SideFlag = ChannelFlag
+    Flag = WindowFlag | Condition | Prefixed
+else:
+    _SideFlag = Flag = str
 
 
 class Message(Struct, kw_only=True, tag_field="type"):
@@ -95,12 +113,12 @@ class ProbeValues(Struct, kw_only=True):
 
 class _SideStart(Struct, kw_only=True):
     quality: Quality
-    flags: list[str]
+    flags: list[_SideFlag]
 
 
 class _SummaryStart(Message, kw_only=True):
     quality: Quality
-    flags: list[str]
+    flags: list[Flag]
     abp_mean: float | None = None
     abp_sys: float | None = None
     abp_dia: float | None = None

@@ -72,6 +72,8 @@ class Stay(Struct, kw_only=True):
     # The time between reminders, and the stay's age at which the next is due.
     remind_s: float = 0
     due_at_s: float = 0
+    # From the last window's end to the admission, or the end of a standby, if that came later.
+    unwatched_s: float = 0
 
     @property
     def profile(self) -> Profile:

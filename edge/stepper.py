@@ -34,6 +34,7 @@ class Stepper:
             unit_seam=setup.seam,
         )
         self.bedside = self.pipeline.unit_bedside
+        self.bedside.is_starting = setup.is_live and not setup.seam
 
     @property
     def active_alerts(self) -> list[Alert]:
@@ -95,6 +96,7 @@ class Stepper:
     def _move(
         self, t: float, command: commands.Admit | commands.Standby | commands.Resume | commands.Discharge
     ) -> tuple[list[Event], str]:
+        begins = isinstance(command, commands.Admit) or not self.bedside.stay.is_watched
         match command:
             case commands.Admit():
                 events = self.pipeline.unit_move("admit")
@@ -112,6 +114,8 @@ class Stepper:
                 events += Staff(self.pipeline, t).withhold()
             case commands.Discharge():
                 events, text = self.pipeline.unit_move("discharge"), "Discharged. The bed is empty."
+        if begins and self.bedside.stay.is_watched:
+            self.bedside.stay.unwatched_s = round(t - self.pipeline.unit_now().t, 2)
         return self._finished(events), text
 
     def _finished(self, events: list[Event]) -> list[Event]:

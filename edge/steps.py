@@ -10,7 +10,7 @@ from datetime import datetime
 from msgspec import DecodeError, Struct, json
 
 from edge.errors import InputError
-from edge.messages import Priority
+from edge.messages import Flag, Priority
 from edge.pipeline import Seam, Snapshot
 from edge.protocol.commands import Command
 from edge.settings import Settings
@@ -69,7 +69,9 @@ class Setup(Struct, kw_only=True, frozen=True):
     # Set where `resume` comes from a pipeline that did not stop.
     seam: Seam | None = None
     # What every summary must say of its sources.
-    flags: tuple[str, ...] = ()
+    flags: tuple[Flag, ...] = ()
+    # Its sensors may take some seconds to give their first samples.
+    is_live: bool = False
 
 
 def decode_snapshot(snapshot: bytes) -> Snapshot:

@@ -8,7 +8,7 @@ from msgspec import structs
 
 from edge.conditions import Profile
 from edge.inference.patient import Inferred
-from edge.messages import ProbeValues, Quality, Side, SideName, Summary
+from edge.messages import ChannelFlag, Flag, Prefixed, ProbeValues, Quality, Side, SideName, Summary
 from edge.methods.interface import Estimate, Readings, at_head
 from edge.methods.learned.detector import Detector
 from edge.methods.table import METHODS, RECORDS
@@ -133,9 +133,10 @@ class Summariser:
         _add_means(summary, _PROBE_INDICES)
         _round(summary, _OTHER_INDICES)
 
-    def _flags(self, features: Features, sides: Mapping[SideName, Side]) -> list[str]:
-        flags = [f"abp_{flag}" for flag in features.abp.flags] if features.abp else ["no_abp"]
-        flags += [f"fv_{name}_{flag}" for name, side in sides.items() for flag in side.flags]
+    def _flags(self, features: Features, sides: Mapping[SideName, Side]) -> list[Flag]:
+        flags: list[Flag] = _prefixed("abp", features.abp.flags) if features.abp else ["no_abp"]
+        for name, side in sides.items():
+            flags += _prefixed(f"fv_{name}", side.flags)
         if not sides:
             flags.append("no_fv")
         if features.cuff_mean is not None:
@@ -149,10 +150,14 @@ class Summariser:
         return flags
 
 
+def _prefixed(role: str, flags: Iterable[ChannelFlag]) -> list[Flag]:
+    return [Prefixed(f"{role}_{flag}") for flag in flags]
+
+
 def with_inferred(measured: Summary, inferred: Inferred, analysis: Analysis, *, spot_checks: bool) -> Summary:
     found, pressure, evidence = inferred.estimate, inferred.seen.pressure_mmhg, inferred.evidence
     calibration, (screen, reasons) = inferred.calibration, inferred.screen
-    flags = {
+    flags: dict[Flag, object] = {
         "cuff_wanted": inferred.row.asks_for_cuff,
         "calibration_unconfirmed": calibration and calibration.is_doubted,
         "spot_checks": spot_checks,
@@ -182,7 +187,7 @@ def name_side(summary: Summary, side: SideName) -> None:
     """The one probe is on this side, whichever channel it is wired to."""
     ((channel, values),) = summary.sides.items()
     summary.sides = {side: values}
-    summary.flags = [flag.replace(f"fv_{channel}_", f"fv_{side}_") for flag in summary.flags]
+    summary.flags = [Prefixed(flag.replace(f"fv_{channel}_", f"fv_{side}_")) for flag in summary.flags]
 
 
 def _pulses(features: Features) -> list[Pulse]:
@@ -212,8 +217,8 @@ def _overall_quality(features: Features) -> Quality:
 
 def _side_flags(
     side: SideFeatures | None, estimates: Mapping[str, Estimate], prediction: Prediction | None
-) -> list[str]:
-    conditions = {
+) -> list[ChannelFlag]:
+    conditions: dict[ChannelFlag, object] = {
         "no_net_flow": side and not side.has_net_flow,
         "unpaired": side and side.abp_wave and side.fv_wave and side.lag_s is None,
         "model_implausible": "nicp_model" in estimates and not estimates["nicp_model"].plausible,

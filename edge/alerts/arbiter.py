@@ -138,7 +138,7 @@ class Arbiter:
             if watch.alert and watch.alert.id == alert_id:
                 watch.acknowledged, watch.doubted = True, False
                 return
-        raise InputError("No active alert has that id. The status lists those that are active.")
+        raise InputError("There is nothing to acknowledge: that alert is not active. It may have just ended.")
 
     def silence(self, seconds: float) -> None:
         if not 0 <= seconds <= MAX_SILENCE_S:

@@ -1,6 +1,8 @@
 """The measures of the alerts that speak of the equipment, not of the patient."""
 
+import re
 from collections.abc import Collection, Iterable
+from itertools import takewhile
 from typing import Literal
 
 from msgspec import Struct
@@ -12,6 +14,7 @@ from edge.stay import Doubt
 from hal.readings import SensorFault
 
 _MAX_SOURCES = 32
+_TECHNICAL = re.compile(r"[/_=]|\b(config|baud|column|chip|port|MISO|converter|sender|abp|icp|etco2)\b")
 _QUESTIONS: dict[Doubt, str] = {
     "restart": "the unit has restarted",
     "power_cut": (
@@ -85,9 +88,9 @@ def pressure_measure(
 
 
 def _for_staff(cause: str, flags: Collection[str]) -> str:
-    """A cause that names a path or the config is left to the evidence, for the technician."""
+    """Of a cause and its cure, what only a technician can use is left to the evidence."""
     missing = " and ".join(f"the {CHANNELS[role].lower()}" for role in CHANNELS if f"{role}_missing" in flags)
-    plain = "" if any(sign in cause for sign in ("/", "_", "=", "config")) else cause.rstrip(".")
+    plain = ": ".join(takewhile(lambda part: not _TECHNICAL.search(part), cause.rstrip(".").split(": ")))
     return "; ".join(filter(None, [missing and f"the signal is missing from {missing}", plain]))
 
 

@@ -32,6 +32,7 @@ class _Answer(msgspec.Struct):
     ok: bool
     text: str
     error: str | None = None
+    detail: str | None = None
     time: datetime | None = None
 
 
@@ -68,7 +69,7 @@ def send(
         raise TimeoutError(
             f"{device} did not answer in {ANSWER_S:g} s: check its name, and that it is online"
         )
-    print(printable(answer.text))
+    print(printable(f"{answer.text} {answer.detail}" if answer.detail else answer.text))
     if answer.ok and isinstance(command, Cuff | Mark | Examine | Velocities | Calibrate):
         log.info("to strike this out, send: withdraw entry=%s", printable(command.id))
     raise typer.Exit(0 if answer.ok else 1)

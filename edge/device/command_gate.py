@@ -13,12 +13,22 @@ MAX_AGE_S = 60
 MAX_RECENT = 200
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _decoder = msgspec.json.Decoder(Command)
+_FOR_STAFF: dict[Refusal, str] = {
+    "retained": "Not done: this was an old command, which had been kept on the network.",
+    "stale": "Not done: it reached the unit over a minute late, or a clock is wrong. Give it again.",
+    "repeated": "The unit has had this command before, and did not act on it a second time.",
+    "oversized": "Not done: the command is too long. Shorten its text.",
+    "malformed": "Not done: the unit could not read the command. Check it, or call the technician.",
+    "refused": "Not done: the unit has had too many commands. Wait a minute, and give it again.",
+}
 
 
 class Rejected(Exception):
-    def __init__(self, command_id: str | None, error: Refusal, text: str) -> None:
-        super().__init__(text)
-        self.command_id, self.error = command_id, error
+    """Its text is for staff, and its `detail` for whoever wrote the sender."""
+
+    def __init__(self, command_id: str | None, error: Refusal, detail: str) -> None:
+        super().__init__(_FOR_STAFF[error])
+        self.command_id, self.error, self.detail = command_id, error, detail
 
 
 class _Identified(msgspec.Struct):
@@ -43,8 +53,8 @@ def let_through(received: Received, now: datetime, recent: dict[str, datetime]) 
         return abs((now - time).total_seconds()) > MAX_AGE_S
 
     if is_stale(command.time):
-        text = f"The command's time is over {MAX_AGE_S} s from this unit's, which this response gives."
-        raise Rejected(command.id, "stale", text)
+        detail = f"The command's time is over {MAX_AGE_S} s from this unit's, which this response gives."
+        raise Rejected(command.id, "stale", detail)
     for command_id in [command_id for command_id, time in recent.items() if is_stale(time)]:
         del recent[command_id]
     if command.id in recent:

@@ -10,6 +10,7 @@ from typing import Final, Protocol
 
 from edge.files.model_file import Trained, encode_model
 from edge.linux import clock_synced
+from edge.messages import Flag
 from edge.sensors.live_zero import LiveZero
 from edge.settings import Settings
 from edge.steps import Advance, Feed, SetClock, Setup, Step
@@ -32,7 +33,7 @@ class Sensors(Protocol):
     def missed_samples(self) -> int: ...
 
     @property
-    def flags(self) -> tuple[str, ...]:
+    def flags(self) -> tuple[Flag, ...]:
         """What every summary must say of these sensors."""
 
     def read(self, timeout_s: float) -> tuple[list[Reading], float]:
@@ -65,6 +66,7 @@ class Live:
                 clock=self._clock,
                 model=encode_model(self._model) if self._model else None,
                 flags=self._sensors.flags,
+                is_live=True,
             )
 
     @property

@@ -99,7 +99,7 @@ class PipelineRun:
         try:
             command = let_through(received, now, self.recent)
         except Rejected as no:
-            return structs.replace(response, id=no.command_id, error=no.error, text=str(no))
+            return structs.replace(response, id=no.command_id, error=no.error, text=str(no), detail=no.detail)
         stay, step = self._stay, Obey(round(t, 5), command)
         try:
             if isinstance(command, Resume) and (aside := self._asked_about):
@@ -127,6 +127,8 @@ class PipelineRun:
 
     def _obey(self, step: Obey) -> str:
         command = step.command
+        if isinstance(command, Mark) and command.text.isspace():
+            raise InputError("A mark needs some words. Type what happened.")
         if isinstance(command, Mark) and (not self.recorder or self.recorder.problem):
             raise InputError("This unit is not recording, so the mark would be lost.")
         events, text = self._stepper.obey(step)

@@ -40,9 +40,7 @@ def examined(exam: Examination, profile: Profile, analysis: Analysis) -> Examine
         for key, method in methods.items()
         if method.record and (found := method.estimate(seen, analysis))
     }
-    side = Side(
-        quality=exam.quality, flags=["typed"] * (exam.source == "typed") + ["clipped"] * exam.is_clipped
-    )
+    side = Side(quality=exam.quality, flags=["clipped"] if exam.is_clipped else [])
     pi = None if profile.withholding else pulsatility_index(seen)
     measured = {
         "fv_sys": systolic,

@@ -114,6 +114,8 @@ class Response(Report, kw_only=True, tag="response"):
     ok: bool
     error: Refusal | None = None
     text: str
+    # Of a command that was not let through: the technical cause, such as the key that was wrong.
+    detail: str | None = None
     # Only when obeyed: the command, when, and the stay that it was for, or that it began.
     command: Command | None = None
     t: float | None = None

@@ -11,6 +11,7 @@ from typing import Any
 from edge.config import wiring
 from edge.config.unit import Config
 from edge.errors import InputError
+from edge.messages import Flag
 from edge.sensors.calibration import load_calibrations, scale_and_offset
 from hal.adc import AdcSource, Chip
 from hal.ads1115 import Ads1115
@@ -37,7 +38,7 @@ class SensorSet:
         host: Host,
         sources: Sequence[Source[Any]],
         rates_hz: dict[Role, float],
-        flags: tuple[str, ...] = (),
+        flags: tuple[Flag, ...] = (),
     ) -> None:
         self.sources, self.rates_hz, self.flags = sources, rates_hz, flags
         self._host = host

@@ -1,6 +1,7 @@
 """Watches the sensors for one window, and says what each channel gives and what looks miswired."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -127,7 +128,7 @@ def _judge_range(spec: Source, channel: Channel, values: list[float]) -> list[Fi
     return [Finding(True, subject, f"{text}; anything higher will be missing")] if narrow else []
 
 
-def _quality(role: Role, summary: Summary) -> tuple[str, list[str]]:
+def _quality(role: Role, summary: Summary) -> tuple[str, Sequence[str]]:
     if role in VELOCITIES:
         side = summary.sides["left" if role == "fv_left" else "right"]
         return side.quality, side.flags

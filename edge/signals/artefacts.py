@@ -6,6 +6,7 @@ Each rule looks for something that a circulation cannot do. None looks at whethe
 import numpy as np
 from msgspec import Struct
 
+from edge.messages import ChannelFlag
 from edge.signals.filters import (
     Mask,
     median_at,
@@ -41,7 +42,7 @@ class Screened(Struct, frozen=True):
     x: Floats
     velocity: Mask
     # For each row, where it is faulty, by reason. `masked` is where it must not be used.
-    masks: list[dict[str, Mask]]
+    masks: list[dict[ChannelFlag, Mask]]
     masked: Mask
     swing: Floats
     mended: Mask
@@ -51,10 +52,10 @@ class Screened(Struct, frozen=True):
 
 def screen(x: Floats, velocity: Mask) -> Screened:
     """Mends `x` in place. `velocity` marks the rows that hold one, and the others hold a pressure."""
-    masks: list[dict[str, Mask]] = [{} for _ in x]
+    masks: list[dict[ChannelFlag, Mask]] = [{} for _ in x]
     masked, mended = np.zeros((2, *x.shape), dtype=bool)
 
-    def mask(row: int, reason: str, where: Mask) -> None:
+    def mask(row: int, reason: ChannelFlag, where: Mask) -> None:
         masks[row][reason] = where
         masked[row] |= where
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.messages import ChannelFlag
 from edge.signals.artefacts import ZERO_CM_S, Screened
 from edge.signals.beat_measures import Beats, each_beat
 from edge.signals.filters import Indices, Mask, medians, row_starts, rows_where, steady, stretches
@@ -23,7 +24,9 @@ def flat_stretches(screened: Screened, row: int) -> Mask:
     return steady(screened.x[row], max(0.03 * screened.swing[row], 0.3), _FLAT_SAMPLES)
 
 
-def fault_beats(screened: Screened, smooth: Floats, beats: Beats, candidates: Mask) -> dict[str, Mask]:
+def fault_beats(
+    screened: Screened, smooth: Floats, beats: Beats, candidates: Mask
+) -> dict[ChannelFlag, Mask]:
     """By reason, the candidates not to be used."""
     edges, lengths, peaks, troughs = beats.edges, beats.lengths, beats.peaks, beats.troughs
     period = np.maximum(medians(lengths, candidates).astype(np.intp), 1)[:, None]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct, structs
 
-from edge.messages import SideName
+from edge.messages import ChannelFlag, SideName
 from edge.settings import Analysis
 from edge.signals.cycles import CyclePool, PairedCycle
 from edge.signals.damping import DampingCheck
@@ -117,7 +117,7 @@ class FeatureExtractor:
         has_icp, lag = "icp" in spans or "icp" in pulses, max(lags, default=None)
         return Features(abp, cuff_mean, velocities, sides, heart_rate, icp, icp_amp, has_icp, lag)
 
-    def _pressure_doubt(self, abp: Waveform, velocities: list[Waveform]) -> str | None:
+    def _pressure_doubt(self, abp: Waveform, velocities: list[Waveform]) -> ChannelFlag | None:
         if self._damping.is_damped(abp, velocities):
             return "damped"
         confirmed = abp.convincing or any(_rhythm_gap(abp, fv) < _SAME_BEATS for fv in velocities)
@@ -157,7 +157,7 @@ def _at_low_rate(pulse: Pulse, rate_hz: float) -> Pulse:
     )
 
 
-def _velocity_doubt(fv: Pulse, abp: Waveform | None, *, paired: bool, sure: bool) -> str | None:
+def _velocity_doubt(fv: Pulse, abp: Waveform | None, *, paired: bool, sure: bool) -> ChannelFlag | None:
     if not (fv.waveform and fv.levels):
         return None
     gap = _rhythm_gap(abp, fv.waveform) if abp else 0

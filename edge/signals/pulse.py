@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
+from edge.messages import ChannelFlag
 from edge.settings import Analysis
 from edge.signals.artefacts import Screened, screen
 from edge.signals.beat_measures import Beats, Measures, cut_beats, each_beat, measure_beats
@@ -49,7 +50,7 @@ class Waveform(Struct, frozen=True):
 class Pulse(Struct, frozen=True):
     """Without `levels` the channel is unusable. A machine's own numerics have levels but no waveform."""
 
-    flags: tuple[str, ...]
+    flags: tuple[ChannelFlag, ...]
     clean_share: float = 0.0
     levels: Levels | None = None
     waveform: Waveform | None = None
@@ -125,7 +126,7 @@ def _good_beats(
     smooth: Floats,
     beats: Beats,
     in_window: Mask,
-    flags: list[list[str]],
+    flags: list[list[ChannelFlag]],
     analysis: Analysis,
 ) -> Mask:
     """Adds to each row's flags why any of its window's beats are left out."""
@@ -157,7 +158,7 @@ def _levels(found: Measures) -> Levels:
     return Levels(found.mean, found.systolic, found.diastolic)
 
 
-def _unusable(screened: Screened, row: int, flags: list[str]) -> Pulse:
+def _unusable(screened: Screened, row: int, flags: list[ChannelFlag]) -> Pulse:
     if np.count_nonzero((flat_stretches(screened, row) & ~screened.masked[row])[WINDOW]) > WINDOW_SAMPLES / 2:
         flags.append("flat")
     if np.count_nonzero(screened.mended[row, WINDOW]) > WINDOW_SAMPLES / 10:

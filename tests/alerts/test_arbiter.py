@@ -58,7 +58,7 @@ def test_acknowledging_quiets_one_alert_and_leaves_it_active():
     assert arbiter.sounding == "high"
     arbiter.acknowledge(wave.id)
     assert (arbiter.sounding, len(arbiter.active())) == ("medium", 2)
-    with pytest.raises(InputError, match="No active alert"):
+    with pytest.raises(InputError, match="not active"):
         arbiter.acknowledge("plateau_wave-99")
 
 

@@ -6,13 +6,15 @@ from msgspec import Struct
 
 from edge.ward.beds.bed import Bed
 from edge.ward.views.examinations import SideFlow
-from edge.ward.views.wording import printable
+from edge.ward.views.wording import printable, says_nothing
 
 UNREADABLE_S = 60
 # What is said while an alert's delay runs, with the gravest first.
 _PENDING = {
     "flow_critical": "Possible critical flow",
     "plateau_wave": "Possible wave",
+    "plateau_prolonged": "Wave goes on",
+    "cuff_wanted": "Possible wave",
     "cushing": "Possible Cushing response",
     "icp_high": "ICP over limit",
     "cpp_low": "CPP under limit",
@@ -43,13 +45,13 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
         return Headline("STANDBY", "no alerts", "idle")
     if mode not in ("learning", "monitoring"):
         return Headline(printable(str(mode), 30).capitalize(), "unknown mode", "concern")
-    if summary is None:
-        return Headline("Waiting for data")
     pending = bed.status.pending or () if bed.status else ()
     coming = next((words for kind, words in _PENDING.items() if kind in pending), None)
     bad = next((each for each in flows if each.bad), None)
     if bed.is_between_checks:
         return Headline("Not watched", "spot checks only", "concern" if bad else "idle")
+    if summary is None or says_nothing(summary):
+        return Headline("Waiting for data")
     if summary.quality == "unusable":
         return Headline("No usable signal", look="concern")
     if "no_fv" in summary.flags:

@@ -34,7 +34,9 @@ class Reading(Struct):
     pi: float | None
 
 
-def reading_of(summary: Summary, had: set[str]) -> Reading:
+def reading_of(summary: Summary, had: set[str]) -> Reading | None:
+    if wording.says_nothing(summary):
+        return None
     estimate, ncpp, rise = wording.estimate_of(summary), plausible(summary.ncpp), wording.rise_of(summary)
     icp = cpp = None
     agree = len({side.flow for side in summary.sides.values() if side.quality != "unusable"}) < 2
@@ -73,7 +75,7 @@ def labels_of(bed: Bed, now: float, *, current: bool) -> list[str]:
 
 def _cuff(bed: Bed, now: float) -> str:
     status, summary, origin = bed.status, bed.latest, bed.clock.origin
-    needed = summary is not None and summary.abp_mean is None
+    needed = summary is not None and summary.abp_mean is None and "cut_short" not in summary.flags
     if status and (mean := plausible(status.cuff_mean)) and status.cuff_age_s is not None:
         if origin is None or status.run != bed.run:
             return ""

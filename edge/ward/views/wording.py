@@ -46,6 +46,23 @@ _FLAGS = {
     "no_net_flow": "no net forward flow",
     "low_rate": "sampled slowly",
     "zero": "reads no pressure, as when open to air",
+    "out_of_range": "impossible values",
+    "flush": "held high, as in a flush",
+    "flat": "flat trace",
+    "damped": "damped trace, as with a clot or air in the line",
+    "dropout": "the signal drops out",
+    "inverted": "the trace is upside down, so reverse it on the Doppler machine",
+    "noise": "noisy trace",
+    "no_pulse": "no clear pulse",
+    "heart_rate": "pulse too fast or too slow to measure",
+    "other_rhythm": "a rhythm that is not the heart's, such as vibration",
+    "unpaired": "its beats do not match the arterial line's",
+    "lag_uncertain": "its timing against the arterial line is unsure",
+    "numerics": "numbers only, with no trace",
+    "beat_averaged": "averages only, with no trace",
+    "model_implausible": "one of the ICP methods does not fit, and is left out",
+    "unlike_training": "unlike the patients that the model learned from",
+    "cut_short": "Only a few seconds measured so far",
 }
 # These have a label of their own.
 _MODES = (
@@ -133,7 +150,13 @@ def quality_of(summary: Summary, had: Collection[str]) -> Quality:
 
 def reasons(summary: Summary) -> list[str]:
     """What is amiss with the signals, or absent from them."""
-    return [_reason(printable(flag, 60)) for flag in summary.flags[:_MAX_FLAGS] if flag not in _MODES]
+    flags = ["cut_short"] if "cut_short" in summary.flags else summary.flags[:_MAX_FLAGS]
+    return [_reason(printable(flag, 60)) for flag in flags if flag not in _MODES]
+
+
+def says_nothing(summary: Summary) -> bool:
+    """Watching began so late in this window that it tells nothing of the signals."""
+    return "cut_short" in summary.flags and summary.quality == "unusable"
 
 
 def _faults(summary: Summary, present: Collection[str]) -> list[str]:
@@ -143,18 +166,17 @@ def _faults(summary: Summary, present: Collection[str]) -> list[str]:
 
 
 def _reason(flag: str) -> str:
-    for role, channel in CHANNELS.items():
-        if flag.startswith(f"{role}_"):
-            rest = flag.removeprefix(f"{role}_")
-            return f"{channel}: {_FLAGS.get(rest, rest.replace('_', ' '))}"
-    return _FLAGS.get(flag, flag.replace("_", " "))
+    role = next((role for role in CHANNELS if flag.startswith(f"{role}_")), None)
+    name = flag.removeprefix(f"{role}_")
+    words = _FLAGS.get(name) or f'the unit notes "{name.replace("_", " ")}", which this page does not know'
+    return f"{CHANNELS[role]}: {words}" if role else words[0].upper() + words[1:]
 
 
 def modes(summary: Summary) -> list[str]:
     """What changes the meaning of the estimate."""
     offset, doubted = plausible(summary.nicp_offset), "calibration_unconfirmed" in summary.flags
     calibration = UNCONFIRMED if doubted else "Calibrated" * (offset is not None)
-    probes = [role for role in usable_channels(summary) if role != "abp"]
+    probes = [role for role in usable_channels(summary) if role != "abp" and "cut_short" not in summary.flags]
     labels = [
         calibration if offset is None else f"{calibration} {offset:+z.0f} mmHg",
         "Model trained on simulation" * ("trained_on_simulation" in summary.flags),
