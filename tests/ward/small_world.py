@@ -9,8 +9,8 @@ from unittest import mock
 import numpy as np
 from msgspec import json
 
+from edge.device import resume
 from edge.device.pipeline_run import PipelineRun
-from edge.device.resume import LastRun
 from edge.mqtt.connection import Received
 from edge.protocol.reports import Health, Status
 from edge.steps import Advance, Feed, SetClock, Setup
@@ -56,22 +56,25 @@ class Unit:
         self.world, self.name, self.flow = world, name, "well"
         self.run = self.saved = None
         self.connected = self.cut_off = False
-        self.stalled_until, self.outbox, self.inbox = 0, [], []
+        self.died_at, self.stalled_until, self.outbox, self.inbox = 0, 0, [], []
         # Each command that it has obeyed, as often as it did.
         self.obeyed, self.stays = [], set()
 
-    def start(self):
+    def start(self, *, has_clock=True):
         world = self.world
         self.will = Status(
             device=self.name, run=world.name("run"), state="offline", reason="connection_lost", source="live"
         )
-        last = self.saved and LastRun(self.saved[0], world.now - self.saved[1], self.saved[2])
+        down_s = world.now - self.died_at if has_clock else None
+        with mock.patch.object(resume, "_downtime_s", return_value=down_s):
+            last = resume.last_run(self.saved, self.name, None)
         self.run = PipelineRun(self.will, Setup(rates_hz={"abp": 1, "fv_left": 1}), last)
         self.run.apply(SetClock(world.date(), True))
         self.began, self.fed_t, self.stalled_until = world.now, 0, 0
 
     def die(self):
-        self.saved = self.run.snapshot(), self.world.now, self.run.recent
+        run, self.died_at = self.run, self.world.now
+        self.saved = resume.encode_state(self.name, run.snapshot(), run.recent, run.set_aside)
         self.disconnect()
         self.run = None
 
@@ -84,7 +87,7 @@ class Unit:
         response = self.run.answer(Received("", payload, False), self.world.now - self.began)
         if response.ok:
             self.obeyed.append(response.command)
-            self.stays.add(response.stay)
+            self.stays = self.stays - {response.joined} | {response.stay}
         return response
 
     def tick(self):

@@ -62,7 +62,7 @@ def something_happens(chance, world, told, *, server_is_up):
             unit.flow = chance.choice([*FLOWS])
             world.wait(60)
         case "power":
-            unit.die() if unit.run else unit.start()
+            unit.die() if unit.run else unit.start(has_clock=chance.random() < 0.7)
         case "network":
             unit.cut_off = not unit.cut_off
             unit.disconnect()
@@ -80,7 +80,8 @@ def board_of(world):
     view, beds = server.board.view(), {}
     for tile in map(msgspec.to_builtins, view.tiles + view.retired_tiles):
         if not tile["alerts_current"]:
-            tile["heard_at"], tile["mode"] = None, tile["mode"].replace("monitoring", "learning")
+            tile["heard_at"] = tile["interrupted"] = None
+            tile["mode"] = tile["mode"].replace("monitoring", "learning")
             tile["alerts"] = sorted((each["id"], each["text"]) for each in tile["alerts"])
         beds[tile["name"]] = tile
     return view.order, view.retired, beds

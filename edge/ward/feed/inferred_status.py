@@ -87,6 +87,8 @@ def _after_alert(status: Status, alert: Alert) -> Status:
 def _after_response(status: Status, response: Response) -> Status:
     command: dict[str, object] = response.command  # type: ignore[assignment]
     kind = str(command.get("type"))
+    if response.joined and (old := status.interrupted):
+        status = structs.replace(status, stay=old.stay, label=status.label or old.label, interrupted=None)
     status = _in_stay(status, None if kind == "discharge" else response.stay)
     changes: dict[str, object] = {"mode": _MODE_AFTER.get(kind, status.mode)}
     if kind == "acknowledge":

@@ -73,6 +73,26 @@ def test_the_first_format_takes_new_windows_and_the_second_opens_whole(tmp_path)
     assert ward.board.detail("bed-1", stay="s").trend["pi_left"][-1] == 2.6
 
 
+def test_the_third_format_opens_whole(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.executescript((Path(__file__).parent / "samples" / "history-3.sql").read_text())
+    ward = Ward(tmp_path)
+    tile, stays = ward.tile(), ward.board.detail("bed-1").stays
+    assert (tile.retired, tile.label, tile.headline, len(stays)) == (True, "A.B.", "Unit offline", 1)
+    assert [alert.title for alert in tile.alerts] == ["Critical flow"]
+    assert [*ward.history.logouts] == ["0123456789abcdef"]
+    assert "failed" in [entry.kind for entry in ward.board.detail("bed-1").history]
+
+
+def test_a_bed_that_was_retired_in_the_second_format_stays_retired(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.executescript((Path(__file__).parent / "samples" / "history-2.sql").read_text())
+        db.executescript("UPDATE beds SET retired = 1")
+    ward = Ward(tmp_path, expected=["bed-1"])
+    ward.sender().status(retained=True)
+    assert (ward.board.view().retired, ward.trend(stay="s")[0]) == (["bed-1"], 11)
+
+
 def test_answers_that_come_twice_are_one_entry_and_a_refusal_or_a_check_is_none(ward):
     unit = ward.live(stay="s")
     for _ in range(2):
