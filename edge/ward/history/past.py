@@ -1,5 +1,6 @@
 """Reads stays out of the store. Every time that leaves here is on the viewer's clock."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from hal.readings import Floats
 
 _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 _ESTIMATES = ("nicp", "low", "high", "rise", "ncpp")
+_EXTREMES = (("min", "ncpp"), ("min", "hr"), ("max", "hr"))
+MAX_EVENTS = 10_000
 
 
 class _Part(NamedTuple):
@@ -59,6 +62,11 @@ class Past:
             stays.append(Stay(name, labels.get(name), began, max(ends)[0], unsure_until))
         return sorted(stays, key=lambda stay: -stay.ended)
 
+    def whole(self, stay: str) -> str:
+        """The stay that this one has been joined to, or else itself."""
+        query = "SELECT joined FROM stays WHERE bed = ? AND stay = ? AND joined NOT NULL"
+        return next((joined for (joined,) in self._db.execute(query, (self._bed, stay))), stay)
+
     def windows(
         self,
         stay: str,
@@ -70,12 +78,15 @@ class Past:
         """Rows of a time and then `columns`, oldest first, less what was worked out from withdrawn entries.
 
         With `step_s`, each step gives only its window with the highest estimate: a mean would flatten a wave.
+        A whole stay also keeps the windows with its lowest CPP and its extremes of heart rate.
         """
         columns, nicp = [_unless_void(name, voids) for name in columns], _unless_void("nicp", voids)
         if step_s is None:
             return self._rows(stay, columns, "t > ?3 - ?1", since)
         steps = f"SELECT t, max({nicp}) FROM windows WHERE part = ?2 AND t > ?3 - ?1"
         steps += " GROUP BY CAST(t / ?4 AS INT)"
+        for extreme, name in _EXTREMES if since == -math.inf else ():
+            steps += f" UNION SELECT t, {extreme}({_unless_void(name, voids)}) FROM windows WHERE part = ?2"
         return self._rows(stay, columns, f"t IN (SELECT t FROM ({steps}))", since, step_s)
 
     def where_set(self, stay: str, *columns: str) -> list[Floats]:
@@ -83,13 +94,14 @@ class Past:
         rows = self._rows(stay, columns, f"({' OR '.join(columns)})")
         return [rows[rows[:, place] > 0][:, [0, place]] for place in range(1, len(columns) + 1)]
 
-    def events(self, stay: str, most: int) -> list[tuple[float, Event]]:
-        """The newest, newest first."""
-        query = "SELECT t + ?, rowid, event FROM events WHERE part = ? ORDER BY t DESC LIMIT ?"
+    def events(self, stay: str, since: float = -math.inf) -> list[tuple[float, Event]]:
+        """Newest first, and no more than MAX_EVENTS."""
+        query = "SELECT t + ?1, rowid, event FROM events WHERE part = ?2 AND t > ?3 - ?1"
+        query += f" ORDER BY t DESC LIMIT {MAX_EVENTS}"
         found = []
         for part in self._of(stay):
-            found += self._db.execute(query, (part.place.origin, part.id, most)).fetchall()
-        return [(at, _decoder.decode(event)) for at, _, event in sorted(found, reverse=True)[:most]]
+            found += self._db.execute(query, (part.place.origin, part.id, since)).fetchall()
+        return [(at, _decoder.decode(event)) for at, _, event in sorted(found, reverse=True)[:MAX_EVENTS]]
 
     def _rows(self, stay: str, columns: Sequence[str], condition: str, *values: float) -> Floats:
         query = f"SELECT t + ?1, {', '.join(columns)} FROM windows WHERE part = ?2 AND {condition}"

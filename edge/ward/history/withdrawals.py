@@ -1,11 +1,14 @@
-"""Which entries of a stay were struck out, and for how long the unit had worked from each."""
+"""Which entries of a stay were struck out, and where entries spoiled or shifted the estimate."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from edge.ward.history.rows import Commanded, Event, Examined
 from edge.ward.views.wording import plausible
+from hal.readings import Floats
 
 # A window is worked out this long after its end, with a calibration that came meanwhile.
 _CLOSING_S = 2.0
@@ -41,6 +44,17 @@ def voids(events: Sequence[tuple[float, Event]]) -> list[Void]:
         elif kind == "examine" and name in examined:
             found.append(Void(at, examined[name], None))
     return found
+
+
+def shifted(ends: Floats, events: Sequence[tuple[float, Event]]) -> list[int]:
+    """The indices of the windows whose estimate an entry may have shifted from that of the one before."""
+    times = [void.end for void in voids(events)]
+    for at, command in _obeyed(events):
+        kind = command.get("type")
+        if kind == "calibrate" or (kind == "zero" and command.get("role", "abp") == "abp"):
+            times.append(at)
+    firsts = np.searchsorted(ends, [at - lead_s for at in times for lead_s in (0, _CLOSING_S)])
+    return sorted({index for index in firsts.tolist() if 0 < index < len(ends)})
 
 
 def cuff_mean(command: Mapping[str, object]) -> float:

@@ -8,12 +8,13 @@ from msgspec import Struct
 from edge.conditions import CONDITIONS
 from edge.signals.timebase import WINDOW_S
 from edge.ward.beds.bed import Bed
-from edge.ward.history.past import Past, Stay
-from edge.ward.history.rows import COLUMNS, Commanded, Event
-from edge.ward.history.withdrawals import voids
+from edge.ward.history.in_force import Limits, in_force
+from edge.ward.history.past import MAX_EVENTS, Past, Stay
+from edge.ward.history.rows import COLUMNS, Configured
+from edge.ward.history.withdrawals import shifted, voids
 from edge.ward.views import wording
 from edge.ward.views.log import Entry, entries
-from edge.ward.views.wording import plausible, printable
+from edge.ward.views.wording import limit_of, printable
 from hal.readings import Floats
 
 MAX_POINTS = 1440
@@ -32,13 +33,15 @@ class Present(Struct):
     # Of the latest window, from 0 to 100. Empty unless that is current.
     cycles: dict[str, list[int]]
     # By kind of alert.
-    limits: dict[str, float]
+    limits: Limits
     roles: list[str]
     zeroable: list[str]
     active_ids: set[str]
     # The name of each condition that the unit can be told of.
     conditions: dict[str, str]
     patient: dict[str, str]
+    # What the last window's estimate rested on, such as a calibration, whether or not it is current.
+    modes: list[str]
 
 
 class Detail(Struct):
@@ -55,6 +58,10 @@ class Detail(Struct):
     standby: list[tuple[float, float]]
     history: list[Entry]
     history_is_whole: bool
+    # From when each set of limits held, oldest first. The first has no time.
+    limits: list[tuple[float, Limits]]
+    # The points of the trend whose estimate an entry may have shifted from that of the one before.
+    shifted: list[int]
 
 
 def present_of(bed: Bed, now: float) -> Present:
@@ -62,17 +69,17 @@ def present_of(bed: Bed, now: float) -> Present:
     if bed.latest and bed.contact(now) == "live":
         cycles = {"abp": bed.latest.abp_cycle} | {name: s.fv_cycle for name, s in bed.latest.sides.items()}
     tables = status.limits or {} if status else {}
-    limits = {kind: plausible(table.get("limit")) for kind, table in tables.items()}  # type: ignore[attr-defined]
     return Present(
         bed.stay,
-        status is not None,
+        bed.mode is not None,
         {name: cycle[:_MAX_CYCLE_POINTS] for name, cycle in cycles.items() if cycle},
-        {kind: limit for kind, limit in limits.items() if limit is not None},
+        {kind: limit for kind in tables if (limit := limit_of(tables, kind)) is not None},
         list(status.roles or ()) if status else [],
         list(status.zeroable or ()) if status else [],
         {alert.id for alert in status.alerts or ()} if status else set(),
         {key: effect.name for key, effect in CONDITIONS.items() if "patient" in bed.accepts},
         wording.patient(status.child, status.conditions) if status else {},
+        wording.modes(bed.latest) if bed.latest else [],
     )
 
 
@@ -83,11 +90,12 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
         each.label = each.label and printable(each.label, 40)
     if stay is None:
         stay = stays[0].id if stays and not present.told else present.stay
+    stay = stay and past.whole(stay)
     shown = next((each for each in stays if each.id == stay), None)
     length_s = span_s or (shown.ended - shown.began if shown else 0)
     step_s = WINDOW_S * max(math.ceil(length_s / MAX_POINTS / WINDOW_S), 1)
     rows, history, standby = np.empty((0, len(COLUMNS) + 1)), [], []
-    events = [] if stay is None else past.events(stay, MAX_ENTRIES + 1)
+    events = [] if stay is None else past.events(stay)
     if stay is not None:
         since = now - (span_s or math.inf)
         rows = past.windows(stay, COLUMNS, since, voids(events), step_s if step_s > WINDOW_S else None)
@@ -95,23 +103,26 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
         cuffs, paused = past.where_set(stay, "cuff", "standby")
         history = entries(events, cuffs, active_ids)
         standby = _spans(paused[:, 0])
+    is_present = stay == present.stay
+    # An older or trimmed history has no status of this stay.
+    if is_present and not any(isinstance(event, Configured) for _, event in events):
+        events.insert(0, (now, Configured(present.limits, "Child" in present.patient, [])))
+    limits, child, conditions = in_force(events)
+    # A sheet must count all that it has no room for.
+    listed = history[:MAX_ENTRIES] if span_s else history
     return Detail(
         present,
         shown,
         stays[:_MAX_STAYS],
-        present.patient if stay == present.stay else _last_told(events),
+        present.patient if is_present else wording.patient(child, conditions),
         dict(zip(("at", *COLUMNS), rows.round(2).T.tolist(), strict=True)),
         step_s,
         standby,
-        history[:MAX_ENTRIES],
-        max(len(events), len(history)) <= MAX_ENTRIES,
+        listed,
+        len(events) < MAX_EVENTS and len(listed) == len(history),
+        limits,
+        shifted(rows[:, 0], events),
     )
-
-
-def _last_told(events: list[tuple[float, Event]]) -> dict[str, str]:
-    commands = [event.command for _, event in reversed(events) if isinstance(event, Commanded) and event.ok]
-    told = {key: value for command in commands for key, value in command.items() if value is not None}
-    return wording.patient(told.get("child"), told.get("conditions"))
 
 
 def _spans(ends: Floats) -> list[tuple[float, float]]:

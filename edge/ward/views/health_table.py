@@ -1,11 +1,19 @@
 """A unit's row in the technician's table."""
 
-from msgspec import Struct
+from typing import get_args
 
+from msgspec import Struct, structs
+
+from edge.alerts.table import CHANNELS
+from edge.messages import Alert, AlertKind
 from edge.protocol.reports import Health
 from edge.ward.beds.bed import Bed
+from edge.ward.feed.translator import CURRENT_S
+from edge.ward.views import wording
 from edge.ward.views.tile import Tile
 from edge.ward.views.wording import printable
+
+_OF_EQUIPMENT = ("signal_lost", "sensor_fault", "pressure_lost")
 
 
 class HealthRow(Struct):
@@ -17,13 +25,18 @@ class HealthRow(Struct):
     # False where the rest is only the last known.
     current: bool
     health: Health | None
+    # What is wrong with the equipment. The notes begin with these.
+    faults: list[str]
     notes: list[str]
 
 
 def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
     version = bed.status.version if bed.status else None
     alerts = bed.status.alerts or () if bed.status else ()
-    faults = [printable(str(alert.evidence["cause"])) for alert in alerts if "cause" in alert.evidence]
+    faults = [*filter(None, map(_fault, alerts)), *_signal_faults(bed)]
+    if bed.health:
+        faults += [printable(problem, 200) for problem in bed.health.problems[:4]]
+        faults += ["The unit's power supply is weak"] * bool(bed.health.under_voltage)
     return HealthRow(
         bed.name,
         tile.headline,
@@ -31,5 +44,26 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
         tile.mode,
         tile.alerts_current,
         bed.health,
-        [*faults, *tile.notes],
+        faults,
+        [*dict.fromkeys([*faults, *tile.notes])],
     )
+
+
+def _fault(alert: Alert) -> str | None:
+    """An alert of a later release may be about the equipment."""
+    if alert.kind in get_args(AlertKind) and alert.kind not in _OF_EQUIPMENT:
+        return None
+    return f"{wording.title(alert.kind)}: {printable(str(alert.evidence.get('cause') or alert.text))}"
+
+
+def _signal_faults(bed: Bed) -> list[str]:
+    """Samples that do not arrive are always a fault. Having no pulse is one only where one is expected."""
+    summary = bed.newest
+    if not summary or (bed.status and (bed.status.t or 0) - summary.t > CURRENT_S):
+        return []
+    is_watched = summary is bed.latest and not bed.spot_checks
+    expected = (CHANNELS if summary.quality == "unusable" else bed.had) if is_watched else ()
+    lost = tuple(role for role in expected if role not in wording.usable_channels(summary))
+    flags = [flag for flag in summary.flags if flag.endswith("_missing") or flag.startswith(lost)]
+    found = wording.reasons(structs.replace(summary, flags=flags))
+    return found or ["No usable signal"] * (is_watched and summary.quality == "unusable")

@@ -15,19 +15,33 @@ from edge.ward.views.examinations import Result, result_of
 from edge.ward.views.wording import plausible, printable
 from hal.readings import Floats
 
+Kind = Literal["alert", "cuff", "exam", "mark", "command", "failed"]
+
+# What each command is called, and what it is called once it has been obeyed.
 _TITLES = {
-    "admit": "Admitted",
-    "new_patient": "Admitted",
-    "discharge": "Discharged",
-    "standby": "Standby",
-    "resume": "Resumed",
-    "zero": "Line zeroed",
-    "acknowledge_loss": "Loss of contact acknowledged",
-    "retire": "Bed retired",
-    "examine": "Examination begun",
-    "patient": "Patient's details changed",
-    "withdraw": "Entry withdrawn",
+    "acknowledge": ("acknowledgement", "Acknowledged"),
+    "acknowledge_loss": ("acknowledgement of lost contact", "Loss of contact acknowledged"),
+    "admit": ("admission", "Admitted"),
+    "calibrate": ("calibration", "Calibrated"),
+    "cuff": ("cuff pressure", "Cuff"),
+    "discharge": ("discharge", "Discharged"),
+    "examine": ("examination", "Examination begun"),
+    "limits": ("change of limits", "Limits"),
+    "mark": ("mark", ""),
+    "new_patient": ("admission", "Admitted"),
+    "patient": ("change of the patient's details", "Patient's details changed"),
+    "remind": ("reminder", "Reminder"),
+    "restore": ("bringing the bed back", "Bed brought back"),
+    "resume": ("resuming", "Resumed"),
+    "retire": ("retiring the bed", "Bed retired"),
+    "silence": ("silence", "Silenced"),
+    "standby": ("standby", "Standby"),
+    "velocities": ("typed velocities,", "Typed velocities,"),
+    "withdraw": ("withdrawal of an entry", "Entry withdrawn"),
+    "zero": ("zeroing the line", "Line zeroed"),
 }
+_UNKNOWN = ("an action that this page does not know", "An action that this page does not know")
+_KINDS: dict[str, Kind] = {"mark": "mark", "cuff": "cuff", "velocities": "exam"}
 _WITHDRAWABLE = ("cuff", "mark", "calibrate", "examine", "velocities")
 # Between a cuff command and the first summary that has its mean.
 _CUFF_SLACK_S = 15
@@ -35,14 +49,18 @@ _CUFF_SLACK_S = 15
 
 class Entry(Struct, kw_only=True):
     at: float
-    kind: Literal["alert", "cuff", "exam", "mark", "command", "failed"]
+    kind: Kind
     title: str
     text: str = ""
     by: str | None = None
+    # Of a command: its type, and whether it is not known to have been obeyed or refused.
+    command: str | None = None
+    unanswered: bool = False
     # Of an entry that can be withdrawn.
     id: str | None = None
     withdrawn: bool = False
     result: Result | None = None
+    cpp: tuple[int, ...] | None = None
     # Of an alert. Its end is an entry too, with `ended`.
     priority: Priority | None = None
     ended: bool = False
@@ -52,18 +70,23 @@ class Entry(Struct, kw_only=True):
     # Watching stopped while it was active.
     unwatched: bool = False
     retracted: bool = False
+    # How it ended, in the unit's words. Only an alert's first entry has this.
+    outcome: str = ""
 
 
 def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[str]) -> list[Entry]:
     """Newest first, as `events` are. `cuffs` has the time and the cuff mean of each window with one."""
     alerts = {event.id: event for _, event in events if isinstance(event, Alerted)}
     ends = {event.id: (at, event) for at, event in events if isinstance(event, Alerted) and event.ended}
+    raised = {event.id for _, event in events if isinstance(event, Alerted) and not event.ended}
     withdrawn, spoiled = withdrawals(events), voids(events)
     found, entered = [], []
     for at, event in events:
         if isinstance(event, Alerted):
             until, end = ends.get(event.id, (None, event))
             found.append(_alert(at, event, until, end, event.id in active_ids))
+            if end.ended and not (event.ended and event.id in raised):
+                found[-1].outcome = printable(end.text, MAX_TEXT)
         elif isinstance(event, Examined):
             found.append(_exam(at, event.exam, spoiled))
         elif isinstance(event, Commanded):
@@ -86,14 +109,15 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
 
 def _alert(at: float, alert: Alerted, until: float | None, end: Alerted, active: bool) -> Entry:
     ending = "closed" if alert.kind == "confirm_patient" else "ended"
-    ending = "no longer watched" if end.unwatched else "taken back" if end.retracted else ending
+    ending = "no longer watched" if end.unwatched else ending
+    ending = "ended by staff, not by recovery" if end.retracted else ending
     return Entry(
         at=at,
         kind="alert",
         title=wording.title(alert.kind) + f" ({ending})" * alert.ended,
         unwatched=end.unwatched,
         retracted=end.retracted,
-        text=printable(alert.text, MAX_TEXT),
+        text=printable(alert.text, MAX_TEXT) + " Its end was not recorded." * (until is None and not active),
         priority=alert.priority,
         ended=alert.ended,
         late=alert.late,
@@ -108,40 +132,54 @@ def _exam(at: float, exam: Exam, spoiled: list[Void]) -> Entry:
         exam = structs.replace(exam, nicp=None, nicp_withheld="Its cuff pressure was withdrawn")
     result = result_of(exam, at)
     title, text = f"Examined {exam.side}: {result.words}", "".join(f"{line}. " for line in result.lines)
-    return Entry(at=at, kind="exam", title=title, text=text.strip(), id=exam.id, result=result)
+    cpp = None
+    if (estimate := wording.estimate_of(exam)) and (ncpp := plausible(exam.ncpp)) is not None:
+        nicp, low, high = estimate
+        cpp = wording.whole(ncpp, max(ncpp + nicp - high, 0), ncpp + nicp - low)
+    return Entry(at=at, kind="exam", title=title, text=text.strip(), id=exam.id, result=result, cpp=cpp)
 
 
 def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entry:
     command, by = event.command, event.command.get("by")
     name = str(command.get("type"))
-    entry = Entry(
+    (asked, done), values = _TITLES.get(name, _UNKNOWN), _values(name, command, alerts)
+    if not event.ok:
+        values = {"mark": f"“{values}”", "acknowledge": f"of {values}"}.get(name, values)
+        done = f"{'No answer' if event.unanswered else 'Failed'}: {asked}"
+    elif name == "silence" and not command.get("seconds"):
+        done = "Silence ended"
+    elif name == "remind":
+        values = "set" if command.get("minutes") else "ended"
+    elif name == "limits":
+        values = values or "changed"
+    return Entry(
         at=at,
-        kind="command",
-        title=_TITLES.get(name) or wording.title(name),
-        text=printable(event.answer, MAX_TEXT),
+        kind=_KINDS.get(name, "command") if event.ok else "failed",
+        title=f"{done} {values}".strip(),
+        text=""
+        if event.ok and name in ("mark", "cuff", "acknowledge")
+        else printable(event.answer, MAX_TEXT),
         by=printable(by, 64) if isinstance(by, str) else None,
+        command=printable(name, 40),
+        unanswered=event.unanswered,
         id=str(command["id"]) if event.ok and name in _WITHDRAWABLE and "id" in command else None,
     )
-    if not event.ok:
-        entry.kind, entry.title = "failed", f"Failed: {printable(name, 40).replace('_', ' ')}"
-    elif name == "mark":
-        entry.kind, entry.title, entry.text = "mark", printable(str(command.get("text")), 500), ""
-    elif name == "cuff":
-        ends = [plausible(command.get(key)) or 0 for key in ("sys_mmhg", "dia_mmhg")]
-        mean = cuff_mean(command)
-        words = "{:.0f}/{:.0f} ({:.0f})".format(*ends, mean) if all(ends) else f"mean {mean:.0f}"
-        entry.kind, entry.title, entry.text = "cuff", f"Cuff {words} mmHg", ""
-    elif name == "acknowledge":
-        alert = alerts.get(str(command.get("alert")))
-        entry.title, entry.text = f"Acknowledged {wording.title(alert.kind) if alert else 'an alert'}", ""
-    elif name == "calibrate":
-        entry.title = f"Calibrated to ICP {plausible(command.get('icp_mmhg')) or 0:g} mmHg"
-    elif name == "velocities":
-        entry.kind, entry.title = "exam", f"Typed velocities, {printable(str(command.get('side')), 10)}"
-    elif name == "remind":
-        entry.title = "Reminder set" if command.get("minutes") else "Reminder ended"
-    elif name == "silence":
-        entry.title = "Silenced" if command.get("seconds") else "Silence ended"
-    elif name == "limits":
-        entry.title = f"Limits {wording.limits(command.get('alerts')) or 'changed'}"
-    return entry
+
+
+def _values(name: str, command: Mapping[str, object], alerts: Mapping[str, Alerted]) -> str:
+    """What a title gives of the command besides its name."""
+    match name:
+        case "mark":
+            return printable(str(command.get("text")), 500)
+        case "cuff":
+            ends = [plausible(command.get(key)) or 0 for key in ("sys_mmhg", "dia_mmhg")]
+            mean = cuff_mean(command)
+            return "{:.0f}/{:.0f} ({:.0f}) mmHg".format(*ends, mean) if all(ends) else f"mean {mean:.0f} mmHg"
+        case "acknowledge":
+            alert = alerts.get(str(command.get("alert")))
+            return wording.title(alert.kind) if alert else "an alert"
+        case "calibrate":
+            return f"to ICP {plausible(command.get('icp_mmhg')) or 0:g} mmHg"
+        case "velocities":
+            return printable(str(command.get("side")), 10)
+    return wording.limits(command.get("alerts"))

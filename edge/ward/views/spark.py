@@ -10,11 +10,14 @@ _SPARK_STEP_S, _SPARK_STEPS = 30, 60
 
 
 def spark_of(bed: Bed, glance: Glance, now: float) -> list[tuple[int, ...] | None]:
-    """Steps are cut on the run's own clock, so that the line slides and does not shimmer."""
+    """Steps are cut on the run's own clock, so that the line slides and does not shimmer.
+
+    A step in which the level was shifted is left empty, which breaks the line.
+    """
     rows, origin = glance.rows, bed.clock.origin or 0.0
     last_step = (now - origin - WINDOW_S / 2) // _SPARK_STEP_S
     steps = (rows[:, 0] - origin - WINDOW_S / 2) // _SPARK_STEP_S - last_step + _SPARK_STEPS - 1
-    shown = (steps >= 0) & ~np.isnan(rows[:, 1])
+    shown = (steps >= 0) & ~np.isnan(rows[:, 1]) & ~np.isin(steps, steps[[*glance.breaks]])
     index = steps[shown].clip(max=_SPARK_STEPS - 1).astype(int)
     counts = np.bincount(index, minlength=_SPARK_STEPS)
     sums = np.array([np.bincount(index, rows[shown, column], _SPARK_STEPS) for column in (1, 2, 3)])

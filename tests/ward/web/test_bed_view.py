@@ -96,7 +96,7 @@ def test_a_changed_limit_is_not_drawn_over_the_time_before_it(bed_view, ward):
     unit.window()
     unit.obey("limits", alerts=LIMITS)
     unit.status(limits=LIMITS)
-    see(page, "#trend-notes", "before the last change of limits")
+    see(page, "#trend-notes", "as it was at the time, where that is known")
     changed, fixed = (page.locator(f"#trend-{key} .limit") for key in ("nicp", "score"))
     changed.wait_for(state="attached")
     width = "path => path.getBBox().width"

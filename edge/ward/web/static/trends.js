@@ -10,16 +10,16 @@ const CHARTS = {
   nicp: { name: "ICP estimate", unit: "mmHg, in its 95% range", range: [10, 30], step: 5, limitOf: "icp_high" },
   ncpp: { name: "CPP estimate", unit: "mmHg, in its 95% range", range: [50, 90], step: 10, limitOf: "cpp_low" },
   abp: { name: "Mean pressure", unit: "mmHg", range: [70, 110], step: 10 },
+  hr: { name: "Heart rate", unit: "per minute", range: [60, 100], step: 10 },
   fv: { name: "Mean velocity", unit: "cm/s", range: [30, 70], step: 10, sided: true },
   pi: { name: "Pulsatility index", range: [0.5, 1.5], step: 0.5, digits: 2, sided: true },
-  score: { name: "Plateau score", unit: "1 or more suggests a wave", range: [0, 1.5], step: 0.5, limit: 1, digits: 1 },
+  score: { name: "Plateau score", unit: "its limit or more suggests a wave", range: [0, 1.5], step: 0.5, limitOf: "plateau_wave", usualLimit: 1, digits: 1 },
   mx: { name: "Mx", unit: "autoregulation; higher is worse, but it misleads in a wave", ...INDEX },
   prx: { name: "PRx", unit: "from the ICP line", ...INDEX },
   nprx: { name: "Estimated PRx", unit: "from the estimate", ...INDEX },
 };
 const PRIORITIES = Object.keys(MARKS);
-// A window is worked out this long after its end, and shows a calibration that came meanwhile.
-const CLOSING_S = 2;
+const MAX_LABEL = 40;
 
 export let spanS = 1800;
 let [drawn, charts, cursorAt] = [{}, [], null];
@@ -30,23 +30,28 @@ export function newFigure(key, id) {
   return element("figure", key, element("figcaption", "", element("b", "", name), unit ? `, ${unit}` : "", sided ? "; left blue, right white" : ""), svg);
 }
 
-const isCalibration = ({ kind, title, withdrawn }) => kind === "command" && /^Calibrated/.test(title) && !withdrawn;
-export const resultsOf = (history) => history.filter(({ result, withdrawn }) => result?.found && !withdrawn).map(({ result }) => result);
+export const isCalibration = ({ kind, command }) => kind === "command" && command === "calibrate";
+export const isRoutine = ({ command }) => ["silence", "acknowledge", "acknowledge_loss"].includes(command);
+export const resultsOf = (history) => history.filter(({ result, withdrawn }) => result?.found && !withdrawn).map(({ result, cpp }) => ({ ...result, cpp }));
 /** The sides are never averaged. Only a window from a sender with no sides, or an earlier release's history, has one value. */
 const sidesOf = (trend, key, i) => (trend[`${key}_left`][i] ?? trend[`${key}_right`][i] ?? null) !== null && [trend[`${key}_left`][i], trend[`${key}_right`][i]];
-const lastLimits = (history) => history.find(({ kind, title }) => kind === "command" && /^Limits/.test(title));
 
-/** A line that joined two ways of measuring would show a change that the patient never had. */
-function measuredAnew({ trend, history }, key) {
-  const byCuff = (i) => trend.cuff[i] !== null;
-  const calibrated = history.filter(isCalibration).map(({ at }) => at);
-  const recalibrated = (i) => calibrated.some((at) => trend.at[i - 1] < at && at - CLOSING_S <= trend.at[i]);
-  return (i) =>
-    i > 0 &&
-    ((["abp", "ncpp"].includes(key) && byCuff(i) !== byCuff(i - 1)) || (["nicp", "ncpp"].includes(key) && recalibrated(i)));
+/** The stretches of time in which one alert's limit is known, each with its value. */
+export function limitsOf({ limits }, kind, usualLimit) {
+  const changes = limits
+    .map(([since, all]) => ({ since: since ?? -Infinity, value: all[kind] ?? usualLimit }))
+    .filter(({ value }, i, all) => !i || value !== all[i - 1].value);
+  return changes.map((each, i) => ({ ...each, until: changes[i + 1]?.since ?? Infinity })).filter(({ value }) => value !== undefined);
 }
 
-function rowsOf(detail, key, from) {
+/** A line that joined two ways of measuring would show a change that the patient never had. */
+function measuredAnew({ trend, shifted }, key) {
+  const byCuff = (i) => trend.cuff[i] !== null;
+  return (i) =>
+    i > 0 && ((["abp", "ncpp"].includes(key) && byCuff(i) !== byCuff(i - 1)) || (["nicp", "ncpp"].includes(key) && shifted.includes(i)));
+}
+
+export function rowsOf(detail, key, from) {
   const [{ trend }, isApart] = [detail, measuredAnew(detail, key)];
   const rows = trend.at.map((at, i) => {
     const [nicp, low, high, value] = [trend.nicp[i], trend.low[i], trend.high[i], trend[key][i]];
@@ -59,44 +64,43 @@ function rowsOf(detail, key, from) {
   return rows.filter((row) => row.at >= from);
 }
 
-function looksOf({ history }, key, from) {
-  const looks = resultsOf(history).map(({ at, side, icp, ...values }) => {
-    const [value, low, high] = (key === "nicp" ? icp : [values[key]]) ?? [];
+export function looksOf({ history }, key, from) {
+  const looks = resultsOf(history).map(({ at, side, icp, cpp, ...values }) => {
+    const [value, low, high] = { nicp: icp, ncpp: cpp }[key] ?? [values[key]];
     return { at, value, low, high, letter: side[0].toUpperCase() };
   });
   return looks.filter(({ at, value }) => at >= from && Number.isFinite(value));
 }
 
-/** The gravest first, since those get the room for a label. */
-function eventsOf({ history }, from, to) {
+/** The gravest first, since those get the room for a label. An active alert is drawn only as far as the unit was heard. */
+function eventsOf({ history, stay }, from) {
   const alerts = history
     .filter((entry) => entry.kind === "alert" && !entry.ended)
-    .map(({ at, until, active, title, priority }) => ({ at, until: until ?? (active ? to : at), look: priority, title }))
+    .map(({ at, until, active, title, priority }) => ({ at, until: until ?? (active ? Math.max(stay?.ended ?? at, at) : at), look: priority, title }))
     .filter(({ until }) => until >= from)
     .sort((a, b) => PRIORITIES.indexOf(a.look) - PRIORITIES.indexOf(b.look))
     .map((alert) => ({ ...alert, sign: MARKS[alert.look], words: alert.look === "low" ? "" : alert.title }));
   const marks = history
     .filter((entry) => entry.at >= from && !entry.withdrawn && (entry.kind === "mark" || entry.result?.found || isCalibration(entry)))
     .map(({ at, title, result }) => ({ at, title: result ? `${result.side[0].toUpperCase()}: ${result.words}` : title }))
-    .map(({ at, title }) => ({ at, look: "mark", sign: "⚑", words: title.length > 22 ? `${title.slice(0, 21)}…` : title }));
+    .map(({ at, title }) => ({ at, look: "mark", sign: "⚑", words: title.length > MAX_LABEL ? "Mark" : title }));
   return [...alerts.filter(({ look }) => look === "high"), ...marks, ...alerts.filter(({ look }) => look !== "high")];
 }
 
-/** Only the ICP chart carries the events. A present limit is drawn only as far back as it is known to have held. */
-export function drawChart(svg, key, detail, from, to, size) {
-  const { present, stay } = detail;
-  const limit = CHARTS[key].limit ?? (stay?.id === present.stay ? present.limits[CHARTS[key].limitOf] : undefined);
-  const limitSince = (CHARTS[key].limitOf && lastLimits(detail.history)?.at) ?? from;
+/** Only the ICP chart carries the events. */
+export function drawChart(svg, key, detail, from, to) {
+  const scale = CHARTS[key];
   return drawTrend(svg, rowsOf(detail, key, from), {
-    ...{ from, to, size, stepS: detail.step_s, scale: { ...CHARTS[key], limit, limitSince } },
+    ...{ from, to, scale, stepS: detail.step_s },
+    limits: limitsOf(detail, scale.limitOf, scale.usualLimit).filter(({ until }) => until > from),
     standby: detail.standby.filter(([, end]) => end > from),
     looks: looksOf(detail, key, from),
-    events: key === "nicp" ? eventsOf(detail, from, to) : [],
+    events: key === "nicp" ? eventsOf(detail, from) : [],
   });
 }
 
 /** What a reader must know of these charts. */
-export function notesOn({ trend, step_s, stay, history }) {
+export function notesOn({ trend, step_s, stay, history, limits }) {
   const unsure = stay?.unsure_until ?? null;
   return [
     "A thin line is a degraded signal, and a dashed one is a limit. The shaded range can run off the chart.",
@@ -104,19 +108,22 @@ export function notesOn({ trend, step_s, stay, history }) {
     trend.cuff.some((value) => value !== null) && "A cuff pressure is drawn level until the next one, and apart from the arterial line's.",
     resultsOf(history).length && "L and R are examinations of the left and right sides.",
     history.some(({ withdrawn }) => withdrawn) && "What was worked out from a withdrawn entry is not drawn.",
-    history.some(isCalibration) && "The estimate steps at a calibration, which is no change in the patient.",
-    lastLimits(history) && "No limit is drawn before the last change of limits.",
+    history.some((entry) => isCalibration(entry) && !entry.withdrawn) && "The estimate steps at a calibration, which is no change in the patient.",
+    limits.length > 1 && "Each limit is drawn as it was at the time, where that is known.",
     step_s > 10 && `Each point is the moment of the highest estimate in ${duration(step_s)}.`,
     unsure !== null && `Times up to ${when(unsure)} are approximate: the unit restarted, and no clock was synchronised.`,
   ].filter(Boolean);
 }
 
+/** Charts are drawn anew when this changes. */
+export const sizeOf = (node) => `${node.clientWidth} ${getComputedStyle(node).fontSize}`;
+
 export function drawTrends(detail, hasNoProbe) {
-  const [now, width] = [serverNow(), byId("charts").clientWidth];
+  const [now, size] = [serverNow(), sizeOf(byId("charts"))];
   // Without news the charts still slide, so that their right edge stays the present.
-  if (drawn.detail === detail && drawn.width === width && now - drawn.now < 10) return;
+  if (drawn.detail === detail && drawn.size === size && now - drawn.now < 10) return;
   if (drawn.detail?.stay?.id !== detail?.stay?.id) cursorAt = null;
-  drawn = { detail, width, now };
+  drawn = { detail, size, now };
   for (const [key, { optional }] of Object.entries(CHARTS)) {
     byId(`trend-${key}`).parentNode.hidden =
       (optional || (hasNoProbe && ["ncpp", "abp", "score"].includes(key))) && !detail?.trend[key].some((value) => value !== null);
@@ -132,6 +139,7 @@ function moveCursor(at) {
   const { trend, step_s, history = [], standby } = drawn.detail ?? {};
   cursorAt = trend && at !== null && at >= drawn.now - spanS ? Math.min(at, drawn.now) : null;
   for (const chart of charts) chart.point(cursorAt);
+  byId("readout").classList.toggle("quiet", cursorAt === null);
   if (cursorAt === null) return setText(byId("readout"), "Touch a chart to read its values.");
   const reachS = Math.max(step_s, spanS / 150);
   const gap = (i) => Math.abs(trend.at[i] - cursorAt);
@@ -139,9 +147,10 @@ function moveCursor(at) {
   const found = gap(nearest) <= reachS;
   const values = found ? charts.flatMap(({ key }) => valueWords(trend, key, nearest)) : [];
   const nothing = standby.some(([start, end]) => start <= cursorAt && cursorAt <= end) ? "Standby" : "No data";
-  const near = history.filter((entry) => !entry.ended && !entry.withdrawn && entry.kind !== "failed" && Math.abs(entry.at - cursorAt) <= reachS);
+  const isNear = ({ at }) => Math.abs(at - cursorAt) <= reachS;
+  const near = history.filter((entry) => isNear(entry) && !entry.ended && !entry.withdrawn && entry.kind !== "failed" && !isRoutine(entry));
   const date = dateAt(found ? trend.at[nearest] : cursorAt);
-  const words = [...(values.length ? values : [nothing]), ...near.slice(0, 2).map(({ title }) => title.slice(0, 80))];
+  const words = [...(values.length ? values : [nothing]), ...near.slice(0, 2).map(({ title }) => title), ...(near.length > 2 ? [`${near.length - 2} more in the log`] : [])];
   byId("readout").replaceChildren(element("b", "", `${dayOf(date)} ${exactTime(date)}`), ` ${words.join(" · ")}`);
 }
 
