@@ -59,7 +59,8 @@ def _fault(alert: Alert) -> str | None:
 def _signal_faults(bed: Bed) -> list[str]:
     """Samples that do not arrive are always a fault. Having no pulse is one only where one is expected."""
     summary = bed.newest
-    if not summary or (bed.status and (bed.status.t or 0) - summary.t > CURRENT_S):
+    status_t = bed.status.t or 0 if bed.status else 0
+    if not summary or "cut_short" in summary.flags or status_t - summary.t > CURRENT_S:
         return []
     is_watched = summary is bed.latest and not bed.spot_checks
     expected = (CHANNELS if summary.quality == "unusable" else bed.had) if is_watched else ()

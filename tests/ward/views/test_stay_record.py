@@ -162,6 +162,7 @@ def test_a_missing_signal_is_a_fault_before_any_alert_but_a_lifted_probe_is_not(
         return faults(ward)
 
     assert after("no_abp", "fv_left_flat")[0].startswith("Left probe: ")
+    assert after("cut_short", "fv_left_missing") == []
     assert after() == ["No usable signal"]
     unit.state["spot_checks"] = True
     assert after("fv_left_flat") == []
