@@ -102,6 +102,7 @@ class Ward:
             case "fault":
                 self.faulty = not self.faulty
                 self.run.apply(Feed([SensorFault("adc", float(self.t), "stuck" if self.faulty else None)]))
+                self.hold(None)
             case "restart" | "power_cut":
                 self.stop(cleanly=action == "restart")
                 # A power cut may take the last write with it, and a long one all that was saved.
