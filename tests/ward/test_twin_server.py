@@ -47,6 +47,9 @@ def something_happens(chance, world, told, *, server_is_up):
         case "command":
             told.append((bed, *world.give(bed, command)))
         case "late answer":
+            command = chance.choice(
+                [command, {"id": command["id"], "type": "mark", "text": world.name("Dose ")}]
+            )
             unit.stalled_until = world.now + chance.choice([6, 8, 14, 70])
             told.append((bed, *world.give(bed, command)))
             if told[-1][2] == "waiting" and chance.random() < 0.7:

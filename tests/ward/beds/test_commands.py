@@ -61,6 +61,7 @@ def test_a_mark_that_is_given_again_for_want_of_an_answer_is_one_mark(ward, answ
     ward.give("mark", text="Mannitol 100 ml", by="Kim")
     assert ward.sent() == [first] * (not answered_between)
     unit.answer(first, ok=False, error="repeated")
+    assert states(ward) == ["done" if answered_between else "waiting"]
     unit.answer(first)
     assert (states(ward), log(ward)) == (["done"], [("mark", "Sam")])
 
