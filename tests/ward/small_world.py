@@ -69,6 +69,8 @@ class Unit:
         with mock.patch.object(resume, "_downtime_s", return_value=down_s):
             last = resume.last_run(self.saved, self.name, None)
         self.run = PipelineRun(self.will, Setup(rates_hz={"abp": 1, "fv_left": 1}), last)
+        # A unit refuses a mark unless it is recording.
+        self.run.recorder = SimpleNamespace(problem=None, add=lambda *_: None, cut=lambda *_: None)
         self.run.apply(SetClock(world.date(), True))
         self.began, self.fed_t, self.stalled_until = world.now, 0, 0
 
