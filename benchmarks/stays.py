@@ -190,7 +190,9 @@ class Ward:
         if response.ok:
             assert response.text not in ("", "Done.")
             values = self.given[response.stay].values
-            assert bool(response.joined) == bool(kind == "resume" and before.interrupted)
+            assert bool(response.joined) == bool(
+                kind == "resume" and before.interrupted and before.mode != "standby"
+            )
             if response.joined:
                 before = self.hold_joined(response, before)
             values[kind] |= {str(value) for value in keys.values()} | {"given"}
@@ -276,7 +278,7 @@ class Ward:
     def hold_status(self, status):
         values = self.given[status.stay].values
         assert (status.stay is None) == (status.mode == "empty")
-        assert not (status.interrupted and status.mode in ("empty", "standby")), "resume would take up a stay"
+        assert not (status.interrupted and status.mode == "empty"), "a stay was kept past a discharge"
         assert status.label is None or status.label in values["admit"], "another stay's label"
         limit = status.limits["icp_high"].limit
         assert limit % 1 != 0.125 or limit in values["limits"], "another stay's limits"

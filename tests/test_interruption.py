@@ -135,7 +135,7 @@ def test_admit_and_discharge_drop_the_stay_for_good(cut, ann, kind):
 def test_the_resume_that_ends_a_standby_only_brings_the_question_back(cut, ann):
     unit = cut(ann)
     unit.ask("standby")
-    assert unit.status.interrupted is None
+    assert (unit.status.interrupted.stay, unit.active) == ("a", {})
     assert (unit.wait(90).ask("resume").joined, unit.status.stay) == (None, "b")
     assert "power was cut" in unit.active["confirm_patient"].text and unit.status.sounding == "low"
     assert unit.ask("resume").stay == "a"

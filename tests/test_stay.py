@@ -247,3 +247,11 @@ def test_what_was_obeyed_at_the_bedside_waits_for_the_ward():
 @pytest.mark.parametrize("seed", range(30))
 def test_a_random_sequence_of_commands_losses_and_restarts_breaches_nothing(seed):
     assert stays.play(seed)["messages replayed"]
+
+
+@pytest.mark.parametrize("move", ["standby", "discharge"])
+def test_a_sensor_s_fault_is_told_to_the_technician_while_no_one_is_watched(move):
+    unit = Unit().wait(20)
+    unit.ask(move)
+    unit.run.apply(Feed([SensorFault("tcd", unit.t + 2.0, "the port is gone")]))
+    assert (unit.wait(20).run.sensor_faults, unit.active) == (["the port is gone"], {})

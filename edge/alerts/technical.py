@@ -96,22 +96,22 @@ def _for_staff(cause: str, flags: Collection[str]) -> str:
 
 class FaultTracker:
     def __init__(self) -> None:
-        self._causes: dict[str, str] = {}
+        self.causes: dict[str, str] = {}
 
     @property
     def standing(self) -> list[SensorFault]:
-        return [SensorFault(source, 0.0, cause) for source, cause in self._causes.items()]
+        return [SensorFault(source, 0.0, cause) for source, cause in self.causes.items()]
 
     def measures(
         self, faults: Iterable[SensorFault], alerted: Iterable[str], flags: Collection[str]
     ) -> list[Measure]:
         """A fault counts for each window that it touches, so that a flapping sensor gives one alert."""
-        seen = dict(self._causes)
+        seen = dict(self.causes)
         for fault in faults:
             if fault.cause is None:
-                self._causes.pop(fault.source, None)
-            elif fault.source in self._causes or len(self._causes) < _MAX_SOURCES:
-                self._causes[fault.source] = seen[fault.source] = fault.cause
+                self.causes.pop(fault.source, None)
+            elif fault.source in self.causes or len(self.causes) < _MAX_SOURCES:
+                self.causes[fault.source] = seen[fault.source] = fault.cause
         failing = [
             Measure("sensor_fault", 1, _for_staff(cause, flags), {"source": s, "cause": cause}, subject=s)
             for s, cause in seen.items()

@@ -6,10 +6,9 @@ from datetime import UTC, datetime
 import msgspec
 
 from edge.mqtt.connection import Received
-from edge.protocol.commands import MAX_BYTES, Command
+from edge.protocol.commands import MAX_AGE_S, MAX_BYTES, Command
 from edge.protocol.reports import Refusal
 
-MAX_AGE_S = 60
 MAX_RECENT = 200
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _decoder = msgspec.json.Decoder(Command)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from edge import linux
+from edge.device.pipeline_run import PipelineRun
 from edge.device.step_source import Source
 from edge.protocol.reports import Health, Status
 from edge.storage.outbox import Outbox
@@ -21,7 +22,7 @@ def report_health(
     unit: Status,
     source: Source,
     outbox: Outbox,
-    recorder: Recorder | None,
+    run: PipelineRun,
     parts: Iterable[_Part | None],
     state_dir: Path | None,
 ) -> Health:
@@ -38,7 +39,9 @@ def report_health(
         temperature_c=linux.temperature_c(),
         under_voltage=linux.under_voltage(),
         clock_synced=linux.clock_synced(),
-        problems=disk_problems(outbox, recorder) + [part.problem for part in parts if part and part.problem],
+        problems=disk_problems(outbox, run.recorder)
+        + [part.problem for part in parts if part and part.problem],
+        sensor_faults=run.sensor_faults,
     )
 
 

@@ -151,6 +151,11 @@ class PipelineRun:
     def has_newcomer(self) -> bool:
         return self._bedside.stay.has_newcomer
 
+    @property
+    def sensor_faults(self) -> list[str]:
+        """Any thread may read this."""
+        return [*self._bedside.alerting.faults.causes.values()]
+
     def snapshot(self) -> bytes:
         return self._stepper.snapshot()
 
@@ -197,7 +202,7 @@ class PipelineRun:
             },
             remind_s=stay.remind_s or None,
             exam_due_s=None if stay.exam_due_s is None else round(stay.exam_due_s - since_s, 2),
-            interrupted=aside.report if (aside := self._asked_about) else None,
+            interrupted=self.set_aside.report if self.set_aside else None,
         )
 
 

@@ -73,7 +73,7 @@ def run_unit(
         page = None
 
         def health() -> Health:
-            return report_health(will, source, outbox, run.recorder, [buzzer, page], state_dir)
+            return report_health(will, source, outbox, run, [buzzer, page], state_dir)
 
         if page_command:
             from edge.device.page_link import PageLink

@@ -10,6 +10,8 @@ from edge.settings import AlertLimits
 from hal.readings import Role
 
 MAX_BYTES = 4096
+# A unit refuses a command that is older than this.
+MAX_AGE_S = 60
 
 _Id = Annotated[str, Meta(min_length=1, max_length=64)]
 _Label = Annotated[str, Meta(max_length=40)]

@@ -84,7 +84,7 @@ class Status(Report, kw_only=True, tag="status"):
     # The time between reminders, and until the next, which is negative once it is overdue.
     remind_s: float | None = None
     exam_due_s: float | None = None
-    # While the unit asks whether this is the patient of that stay.
+    # Until staff say whether this is the patient of that stay. A standby puts the question off.
     interrupted: Interrupted | None = None
 
 
@@ -101,6 +101,8 @@ class Health(Report, kw_only=True, tag="health"):
     under_voltage: bool | None
     clock_synced: bool | None
     problems: list[str]
+    # The cause of each, for a technician. These are told in every mode, though alerts are not.
+    sensor_faults: list[str] | None = None
 
 
 class Response(Report, kw_only=True, tag="response"):

@@ -107,7 +107,8 @@ class Bed(Struct, kw_only=True):
         if now - self.heard_at > SILENT_S:
             return "silent"
         measuring = self.latest and now < (self.current_until or -math.inf)
-        if self.status_holds(now) and (measuring or self.mode in ("empty", "standby")):
+        needs_no_window = self.mode in ("empty", "standby") or (self.spot_checks and not self.latest)
+        if self.status_holds(now) and (measuring or needs_no_window):
             return "live"
         return "waiting" if waiting else "stalled"
 

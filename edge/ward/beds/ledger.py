@@ -5,11 +5,10 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from edge.protocol.commands import MAX_AGE_S
 from edge.protocol.reports import Response
 
-# A unit refuses a command that is older than this.
-VALID_S = 60
-# More than can be sent in that time.
+# More than can be sent in a minute.
 _MAX_KEPT = 70
 _KEPT_S = 600
 # Given twice, these would be recorded twice. The rest only set a state.
@@ -43,7 +42,7 @@ class Sent(Struct, kw_only=True):
     told: bool = False
 
     def answer(self, now: float) -> Answer:
-        return self.answered or (_WAITING if now - self.at < VALID_S else _UNKNOWN)
+        return self.answered or (_WAITING if now - self.at < MAX_AGE_S else _UNKNOWN)
 
 
 class Ledger(Struct):
@@ -65,7 +64,7 @@ class Ledger(Struct):
         """The same command, if it is given again for want of an answer."""
         for each in reversed(self.sent):
             is_same = each.time and each.stay == stay and each.fields | {"by": None} == fields | {"by": None}
-            if is_same and not each.told and now - (each.answered_at or each.at) < VALID_S:
+            if is_same and not each.told and now - (each.answered_at or each.at) < MAX_AGE_S:
                 state = each.answer(now).state
                 if (
                     state != "refused"

@@ -16,7 +16,7 @@ from edge.ward.views.wording import limit_of, quality_of
 _MOVED_S = 0.5
 # The viewer's date may have been set since.
 _REDATE_S = 300
-_RETRACTIONS = ("withdraw", "patient", "limits")
+_RETRACTIONS = ("withdraw", "patient", "limits", "resume")
 
 _Dated = Summary | Alert | Response | Status
 

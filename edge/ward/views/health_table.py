@@ -35,6 +35,8 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
     alerts = bed.status.alerts or () if bed.status else ()
     faults = [*filter(None, map(_fault, alerts)), *_signal_faults(bed)]
     if bed.health:
+        causes = (bed.health.sensor_faults or [])[:8]
+        faults += [f"{wording.title('sensor_fault')}: {printable(cause)}" for cause in causes]
         faults += [printable(problem, 200) for problem in bed.health.problems[:4]]
         faults += ["The unit's power supply is weak"] * bool(bed.health.under_voltage)
     return HealthRow(
@@ -44,7 +46,7 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
         tile.mode,
         tile.alerts_current,
         bed.health,
-        faults,
+        [*dict.fromkeys(faults)],
         [*dict.fromkeys([*faults, *tile.notes])],
     )
 

@@ -161,3 +161,15 @@ def test_a_new_patient_inherits_no_trend_and_no_history(ward):
     unit.summary(20)
     assert (ward.trend(), ward.board.detail("bed-1").history) == ([20], [])
     assert ward.tile().reading.icp[0] == 20
+
+
+def test_a_unit_with_no_sensor_does_not_wait_for_a_window(ward):
+    ward.sender(stay="s").status(spot_checks=True, roles=[])
+    assert (ward.tile().headline, ward.tile().lead.words) == ("", "Not watched")
+
+
+def test_a_cut_sensor_on_an_empty_bed_is_in_the_health_table(ward):
+    unit = ward.sender(stay="s")
+    unit.status(mode="empty", stay=None)
+    unit.health(sensor_faults=["the port is gone"])
+    assert ward.board.units()[0].faults == ["Sensor fault: the port is gone"]
