@@ -10,6 +10,52 @@ from tests.browsers import NAMES
 from tests.units import wait_until
 
 DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 360, "height": 740}
+TABLET = {"width": 768, "height": 1024}
+# Walks each word that is shown under the roots, and says what makes it hard to read.
+_UNREADABLE = """(roots) => {
+  const [faults, words] = [[], []];
+  for (const root of roots) {
+    const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
+    while (walker.nextNode()) {
+      const [text, parent] = [walker.currentNode, walker.currentNode.parentElement];
+      if (!parent.checkVisibility({ visibilityProperty: true })) continue;
+      if (parent.matches("details:not([open])")) continue;
+      const px = parseFloat(getComputedStyle(parent).fontSize);
+      for (const { 0: word, index } of text.data.matchAll(/[^\\s/-]+/g)) {
+        const range = new Range();
+        range.setStart(text, index);
+        range.setEnd(text, index + word.length);
+        const fault = (what) => faults.push(`${word} in "${text.data.slice(0, 40)}" ${what}`);
+        if (px < 12) fault(`is ${px} px`);
+        const pieces = [...range.getClientRects()].filter(({ width }) => width);
+        if (pieces.length > 1 && /^[a-z]{2,11}$/i.test(word)) fault("is split");
+        for (const { left, right, y, height } of pieces) {
+          // A line's box is taller than its letters.
+          const [top, bottom] = [y + height / 2 - 0.3 * px, y + height / 2 + 0.3 * px];
+          let scrolls = null;
+          for (let box = parent; box && !scrolls; box = box.parentElement) {
+            const [style, edge] = [getComputedStyle(box), box.getBoundingClientRect()];
+            if (style.overflowY === "auto") scrolls = box;
+            const bounds = style.overflowY === "hidden" || box.matches("body, button, li, .face, .panel");
+            const inside = left > edge.left - 1 && right < edge.right + 1;
+            if (bounds && edge.width && !(inside && top > edge.top - 1 && bottom < edge.bottom + 1)) {
+              fault(`leaves its ${box.className || box.tagName}`);
+            }
+          }
+          const layer = scrolls ?? parent.closest("#top");
+          words.push({ word, left, right, top, bottom, layer, fault });
+        }
+      }
+    }
+  }
+  words.sort((a, b) => a.top - b.top);
+  words.forEach((a, i) => {
+    for (let b; (b = words[++i]) && b.top < a.bottom; ) {
+      if (a.layer === b.layer && a.left < b.right - 1 && b.left < a.right - 1) a.fault(`overlaps ${b.word}`);
+    }
+  });
+  return [...new Set(faults)];
+}"""
 
 
 @contextlib.contextmanager
@@ -31,6 +77,28 @@ def chromium_page(size=DESKTOP):
 
 def see(page, selector, text=""):
     page.locator(selector, has_text=text).first.wait_for()
+
+
+def set_screen(page, size, text=1, zoom=1):
+    """`text` scales the browser's default font size, and `zoom` the whole page."""
+    fonts = {"fontSizes": {"standard": round(16 * text)}}
+    page.context.new_cdp_session(page).send("Page.setFontSizes", fonts)
+    page.set_viewport_size({side: round(px / zoom) for side, px in size.items()})
+    page.evaluate("dispatchEvent(new Event('resize'))")
+
+
+def unreadable(page, selector):
+    """The words there that are too small, cut off, split or overlapping."""
+    return page.locator(selector).evaluate_all(_UNREADABLE)
+
+
+def is_uncovered(page, selector):
+    """Whether each match is wholly on the screen, with nothing over its top or its foot."""
+    return page.locator(selector).evaluate_all("""(nodes) => nodes.length > 0 && nodes.every((node) => {
+      const { x, width, top, bottom } = node.getBoundingClientRect();
+      const seen = (y) => document.elementsFromPoint(x + width / 2, y).find((each) => each !== document.body);
+      return node.contains(seen(top + 1)) && node.contains(seen(bottom - 1));
+    })""")
 
 
 def open_when_served(page, address):

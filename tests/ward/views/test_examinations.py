@@ -1,5 +1,7 @@
 """Flow, examinations, conditions and withdrawals, from messages that are written out by hand."""
 
+from unittest.mock import ANY
+
 import pytest
 
 from edge.ward.beds.commands import Unlikely
@@ -111,7 +113,7 @@ def test_a_moved_probe_is_named_by_one_tap(ward, bed_view):
     see(bed_view, "#bed-tile .flows", "Side not known: normal flow")
     with bed_view.expect_request(lambda request: request.method == "POST") as sent:
         bed_view.locator("#active").get_by_role("button", name="Right", exact=True).click()
-    assert sent.value.post_data_json == {"type": "examine", "side": "right", "stay": "s"}
+    assert sent.value.post_data_json == {"type": "examine", "side": "right", "stay": "s", "id": ANY}
 
 
 def test_the_count_runs_between_the_unit_s_steps_then_waits_and_a_failed_look_says_so(ward, bed_view):

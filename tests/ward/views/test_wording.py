@@ -211,4 +211,4 @@ def test_an_empty_mark_and_a_flag_are_shown_in_plain_words(bed_view, ward):
     see(bed_view, "#bed", "Left probe: its timing against the arterial line is unsure")
     fill_in(bed_view, "Mark", text="  ")
     bed_view.click("#confirm")
-    see(bed_view, "#dialog-answer", "a mark needs some words")
+    see(bed_view, "#dialog-answer", "“What happened” is empty")

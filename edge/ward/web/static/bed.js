@@ -1,19 +1,30 @@
 // One bed's own view: its tile and alerts, and the parts that the other modules draw.
 
+import { drawAnswers, send } from "./answers.js";
 import { drawCycle } from "./charts.js";
-import { drawControls, leaveControls, openDialog, openWithdrawal, send, sent } from "./controls.js";
-import { byId, clockTime, dayOf, duration, element, fill, setText } from "./dom.js";
+import { drawControls, leaveControls, openDialog, openWithdrawal } from "./controls.js";
+import { byId, clockTime, dayOf, duration, element, fill, remPx, scrollUpTo, setText } from "./dom.js";
 import { drawExaminations, examine } from "./examine.js";
 import { isUnit, refreshed, serverNow, when } from "./news.js";
-import { MARKS, drawTile, isOutOfContact, labelsOf, newTile, versionOf } from "./tiles.js";
+import { MARKS, drawTile, isUnwatched, newTile, setAsideWords, versionOf } from "./tiles.js";
 import { drawTrends, spanS } from "./trends.js";
 import { followWaves } from "./waves.js";
 
 const REFRESH_MS = 3000;
 const SLOW_REFRESH_MS = 30000;
 const MAX_LISTED = 200;
+// The height of one live trace, which is not drawn until it is on the screen.
+const TRACE_REM = 7;
 // The unit keeps the text of these up to date, or it has no numbers.
 const CURRENT_TEXT = /^(confirm_|flow_|exam_due)/;
+// By the bed's last known mode.
+const LOSS_TEXTS = {
+  empty: "This bed was empty when last heard from. A new patient cannot be watched from here until contact is back.",
+  standby: "This patient was in standby. If they are back, they are not being watched from here. Check at the bedside.",
+  null: "No report of this bed has come. If it has a patient, they are not being watched from here.",
+};
+// As in bed.css.
+const narrow = matchMedia("(max-width: 56em)");
 
 const tileNode = byId("bed-tile").appendChild(newTile());
 const [details, recordings] = [refreshed(), refreshed()];
@@ -21,16 +32,15 @@ let shown = null;
 
 /** Null closes the view. */
 export function drawBed(tile) {
-  // Nothing typed for one patient, or answered for one, may be left on another's screen.
+  drawAnswers(tile);
   if (tile?.name !== shown?.name || tile?.stay !== shown?.stay) leaveControls(tile?.name === shown?.name);
   shown = tile;
   if (!tile) return followWaves(null);
   const query = new URLSearchParams({ span_s: spanS, ...(tile.stay && { stay: tile.stay }) });
   const everyMs = spanS > 7200 ? SLOW_REFRESH_MS : REFRESH_MS;
-  const version = [sent, versionOf(tile)].join();
   // The mode is in the path, so that what was asked for before a bed was known to be empty is dropped.
-  const detail = details(`/api/beds/${tile.name}?${query}${tile.mode === "empty" ? "&empty" : ""}`, everyMs, version);
-  followWaves(tile, tile.examinations?.probes.length !== 0 || !!detail?.present.roles.includes("abp"));
+  const detail = details(`/api/beds/${tile.name}?${query}${tile.mode === "empty" ? "&empty" : ""}`, everyMs, versionOf(tile));
+  followWaves(tile.retired ? null : tile, tile.examinations?.probes.length !== 0 || !!detail?.present.roles.includes("abp"));
   drawTile(tileNode, tile, serverNow());
   drawActive(tile);
   drawControls(tile, detail?.present);
@@ -57,10 +67,6 @@ function drawRemarks(tile, patient) {
     ...screen_reasons.filter(isNew).map((reason) => `Screen: ${reason}`),
     ...reasons,
   ].filter(Boolean);
-  // The tile has room for two lines of labels.
-  const labels = tileNode.querySelector(".labels");
-  const isCut = (node) => node.scrollHeight > node.clientHeight + 1 || node.scrollWidth > node.clientWidth + 1;
-  if ([labels, ...labels.children].some(isCut)) remarks.push(...labelsOf(tile));
   fill(byId("remarks"), remarks, (texts) => texts.map((text) => element("li", "", text)));
 }
 
@@ -98,7 +104,11 @@ function listed(label, words, action, link) {
   return element("li", "", about, Object.assign(element("a", "button", action), link));
 }
 
-const button = (words, onclick, ariaLabel = null) => Object.assign(element("button", "", words), { onclick, ariaLabel });
+function button(words, onclick, label = words) {
+  const node = Object.assign(element("button", "", words), { onclick });
+  if (label !== words) node.setAttribute("aria-label", label);
+  return node;
+}
 
 function historyItem({ at, kind, title, text, by, priority, ended, unwatched, late, id, withdrawn }) {
   const mark = kind === "alert" ? (ended ? !unwatched && "✓" : MARKS[priority]) : { mark: "⚑", failed: "✕" }[kind];
@@ -113,42 +123,66 @@ function historyItem({ at, kind, title, text, by, priority, ended, unwatched, la
   );
 }
 
-function drawActive(tile) {
-  const now = serverNow();
+function alertCard(tile, alert) {
   // An old text's numbers are not the present ones, which the tile has.
   const textOf = ({ kind, text }) => (CURRENT_TEXT.test(kind) ? text : `When raised: ${text}`);
-  const items = tile.alerts.filter(({ under }) => !under).map((alert) => ({
+  return {
+    id: alert.id,
     look: tile.alerts_current ? alert.priority : "lost",
     heading: `${tile.alerts_current ? MARKS[alert.priority] : "Last known:"} ${alert.title}`,
+    before: alert.kind === "confirm_patient" ? setAsideWords(tile) : "",
     text: textOf(alert),
     explains: tile.alerts.filter(({ under }) => under === alert.id).map((each) => [each.title, textOf(each)]),
     since: alert.raised_at,
     done: alert.acknowledged && !alert.explained,
     asks: tile.alerts_current && alert.kind,
     command: tile.alerts_current && !alert.explained && { type: "acknowledge", alert: alert.id },
-  }));
-  if (isOutOfContact(tile)) {
-    const ownLoss = !["no_broker", "no_server"].includes(tile.contact);
-    items.unshift({
-      look: "lost",
-      heading: `${MARKS.lost} ${tile.headline}`,
-      text: "This patient is not being watched from here. Check at the bedside.",
-      since: null,
-      done: ownLoss && tile.loss_acknowledged,
-      command: ownLoss && { type: "acknowledge_loss" },
-    });
-  }
+  };
+}
+
+function lossCard({ contact, headline, mode, loss_acknowledged }) {
+  const ownLoss = !["no_broker", "no_server"].includes(contact);
+  return {
+    id: "loss",
+    look: "lost",
+    heading: `${MARKS.lost} ${headline}`,
+    text: LOSS_TEXTS[mode] ?? "This patient is not being watched from here. Check at the bedside.",
+    done: ownLoss && loss_acknowledged,
+    command: ownLoss && { type: "acknowledge_loss" },
+  };
+}
+
+function retiredCard({ expected }) {
+  const text = `It is not among the ward's beds, and its unit is not missed${expected ? ", though the server was told to expect it" : ""}.`;
+  return { id: "retired", look: "idle", heading: "This bed is retired", text };
+}
+
+function drawActive(tile) {
+  const alerts = tile.alerts.filter(({ under }) => !under).map((alert) => alertCard(tile, alert));
+  const cards = tile.retired ? [retiredCard(tile)] : [...(isUnwatched(tile) ? [lossCard(tile)] : []), ...alerts];
   const list = byId("active");
-  fill(list, items.map(({ since, ...item }) => item), () => items.map(activeItem));
-  items.forEach(({ since }, index) =>
-    setText(list.children[index].querySelector("time"), since === null ? "" : `raised ${duration(now - since)} ago`),
+  byId("bed").classList.toggle("alerting", cards.length > 0 && tile.alerts_current);
+  // Several texts would push the live trace off a small screen. A tap on a heading unfolds its text.
+  const folds = narrow.matches && cards.length > 1 && tile.alerts_current;
+  const unfolded = [...list.querySelectorAll(".folds[open]")].map(({ dataset }) => dataset.id);
+  fill(list, [folds, cards.map(({ since, ...card }) => card)], () =>
+    cards.map((card) => activeItem(card, folds && !/^confirm_/.test(card.asks), unfolded.includes(card.id))),
+  );
+  cards.forEach(({ since = null }, index) =>
+    setText(list.children[index].querySelector("time"), since === null ? "" : `raised ${duration(serverNow() - since)} ago`),
   );
 }
 
-function activeItem({ look, heading, text, explains = [], done, asks, command }) {
-  const item = element("li", look, element("b", "", heading), element("time", ""), element("span", "", text));
+function activeItem({ id, look, heading, before, text, explains = [], done, asks, command }, folds, unfolded) {
+  const summary = element("summary", "", element("b", "", heading), element("time", ""));
+  const about = element("details", folds ? "card-text folds" : "card-text", summary, before ? element("strong", "", before) : "", element("span", "", text));
+  about.open = !folds || unfolded;
+  about.dataset.id = id;
+  const item = element("li", look, about);
+  if (done) item.prepend(element("em", "", "✓ Acknowledged"));
+  else if (command) item.prepend(button("Acknowledge", () => send("Acknowledge", command), `Acknowledge ${heading}`));
   for (const [title, words] of explains) {
-    item.append(element("details", "", element("summary", "", `With it: ${title}`), words));
+    item.append(element("details", "with", element("summary", "", `With it: ${title}`), words));
   }
   if (asks === "confirm_side") {
     item.append(element("div", "choices", button("Left", () => examine("left")), button("Right", () => examine("right"))));
@@ -157,10 +191,12 @@ function activeItem({ look, heading, text, explains = [], done, asks, command })
     const same = button("Same: resume", () => send("Same patient", { type: "resume" }));
     item.append(element("div", "choices", same, button("Another: admit", () => openDialog("admit"))));
   }
-  if (done) {
-    item.append(element("em", "", "✓ Acknowledged"));
-  } else if (command) {
-    item.append(element("div", "choices", button("Acknowledge", () => send("Acknowledge", command), `Acknowledge ${heading}`)));
-  }
   return item;
 }
+
+// The alerts are just above the trace, and stay in view if there is room for both.
+byId("to-live").onclick = () => {
+  scrollUpTo(byId("active").firstElementChild ?? byId("live"));
+  const foot = innerHeight - byId("answers").offsetHeight;
+  scrollBy(0, Math.max(byId("waves").getBoundingClientRect().top + TRACE_REM * remPx() - foot, 0));
+};

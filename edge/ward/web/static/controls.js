@@ -1,19 +1,20 @@
-// A bed's buttons, the dialog that each opens, and the sending of commands.
+// A bed's buttons, and the dialog that each opens.
 
-import { byId, capital, element, fill, setText } from "./dom.js";
-import { isUnit, redraw, request, serverNow, when } from "./news.js";
+import { refuse, send } from "./answers.js";
+import { byId, capital, element, fill, minus, setText } from "./dom.js";
+import { isUnit } from "./news.js";
 
 const SILENCE_S = 120;
-const COMMAND_MS = 10000;
-// A second tap that comes sooner than this was not an answer to the question.
-const DOUBLE_TAP_MS = 800;
 const LINES = { abp: "Arterial line", icp: "ICP line" };
 const GONE = ["silent", "missing", "offline", "stopped"];
 
 const dialog = byId("dialog");
-// How many commands have been answered, so that a view can tell that its history is old.
-export let sent = 0;
-let [tile, present, latest] = [null, null, null];
+// Safari has no dialogs before 15.4.
+dialog.showModal ??= () => dialog.setAttribute("open", "");
+dialog.close ??= () => dialog.removeAttribute("open");
+let [tile, present] = [null, null];
+// The form that the dialog was last opened with, when, and whether its command is on its way.
+let opened = null;
 // Whether the open dialog's values have been questioned as unlikely.
 let questioned = false;
 
@@ -56,7 +57,8 @@ const KEYS = {
 };
 
 /** Only what this bed can do now is offered. */
-function offered({ mode, contact, accepts }) {
+function offered({ mode, contact, accepts, retired }) {
+  if (retired) return contact === "no_server" ? [] : ["restore"];
   if (GONE.includes(contact)) return isUnit() ? [] : ["retire"];
   if (["no_server", "no_broker"].includes(contact)) return [];
   const zero = present?.zeroable.length ? ["zero"] : [];
@@ -102,23 +104,23 @@ export function openWithdrawal({ id, at, title }) {
 function question(form, doubt) {
   questioned = !!doubt;
   setText(byId("dialog-answer"), doubt && `${doubt} Nothing was sent. Correct it, or say that it is right.`);
+  byId("confirm").disabled = false;
   setText(byId("confirm"), doubt ? "Yes, it is right" : form.dataset.verb);
 }
 
-/** The answer to the very command that ended a stay is still worth reading. */
+/** Nothing typed for one patient may be sent for another, or left on their screen. */
 export function leaveControls(sameBed) {
-  const endedIt = sameBed && latest?.endsStay && performance.now() - latest.at < COMMAND_MS;
-  const interrupted = sameBed && dialog.open && !endedIt;
+  if (sameBed && dialog.hasAttribute("open") && !opened.sending) {
+    refuse(capital(opened.form.id), "Nothing was sent: this bed's patient has changed.");
+  }
   dialog.close();
   for (const form of dialog.querySelectorAll("form")) form.reset();
   if (!sameBed) present = null;
-  if (endedIt) return;
-  latest = null;
-  showAnswer(interrupted ? "failed" : "", interrupted ? "✕ Nothing was sent: this bed's patient has changed." : "");
 }
 
 export function openDialog(name) {
   const form = byId(name);
+  opened = { form, at: performance.now(), sending: false };
   for (const each of dialog.querySelectorAll("form")) each.hidden = each !== form;
   for (const box of name === "limits" ? form.querySelectorAll("input") : []) box.defaultValue = present.limits[box.name] ?? "";
   if (name === "zero") form.elements.role.replaceChildren(...present.zeroable.map((role) => new Option(LINES[role] ?? role, role)));
@@ -135,54 +137,57 @@ export function openDialog(name) {
   dialog.showModal();
   // A keyboard that opens at once would hide the question, or the buttons that spare typing.
   if (!["cuff", "calibrate"].includes(name)) byId("cancel").focus();
+  // A dialog that is taller than the screen must show its question first.
+  dialog.scrollTop = 0;
 }
 
-function showAnswer(className, text) {
-  byId("answer").className = className;
-  setText(byId("answer"), text);
+/** In plain words, where a browser's own would be terse, and would let a blank text through. */
+function faultOf(box) {
+  const name = `“${box.labels?.[0]?.textContent.trim()}”`;
+  if (box.type === "radio") return box.validity.valueMissing && "Choose left or right.";
+  if (box.validity.badInput) return `${name} must be a number.`;
+  if (box.required && !box.value.trim()) return `${name} is empty. Fill it in.`;
+  if (box.validity.stepMismatch) return `${name} must be a whole number.`;
+  return !box.validity.valid && `${name} must be from ${minus(box.min)} to ${box.max}.`;
 }
 
-export async function send(what, command) {
-  const own = (latest = { at: performance.now(), endsStay: ["admit", "discharge"].includes(command.type) });
-  const name = tile.name;
-  showAnswer("", `${what}: waiting for the answer…`);
-  const body = JSON.stringify({ ...command, stay: tile.stay });
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
-  const { ok, text, unlikely } = await request(`/api/beds/${name}`, options, COMMAND_MS).catch(() => ({
-    ok: false,
-    text: "No answer from the page's server. Check at the bedside.",
-  }));
-  if (latest === own || (latest && !ok && tile.name === name)) {
-    showAnswer(ok ? "done" : "failed", `${ok ? "✓" : "✕"} ${what}, ${when(serverNow())}: ${unlikely ? "Not sent. " : ""}${text}`);
-  }
-  sent++;
-  redraw();
-  return { ok, text, unlikely, current: latest === own };
+function faultOfForm(form, keys) {
+  const { sys_mmhg, dia_mmhg, mean_mmhg } = keys;
+  const lacksPressure = form.id === "cuff" && !(sys_mmhg || dia_mmhg ? sys_mmhg && dia_mmhg : mean_mmhg);
+  return (
+    [...form.querySelectorAll("input")].map(faultOf).find(Boolean) ||
+    (lacksPressure && "Give both the systolic and the diastolic pressure, or only the mean.") ||
+    (form.id === "patient" && !Object.keys(keys).length && "Nothing has been changed.")
+  );
 }
 
 dialog.onsubmit = async (event) => {
   event.preventDefault();
-  const form = event.target;
-  if (byId("confirm").disabled) return;
-  byId("confirm").disabled = true;
-  const command = { type: form.id, ...KEYS[form.id]?.(form), question_unlikely: !questioned };
-  const { ok, text, unlikely, current } = await send(capital(form.id), command);
-  if (unlikely && current && !form.hidden) {
-    question(form, text);
-    return setTimeout(() => (byId("confirm").disabled = false), DOUBLE_TAP_MS);
-  }
-  byId("confirm").disabled = false;
-  if (!current || form.hidden) return;
-  if (ok) dialog.close();
-  else setText(byId("dialog-answer"), text);
+  const [own, { form }] = [opened, opened];
+  if (own.sending) return;
+  const keys = KEYS[form.id]?.(form) ?? {};
+  const fault = faultOfForm(form, keys);
+  setText(byId("dialog-answer"), fault || "");
+  if (fault) return;
+  own.sending = byId("confirm").disabled = true;
+  setText(byId("confirm"), "Waiting…");
+  const { state, text, unlikely } = await send(capital(form.id), { type: form.id, ...keys, question_unlikely: !questioned }, own.at);
+  own.sending = false;
+  if (own !== opened) return;
+  // Only a refusal invites another try.
+  if (state !== "refused") return dialog.close();
+  question(form, unlikely ? text : "");
+  if (!unlikely) setText(byId("dialog-answer"), text);
 };
-dialog.oninput = ({ target }) => question(target.form, "");
+dialog.oninput = () => opened.sending || question(opened.form, "");
 
+for (const form of dialog.querySelectorAll("form")) form.noValidate = true;
 for (const button of byId("controls").querySelectorAll("[data-opens]")) button.onclick = () => openDialog(button.dataset.opens);
 for (const button of byId("usual-marks").children) {
   button.onclick = () => (byId("mark").elements.text.value = button.textContent);
 }
 byId("cancel").onclick = () => dialog.close();
 byId("resume").onclick = () => send("Resume", { type: "resume" });
+byId("restore").onclick = () => send("Bring back", { type: "restore" });
 byId("silence").onclick = ({ target }) =>
   send(target.textContent, { type: "silence", seconds: tile.silenced ? 0 : SILENCE_S });

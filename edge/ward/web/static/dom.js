@@ -24,15 +24,23 @@ export function arrange(parent, wanted) {
   // ends[n] closes the best run of n + 1 nodes, as a linked list.
   const ends = [];
   for (const node of wanted.filter((each) => places.has(each))) {
-    const length = ends.findLastIndex((end) => places.get(end.node) < places.get(node)) + 1;
+    const length = ends.filter((end) => places.get(end.node) < places.get(node)).length;
     ends[length] = { node, before: ends[length - 1] };
   }
-  let [staying, next] = [ends.at(-1), null];
+  let [staying, next] = [ends.pop(), null];
   for (const node of [...wanted].reverse()) {
     if (node === staying?.node) staying = staying.before;
     else parent.insertBefore(node, next);
     next = node;
   }
+}
+
+export const remPx = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
+
+/** Scrolls a node to the top of the screen, below the header if that stays there. */
+export function scrollUpTo(node) {
+  const covered = getComputedStyle(byId("top")).position === "sticky" ? byId("top").offsetHeight : 0;
+  scrollBy(0, node.getBoundingClientRect().top - covered - 4);
 }
 
 const drawnFrom = new WeakMap();

@@ -1,7 +1,8 @@
 // Examinations, below the live trace: the buttons, the count while the probe is held, and each side's result.
 
-import { openDialog, send } from "./controls.js";
-import { byId, capital, duration, element, fill, minus, setText } from "./dom.js";
+import { send } from "./answers.js";
+import { openDialog } from "./controls.js";
+import { byId, capital, duration, element, fill, minus, scrollUpTo, setText } from "./dom.js";
 import { serverNow, when } from "./news.js";
 import { dueWords } from "./tiles.js";
 import { lacksPulse } from "./waves.js";
@@ -15,14 +16,15 @@ const OVERDUE_S = 20;
 const ROUND_S = 300;
 const PINNED_MS = 2500;
 
-let [steps, refusal, patient] = [{}, "", null];
+let [steps, patient] = [{}, null];
 // Alerts that come and go above the trace must not push it from under an aiming eye.
 let pinnedUntil = 0;
 
 export function drawExaminations(tile, history = []) {
   const exams = ["standby", "empty"].includes(tile.mode) ? null : tile.examinations;
-  if (patient !== `${tile.name} ${tile.stay}`) [steps, refusal, patient] = [{}, "", `${tile.name} ${tile.stay}`];
+  if (patient !== `${tile.name} ${tile.stay}`) [steps, patient] = [{}, `${tile.name} ${tile.stay}`];
   byId("examinations").hidden = !exams;
+  byId("live").classList.toggle("examining", !!exams);
   if (!exams) return;
   steps = Object.fromEntries(Object.entries(exams.needed_s).map(([side, neededS]) => [side, stepOf(side, neededS)]));
   const counting = Object.keys(steps).length > 0;
@@ -33,9 +35,9 @@ export function drawExaminations(tile, history = []) {
     button.hidden = exams.probes.length < (side ? 1 : 2);
     button.classList.toggle("main", side === offered);
   }
+  byId("sides").hidden = !exams.probes.length;
   byId("type-velocities").classList.toggle("main", !exams.probes.length);
-  setText(byId("exam-prompt"), refusal || (counting ? "" : promptOf(tile, offered)));
-  byId("exam-prompt").className = refusal ? "failed" : "";
+  setText(byId("exam-prompt"), counting ? "" : promptOf(tile, offered));
   const cards = SIDES.map((side) => cardOf(side, exams, history));
   byId("results").hidden = !counting && !cards.some(({ age, failure }) => age || failure);
   fill(byId("results"), cards, () => cards.map(card));
@@ -106,16 +108,13 @@ function card({ side, words, lines, bad, earlier, age, failure }) {
 }
 
 function showExaminations() {
-  const first = byId("live").querySelector("#signals:not([hidden]) [id^=wave-fv]:not([hidden])") ?? byId("live");
-  scrollBy(0, first.getBoundingClientRect().top - byId("top").offsetHeight - 4);
+  scrollUpTo(byId("live").querySelector("#signals:not([hidden]) [id^=wave-fv]:not([hidden])") ?? byId("live"));
 }
 
 /** With no side, both. */
 export async function examine(side) {
-  refusal = "";
   showExaminations();
-  const { ok, text, current } = await send("Examine", { type: "examine", side });
-  if (!ok && current) refusal = text;
+  const { ok } = await send("Examine", { type: "examine", side });
   if (ok) pinnedUntil = performance.now() + PINNED_MS;
 }
 

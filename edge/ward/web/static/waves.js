@@ -27,7 +27,7 @@ function newFigure(role) {
   const caption = element("figcaption", "", element("b", "", CHANNELS[role][0]), element("span", "numbers"), bars);
   const svg = shape("svg", { viewBox: "0 0 600 100", preserveAspectRatio: "none", role: "img", "aria-label": CHANNELS[role][0] });
   svg.append(shape("path", { class: "grid" }), shape("path", { class: "line" }));
-  bars.role = "img";
+  bars.setAttribute("role", "img");
   const figure = element("figure", "wave", caption, svg, element("span", "top"));
   return byId("waves").appendChild(Object.assign(figure, { id: `wave-${role}`, hidden: true }));
 }
@@ -37,7 +37,7 @@ export function followWaves(tile, hasSensors) {
   const { probes, probe_side } = tile?.examinations ?? {};
   const name = tile && tile.accepts.includes("standby") && hasSensors ? tile.name : null;
   byId("live").hidden = !name && (!probes || ["empty", "standby"].includes(tile.mode));
-  byId("signals").hidden = !name;
+  byId("signals").hidden = byId("to-live").hidden = !name;
   // While contact is lost, the trace keeps the name that it had.
   if (probes || name !== wanted) {
     onlyProbe = probes?.length === 1 ? probes[0] : null;
@@ -78,7 +78,8 @@ function draw(traces, otherwise) {
     const { t = [], values = [], numerics = null, bars = null } = traces[role] ?? {};
     figure.hidden &&= !traces[role];
     figure.bars = bars;
-    figure.dataset.t = t.at(-1) ?? "";
+    const newest = t[t.length - 1];
+    figure.dataset.t = newest ?? "";
     // The scale grows at once and shrinks late, so that a better aim shows as a taller trace.
     const needed = Math.max(50 * Math.ceil(Math.max(...values) / 50), role === "abp" ? 150 : 100);
     if (!(figure.most >= needed && figure.most <= needed + 50)) figure.most = needed;
@@ -86,7 +87,7 @@ function draw(traces, otherwise) {
     const least = Math.min(0, 25 * Math.floor((Math.min(...values) + 5) / 25));
     figure.querySelector(".grid").setAttribute("d", `M0 0H600M0 ${(100 * figure.most) / (figure.most - least)}H600`);
     const points = t.flatMap((at, i) => {
-      if (at < t.at(-1) - SWEEP_S + ERASED_S) return [];
+      if (at < newest - SWEEP_S + ERASED_S) return [];
       const point = [(600 * (at % SWEEP_S)) / SWEEP_S, (100 * (figure.most - values[i])) / (figure.most - least)];
       return i && (at - t[i - 1] > GAP_S || at % SWEEP_S < t[i - 1] % SWEEP_S) ? [null, point] : [point];
     });
@@ -106,10 +107,10 @@ function numbersOf(role, t, values, numerics, bars) {
   if (numerics) return `${systolic}/${diastolic} (${mean}) ${unit}, no waveform`;
   if (!t.length) return "no signal";
   if (bars === null) return unit;
-  return bars ? `peak ${Math.round(Math.max(...values.filter((_, i) => t[i] > t.at(-1) - 2)))} ${unit}` : "no clear pulse";
+  return bars ? `peak ${Math.round(Math.max(...values.filter((_, i) => t[i] > t[t.length - 1] - 2)))} ${unit}` : "no clear pulse";
 }
 
 new IntersectionObserver((changes) => {
-  onScreen = changes.at(-1).isIntersecting;
+  onScreen = changes.pop().isIntersecting;
   follow();
 }).observe(byId("live"));
