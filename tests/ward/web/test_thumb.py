@@ -84,8 +84,8 @@ def test_a_second_tap_does_not_act_on_what_the_first_has_brought_under_the_thumb
     page.mouse.click(*spot)
     unit.status(silenced_s=120)
     see(page, "#silence", "End silence")
-    page.mouse.click(*spot)
     page.keyboard.press("Enter")
+    page.mouse.click(*spot)
     page.click("[data-opens=standby]")
     assert [post.get("seconds", post["type"]) for post in posts] == ["acknowledge", 120]
 

@@ -194,9 +194,8 @@ export function drawTiles(tiles, now) {
   const wardWide = (tile) => ["no_broker", "no_server"].includes(tile.contact);
   const enlarged = new Set(tiles.filter((tile) => crowded && !wardWide(tile) && needsAttention(tile)).slice(0, MAX_ENLARGED));
   drawRetired();
-  // Room is made for several at a time, since resizing every tile is slow and distracting. It is measured
-  // before any tile changes, or the browser would lay them all out twice.
-  fit(grid, tiles.length + 8 * ROOM_STEP * Math.ceil(enlarged.size / ROOM_STEP), crowded ? SMALL : FULL, crowded ? 3 : 1);
+  // It is measured before any tile changes, or the browser would lay them all out twice.
+  fit(grid, tiles.length, enlarged.size, crowded ? SMALL : FULL, crowded ? 3 : 1);
   const ordered = [...new Set([...enlarged, ...tiles])].map((tile) => {
     if (!nodes.has(tile.name)) nodes.set(tile.name, Object.assign(newTile(), { href: `#${tile.name}` }));
     const node = nodes.get(tile.name);
@@ -220,7 +219,9 @@ function drawRetired() {
 }
 
 /** Picks the number of columns that gives the largest cells. An enlarged tile takes `span` each way, if there are as many. */
-function fit(grid, cells, least, span) {
+function fit(grid, beds, enlarged, least, span) {
+  // Room is made for several at a time, since resizing every tile is slow and distracting.
+  const cells = beds + 8 * ROOM_STEP * Math.ceil(enlarged / ROOM_STEP);
   const [width, rem] = [grid.clientWidth, remPx()];
   const height = innerHeight - byId("top").offsetHeight - byId("retired").offsetHeight - document.querySelector("footer").offsetHeight;
   const fitting = Math.max(Math.floor(width / least.width / rem), 1);
@@ -232,7 +233,8 @@ function fit(grid, cells, least, span) {
     if (size >= 1 && size > best.size) best = { size, columns, rowPx };
   }
   const text = ({ byWidth, byHeight }, cellsEachWay) => cellsEachWay * Math.min((byWidth * width) / best.columns, byHeight * best.rowPx);
-  const sizes = { row: best.rowPx, rows: best.rowPx * Math.ceil(cells / best.columns), "small-text": text(SMALL, 1), "full-text": text(FULL, step) };
+  const rows = Math.ceil((beds + (step * step - 1) * enlarged) / best.columns);
+  const sizes = { row: best.rowPx, rows: best.rowPx * rows, "small-text": text(SMALL, 1), "full-text": text(FULL, step) };
   for (const [name, px] of Object.entries(sizes)) grid.style.setProperty(`--${name}`, `${Math.floor(px * 10) / 10}px`);
   grid.style.setProperty("--columns", best.columns);
   grid.style.setProperty("--span", step);

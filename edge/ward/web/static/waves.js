@@ -37,7 +37,8 @@ export function followWaves(tile, hasSensors) {
   const { probes, probe_side } = tile?.examinations ?? {};
   const name = tile && tile.accepts.includes("standby") && hasSensors ? tile.name : null;
   byId("live").hidden = !name && (!probes || ["empty", "standby"].includes(tile.mode));
-  byId("signals").hidden = byId("to-live").hidden = !name;
+  byId("signals").hidden = !name;
+  byId("to-live").hidden = !name || !tile.alerts_current || ["empty", "standby"].includes(tile.mode);
   // While contact is lost, the trace keeps the name that it had.
   if (probes || name !== wanted) {
     onlyProbe = probes?.length === 1 ? probes[0] : null;
