@@ -42,7 +42,7 @@ def login(
             f"cannot write {logins_file} ({error.strerror}): check its folder and its permissions"
         ) from None
     done = "removed" if remove else "added" if others == before else "changed"
-    log.info("%s the login of %s. Restart the page's server for that to take effect", done, name)
+    log.info("%s the login of %s. A page that uses this file follows it at once", done, name)
 
 
 def _new_password() -> str:

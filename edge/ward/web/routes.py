@@ -1,12 +1,14 @@
 """What the page asks of its server. These routes are the page's own; other programs should use MQTT."""
 
 import asyncio
+import html
 import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import PurePath
+from string import Template
 from typing import Literal, Protocol
 
 import msgspec
@@ -91,7 +93,7 @@ class _Routes:
         return web.Response(text=self._files[name], content_type=_TYPES[PurePath(name).suffix])
 
     async def log_in(self, request: web.Request) -> web.Response:
-        login, address, status, problem = self._login, request.remote or "", 200, ""
+        login, address, status, problem, typed = self._login, request.remote or "", 200, "", ""
         admitted = web.Response(status=303, headers={"Location": "/"})
         if login is None or login.holder(request) is not None:
             return admitted
@@ -100,23 +102,28 @@ class _Routes:
                 form = {key: value for key, value in (await request.post()).items() if isinstance(value, str)}
             except (ValueError, LookupError):
                 form = {}
+            typed = form.get("name", "")
             wrong = "Wrong name or password." if login.named else "Wrong password."
             async with self._guessing:
                 status, problem = (429, "Too many tries.") if login.wait_s(address) else (401, wrong)
-                guess = address, form.get("password", ""), form.get("name", "")
+                guess = address, form.get("password", ""), typed
                 if (name := await asyncio.to_thread(login.guess, *guess)) is not None:
                     login.give_ticket(name, request, admitted)
                     return admitted
             if wait_s := login.wait_s(address):
                 problem += f" Wait {math.ceil(wait_s)} s before the next."
-        page = self._files["login.html"].replace("<!-- problem -->", problem)
-        page = page.replace(" disabled hidden", "") if login.named else page
+        page = Template(self._files["login.html"]).substitute(
+            problem=problem,
+            name=html.escape(printable(typed)),
+            name_state="" if login.named else "disabled hidden",
+            name_focus="" if typed else "autofocus",
+        )
         return web.Response(text=page, status=status, content_type="text/html")
 
     async def log_out(self, request: web.Request) -> web.Response:
         response = web.Response(status=303, headers={"Location": "/login"})
         if self._login:
-            self._login.take_ticket(request, response)
+            await self._login.take_ticket(request, response)
         return response
 
     async def news(self, request: web.Request) -> web.Response:
@@ -128,6 +135,7 @@ class _Routes:
             "of": self._setting.of,
             "simulated": self._setting.simulated,
             "user": self._login.holder(request) if self._login else None,
+            "logins_are_stale": bool(self._login and self._login.problem),
             "date": clocks.date,
             "date_is_sure": clocks.date_is_sure,
         }

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import hashlib
 import logging
 import socket
@@ -49,7 +50,7 @@ def page_of(
     board: Board, feed: CommandSender, site: Site, setting: Setting
 ) -> Iterator[tuple[str, asyncio.AbstractEventLoop]]:
     """Gives the page's address, and the loop that serves it."""
-    login, tls = _login(site, board.history.secret), _tls(site)
+    login, tls = _login(site, board.history), _tls(site)
     # aiohttp logs a traceback for each malformed request, as when a browser tries https on http.
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     with _listen(site) as listener, _loop() as loop:
@@ -67,7 +68,8 @@ def page_of(
 
 def probe_site(site: Site) -> None:
     """Raises InputError for whatever would keep the page from being served."""
-    _login(site, "")
+    with History() as history:
+        _login(site, history)
     _tls(site)
     _listen(site).close()
 
@@ -107,19 +109,21 @@ def _listen(site: Site) -> socket.socket:
         ) from None
 
 
-def _login(site: Site, secret: str) -> Login | None:
-    if site.logins_file:
-        if not (hashes := read_logins(site.logins_file)):
-            raise InputError(f"{site.logins_file} has no login: add one with nicp login")
-        return Login(hashes=hashes, secret=secret)
-    if site.password_file is None:
+def _login(site: Site, history: History) -> Login | None:
+    if not (path := site.logins_file or site.password_file):
         return None
-    password = read_password(str(site.password_file))
-    if len(password) < MIN_PASSWORD_LENGTH:
-        raise InputError(
-            f"the password in {site.password_file} is too short: use {MIN_PASSWORD_LENGTH} characters or more"
-        )
-    return Login(password)
+    read = functools.partial(read_logins if site.logins_file else _one_password, path)
+    # A pipe can be read only once.
+    current = read if path.is_file() else functools.cache(read)
+    if not current():
+        raise InputError(f"{path} has no login: add one with nicp login")
+    return Login(current, history, named=bool(site.logins_file))
+
+
+def _one_password(path: Path) -> dict[str, str]:
+    if len(password := read_password(str(path))) < MIN_PASSWORD_LENGTH:
+        raise InputError(f"the password in {path} is too short: use {MIN_PASSWORD_LENGTH} characters or more")
+    return {"": password}
 
 
 def _tls(site: Site) -> ssl.SSLContext | None:

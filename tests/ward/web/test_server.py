@@ -100,9 +100,9 @@ def test_nothing_is_served_without_the_login(mqtt, password_file):
         assert ask(address, "/api/ward", headers={"Cookie": ticket.replace("=", "=9")}).status == 401
 
 
-def test_wrong_guesses_make_one_address_wait():
+def test_wrong_guesses_make_one_address_wait(ward):
     now = [0.0]
-    login = Login(PASSWORD, lambda: now[0])
+    login = Login(lambda: {"": PASSWORD}, ward.history, named=False, clock=lambda: now[0])
     for _ in range(3):
         assert login.guess("a", "wrong") is None
     assert login.guess("a", PASSWORD) is None
