@@ -95,6 +95,9 @@ Wi-Fi password   $wifi_password
 Page             http://$ADDRESS:8080
 Page's password  $(head -n 1 "$PAGE_PASSWORD")
 
+This network has no internet. If a phone asks, choose to stay connected. On Android also turn mobile data off,
+or the phone may look for the page there. Set the screen never to lock: a locked phone is no alarm.
+
 The network starts at the next boot, and $interface then joins no other. The unit's config needs this table:
 
 [page]

@@ -69,6 +69,11 @@ def test_a_bad_request_writes_nothing(tmp_path, arguments):
     assert not [path for path in (tmp_path / "etc").rglob("*") if path.is_file()]
 
 
+def test_the_crew_is_told_what_a_network_with_no_internet_needs_of_a_phone(tmp_path):
+    said = wifi(make_root(tmp_path), "bed").stdout
+    assert "stay connected" in said and "turn mobile data off" in said
+
+
 def test_a_missing_package_is_named(tmp_path):
     (make_root(tmp_path) / "usr/sbin/dnsmasq").unlink()
     assert "apt-get install network-manager dnsmasq-base" in wifi(tmp_path, "bed").stderr

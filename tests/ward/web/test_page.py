@@ -170,4 +170,4 @@ def test_logging_in_opens_the_ward_and_a_changed_password_is_unmistakable(page, 
     (tmp_path / "password").write_text("another password")
     with serving(mqtt, Site(port=urlsplit(address).port, password_file=tmp_path / "password")):
         see(page, "#banner", "Logged out")
-        assert page.inner_text("#tiles .interval") == "no estimate"
+        assert page.locator(".tile").count() == 0

@@ -1,10 +1,12 @@
 // Joins the parts, and draws what concerns the whole ward: the counts, the banner and the sound.
 
+import "./browser.js";
 import { drawBed } from "./bed.js";
+import { drawDevice } from "./device.js";
 import { byId, element, exactTime, fill, setText } from "./dom.js";
-import { dateAt, follow, isLost, isUnit, serverNow, shownTile, ward } from "./news.js";
+import { close, dateAt, follow, isLost, isUnit, serverNow, shownTile, ward } from "./news.js";
 import { drawSheet } from "./sheet.js";
-import { isBlocked, sound, testSound, unblock } from "./sound.js";
+import { sound } from "./sound.js";
 import { MARKS, drawTiles, isOutOfContact, needsAttention, stateOf } from "./tiles.js";
 import { drawUnits } from "./health.js";
 
@@ -21,7 +23,8 @@ let lastSound = null;
 
 function wardProblem() {
   if (ward.loggedOut) return ["✕ Logged out.", "No bed is being watched from here."];
-  if (isLost() && isUnit()) return ["✕ No connection to the unit.", "Check its power and this device's Wi-Fi. Trying again."];
+  // Android sends the page's requests over mobile data, since the unit's Wi-Fi has no internet.
+  if (isLost() && isUnit()) return ["✕ No connection to the unit.", "Check its power, join its Wi-Fi, and on Android turn mobile data off. Trying again."];
   if (isLost()) return ["✕ No connection to the ward's server.", "No bed is being watched from here. Trying again."];
   const problem = ward.view?.broker_problem;
   if (problem) return ["✕ No connection to the broker.", `No bed is being watched from here: ${problem}.`];
@@ -42,7 +45,10 @@ function draw() {
   const problem = wardProblem();
   drawHeader(tiles, problem);
   drawSound(tiles, problem);
+  if (ward.closed) return removePatients();
 
+  Object.assign(byId("log-out"), { hidden: typeof ward.view?.user !== "string", action: `/logout${location.hash}` });
+  setText(byId("log-out").firstElementChild, `Log out ${ward.view?.user ?? ""}`.trim());
   const left = view;
   view = wantedView();
   const moved = view.id !== left.id || view.name !== left.name;
@@ -63,6 +69,11 @@ function draw() {
   }
 }
 
+/** Names what stays, so that no new part of the page can be forgotten. Going to the login page would end the sound. */
+function removePatients() {
+  for (const node of document.querySelectorAll("body > :not(#top, #announcer), #top > :not(header, #banner, .notice)")) node.remove();
+}
+
 function drawHeader(tiles, problem) {
   setText(byId("clock"), exactTime(dateAt(serverNow())));
   const heading = ward.view ? `nICP ${ward.view.of}` : "nICP";
@@ -71,8 +82,6 @@ function drawHeader(tiles, problem) {
   setText(byId("heading"), open ? [open.name, open.label].filter(Boolean).join(" · ") : heading);
   byId("heading").className = open && needsAttention(open) ? `chip ${stateOf(open).look}` : "";
   byId("counts").classList.toggle("alone", isUnit());
-  byId("log-out").hidden = typeof ward.view?.user !== "string";
-  setText(byId("log-out").firstElementChild, `Log out ${ward.view?.user ?? ""}`.trim());
   byId("simulated").hidden = !ward.view?.simulated;
   const alerting = (priority) => tiles.filter((tile) => tile.alerts_current && tile.alerts[0]?.priority === priority);
   const counts = [
@@ -88,11 +97,12 @@ function drawHeader(tiles, problem) {
 
   const full = ward.view?.full && ["✕ Too many units.", "Some are not shown. Give this ward a broker of its own."];
   const forgetful = ward.view?.history_problem && ["Trends are out of date.", ward.view.history_problem];
-  const [title, text] = problem || full || forgetful || ["", ""];
+  const stale = ward.view?.logins_are_stale && ["Logins are out of date.", "Their file cannot be read. Alerts still work. Tell the technician."];
+  const [title, text] = problem || full || forgetful || stale || ["", ""];
   byId("banner").hidden = !title;
   setText(byId("banner-title"), title);
   setText(byId("banner-text"), text);
-  byId("log-in").hidden = !ward.loggedOut;
+  Object.assign(byId("log-in"), { hidden: !ward.loggedOut, href: `/login${location.hash}` });
 
   const sounding = problem ? [] : tiles.filter((tile) => tile.sound);
   const urgent = sounding.slice(0, 3).map((tile) => `${tile.name}: ${stateOf(tile).words}`);
@@ -111,9 +121,8 @@ function drawSound(tiles, problem) {
   sound(priority);
   byId("pause").hidden = !problem;
   setText(byId("pause"), paused ? "Sound paused: resume" : "Pause sound 2 min");
-  Object.assign(byId("sound").dataset, { blocked: isBlocked(), playing: priority ?? "" });
-  const silenced = isUnit() && !problem && tiles[0]?.silenced;
-  setText(byId("sound"), isBlocked() ? "Sound is OFF: tap to turn it on" : silenced ? "Silenced" : "Sound is on");
+  const silenced = isUnit() && !problem && !priority && tiles[0]?.silenced;
+  drawDevice(priority, paused ? "Sound paused" : silenced && "Silenced");
 }
 
 function drawElsewhere(tiles) {
@@ -132,21 +141,16 @@ function beat() {
   document.body.classList.toggle("slow-beat", count % 8 < 4);
 }
 
-function keepScreenOn() {
-  if (!document.hidden) navigator.wakeLock?.request().catch(() => {});
-}
-
-for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => unblock().then(draw));
-byId("sound").onclick = testSound;
 byId("pause").onclick = () => {
   pausedUntil = performance.now() < pausedUntil ? 0 : performance.now() + PAUSE_MS;
+  draw();
 };
 addEventListener("keydown", ({ key }) => {
-  if (key === "Escape" && !byId("dialog").open) location.hash = "";
+  if (key === "Escape" && !document.querySelector("dialog[open]")) location.hash = "";
 });
 for (const change of ["redraw", "hashchange", "resize", "pageshow", "visibilitychange"]) addEventListener(change, draw);
-addEventListener("visibilitychange", keepScreenOn);
-keepScreenOn();
+// The Back button may bring this document back as it was left, even after a logout.
+addEventListener("pagehide", close);
 setInterval(draw, 1000);
 setInterval(beat, BEAT_MS);
 follow(draw);

@@ -5,17 +5,18 @@ import { clockTime, dayOf } from "./dom.js";
 const LOST_MS = 7000;
 const RETRY_MS = 1000;
 
-export const ward = { tiles: new Map(), order: [], view: null, loggedOut: false };
+// Once `closed`, the page holds no patient and shows none until it is loaded again.
+export const ward = { tiles: new Map(), order: [], view: null, loggedOut: false, closed: false };
 
 // One clock stops while the machine sleeps, and the other can be set back.
-const clocks = () => [Date.now(), performance.now()];
-const since = (then) => Math.max(...clocks().map((now, index) => now - then[index]));
+export const clocks = () => [Date.now(), performance.now()];
+export const since = (then) => Math.max(...clocks().map((now, index) => now - then[index]));
 
 // Counted from the request, so that an answer held up on its way cannot pass for news.
 let askedAt = clocks();
 let answeredAt = performance.now();
 
-export const isLost = () => ward.loggedOut || since(askedAt) > LOST_MS;
+export const isLost = () => ward.closed || since(askedAt) > LOST_MS;
 
 /** The server's clock in seconds, which all times in a tile are on. */
 export const serverNow = () => (ward.view?.now ?? 0) + (performance.now() - answeredAt) / 1000;
@@ -56,11 +57,24 @@ export function shownTile(name) {
   return tile.whenLost;
 }
 
-export async function request(path, options = {}, timeoutMs = LOST_MS) {
-  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(timeoutMs) });
-  ward.loggedOut = response.status === 401;
+export function close() {
+  Object.assign(ward, { tiles: new Map(), order: [], closed: true });
+  redraw();
+}
+
+async function ask(path, options = {}, timeoutMs = LOST_MS) {
+  const patience = new AbortController();
+  setTimeout(() => patience.abort(), timeoutMs);
+  const response = await fetch(path, { ...options, signal: patience.signal });
+  if (response.status === 401) {
+    ward.loggedOut = true;
+    close();
+  }
   return response.json();
 }
+
+/** Never answers once the page is closed, so that nothing that was on its way is drawn. */
+export const request = (...asked) => ask(...asked).finally(() => ward.closed && new Promise(() => {}));
 
 /** Keeps an answer fresh for as long as it is asked for. An answer to another path is never given. */
 export function refreshed() {
@@ -88,9 +102,12 @@ export const redraw = () => dispatchEvent(new Event("redraw"));
 /** The server holds each request until it has news, so a hidden tab needs no timer to keep up. */
 export async function follow(onNews) {
   for (;;) {
-    const asked = clocks();
+    const [asked, wasClosed] = [clocks(), ward.closed];
     try {
-      const view = await request(`/api/ward?session=${ward.view?.session}&since=${ward.view?.revision}`);
+      const view = await ask(`/api/ward?session=${ward.view?.session}&since=${ward.view?.revision}`);
+      // Someone has logged in again in another tab, or has come back to this page.
+      if (wasClosed) return location.reload();
+      if (ward.closed) continue;
       for (const tile of [...view.tiles, ...view.retired_tiles]) ward.tiles.set(tile.name, tile);
       ward.tiles = new Map([...view.order, ...view.retired].map((name) => [name, ward.tiles.get(name)]));
       Object.assign(ward, { view, order: view.order });
