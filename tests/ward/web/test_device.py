@@ -123,10 +123,12 @@ def test_the_test_plays_the_red_pattern_once_and_gives_way_to_any_alarm(page, vi
 
 def test_a_page_that_was_suspended_says_so_until_it_is_read(page, visit):
     page.clock.install()
-    visit()
+    visit(size={"width": 740, "height": 360})
     assert page.is_hidden("#was-asleep")
+    page.evaluate("scrollTo(0, 500)")
     page.clock.fast_forward("05:00")
     see(page, "#was-asleep", "slept for 5 min")
+    assert page.locator("#was-asleep").bounding_box()["y"] >= 0
     page.click("#was-asleep button")
     assert page.is_hidden("#was-asleep")
 

@@ -14,7 +14,12 @@ const CURES = {
   silent: "Turn silent mode off, and test the sound.",
 };
 
-const notice = (id, ...children) => Object.assign(element("p", "notice", ...children), { id, role: "alert", hidden: true });
+function notice(id, ...children) {
+  const node = Object.assign(element("p", "notice", ...children), { id, hidden: true });
+  node.setAttribute("role", "alert");
+  return node;
+}
+
 const testNotice = notice("sound-test", "TEST of the sound, not an alarm. Not loud? Turn the volume up, silent mode off, and headphones off.");
 const gapNotice = notice("was-asleep", element("span", ""), Object.assign(element("button", "", "OK"), { onclick: forgetGaps }));
 const limits = Object.assign(element("details", ""), { id: "device", hidden: true });

@@ -17,6 +17,7 @@ const BEAT_MS = 300;
 
 let view = { id: "tiles", name: "" };
 let beats = 0;
+let warnings = 0;
 let pausedUntil = 0;
 // The most urgent sound when the ward was last in view. Losing the ward must not quieten it.
 let lastSound = null;
@@ -45,6 +46,7 @@ function draw() {
   const problem = wardProblem();
   drawHeader(tiles, problem);
   drawSound(tiles, problem);
+  revealNewWarning();
   if (ward.closed) return removePatients();
 
   Object.assign(byId("log-out"), { hidden: typeof ward.view?.user !== "string", action: `/logout${location.hash}` });
@@ -67,6 +69,13 @@ function draw() {
     (view.back ? byId("back") : byId("tiles").querySelector(`[href="#${left.name}"]`))?.focus({ preventScroll: true });
     scrollTo(0, 0);
   }
+}
+
+/** On a short screen, or with large text, the header scrolls away with the rest. */
+function revealNewWarning() {
+  const before = warnings;
+  warnings = byId("top").querySelectorAll(":is(#banner, .notice):not([hidden])").length;
+  if (warnings > before && byId("top").getBoundingClientRect().top < 0) scrollTo(0, 0);
 }
 
 /** Names what stays, so that no new part of the page can be forgotten. Going to the login page would end the sound. */
