@@ -38,7 +38,8 @@ def test_whatever_sounds_is_named_and_blinks_beside_what_was_acknowledged(bed_vi
     }
     for name in "stalled", "yellow":
         see(page, f"#elsewhere [href='#{name}']", " · ".join(wanted[name]))
-        assert blinks(page, f"#elsewhere [href='#{name}']")
+        # By convention, a low-priority alert is steady.
+        assert blinks(page, f"#elsewhere [href='#{name}']") == (name != "yellow")
     assert blinks(page, "#heading") and page.title().startswith("bed: ◆ CPP low")
 
     page.click("#back")

@@ -110,8 +110,8 @@ function button(words, onclick, label = words) {
   return node;
 }
 
-function historyItem({ at, kind, title, text, by, priority, ended, unwatched, late, id, withdrawn }) {
-  const mark = kind === "alert" ? (ended ? !unwatched && "✓" : MARKS[priority]) : { mark: "⚑", failed: "✕" }[kind];
+function historyItem({ at, kind, title, text, by, priority, ended, unwatched, retracted, late, id, withdrawn }) {
+  const mark = kind === "alert" ? (ended ? !unwatched && !retracted && "✓" : MARKS[priority]) : { mark: "⚑", failed: "✕" }[kind];
   const struck = (words) => (withdrawn ? element("s", "", words) : words);
   return element(
     "li",
@@ -130,7 +130,7 @@ function alertCard(tile, alert) {
     id: alert.id,
     look: tile.alerts_current ? alert.priority : "lost",
     heading: `${tile.alerts_current ? MARKS[alert.priority] : "Last known:"} ${alert.title}`,
-    before: alert.kind === "confirm_patient" ? setAsideWords(tile) : "",
+    before: alert.kind === "confirm_patient" && tile.mode !== "standby" ? setAsideWords(tile) : "",
     text: textOf(alert),
     explains: tile.alerts.filter(({ under }) => under === alert.id).map((each) => [each.title, textOf(each)]),
     since: alert.raised_at,

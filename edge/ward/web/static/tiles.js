@@ -56,7 +56,7 @@ function linesOf(tile) {
   return [{ ...first, aside: more && tile.alerts_current ? `${more} more` : null }, ...(behind ? [behind] : [])];
 }
 
-const blinkOf = ({ look, fresh }) => (!fresh ? "" : look === "high" ? "fast-blink" : "slow-blink");
+const blinkOf = ({ look, fresh }) => (!fresh || look === "low" ? "" : look === "high" ? "fast-blink" : "slow-blink");
 
 /** A bed's state in one line. `look` holds the classes that colour it and make it blink. */
 export function stateOf(tile) {
