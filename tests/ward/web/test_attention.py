@@ -47,7 +47,7 @@ def test_whatever_sounds_is_named_and_blinks_beside_what_was_acknowledged(bed_vi
         for name, lines in wanted.items():
             tile = f"#tiles [data-bed={name}]{size}"
             assert tuple(page.inner_text(f"{tile} {line}") for line in (".state", ".behind")) == lines
-            assert page.is_visible(f"{tile} .behind") and blinks(page, f"{tile} .face")
+            assert page.is_visible(f"{tile} .behind") and blinks(page, f"{tile} .face") == (name != "yellow")
         for number in range(31):
             unit = ward.sender(f"graver-{number}", stay="s")
             unit.alert()
