@@ -213,7 +213,7 @@ class Ward:
 
     def hold_joined(self, response, before):
         """Gives the last status, as of the stay that goes on."""
-        assert (response.stay, response.joined) == (before.interrupted.stay, before.stay)
+        assert (response.stay, response.joined[-1]) == (before.interrupted.stay, before.stay)
         given, status = self.given[response.stay], self.run.status(self.t)
         for stay in self.since[response.stay]:
             given.watched_s += self.given[stay].watched_s

@@ -21,12 +21,15 @@ from edge.stay import ABSENCE_S
 
 # Added to the age of a sick finding when no clock tells the downtime. No rule takes one so old for recent.
 _UNKNOWN_DOWNTIME_S = 3600
+_MAX_JOINED = 100
 
 
 class SetAside(Struct):
     state: Snapshot
     # The label that staff are asked about. After a second power cut, `state` may hold a later one.
     label: str | None
+    # The stays that began and were cut short while the question stood.
+    joined: list[str] = []
 
     @property
     def report(self) -> Interrupted:
@@ -43,6 +46,8 @@ def set_aside(last: Snapshot, downtime_s: float | None, earlier: SetAside | None
     """None if nothing would be missed, so that an everyday start asks nothing. `earlier` is unanswered."""
     state = join(earlier.state, last) if earlier else last
     stay, patient, aside = state.stay, state.patient, SetAside(state, (earlier or last.stay).label)
+    if earlier and last.stay.id:
+        aside.joined = [*earlier.joined, last.stay.id][-_MAX_JOINED:]
     was_told = stay.label or stay.child or stay.conditions or stay.limits or patient.calibration
     was_in_use = state.entries.kept or (stay.presence.seen and stay.presence.absent_s < ABSENCE_S)
     if not stay.id or not (earlier or was_told or aside.priority or (was_in_use and downtime_s is None)):

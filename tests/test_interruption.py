@@ -62,7 +62,7 @@ def test_the_unit_starts_afresh_asks_at_once_and_resume_brings_the_stay_back(cut
     assert unit.wait(30, ILL).said(type="summary")[-1]["nicp_offset"] is None
 
     answer, status = unit.ask("resume"), unit.status
-    assert (answer.stay, answer.joined, status.interrupted, status.new_patient_t) == ("a", "b", None, None)
+    assert (answer.stay, answer.joined, status.interrupted, status.new_patient_t) == ("a", ["b"], None, None)
     assert (status.label, status.conditions, status.limits["cpp_low"].limit) == ("Ann", ["open_drain"], 45)
     assert (status.mode, status.sounding) == ("monitoring", "high") and "confirm_patient" not in unit.active
     assert unit.wait(300, ILL).active["plateau_wave"].id == wave.id
@@ -147,7 +147,8 @@ def test_the_question_and_what_was_entered_outlast_a_second_cut(cut, ann, off_s)
     first.ask("patient", label="Ann B")
     unit = cut(first.wait(20), "c", off_s)
     assert unit.status.interrupted == Interrupted("a", "Ann", []) and unit.status.sounding == "low"
-    assert (unit.ask("resume").stay, unit.status.label, unit.active) == ("a", "Ann B", {})
+    answer = unit.ask("resume")
+    assert (answer.stay, answer.joined[0], unit.status.label, unit.active) == ("a", "b", "Ann B", {})
 
 
 def test_an_everyday_start_asks_nothing(cut, ann):
@@ -181,7 +182,7 @@ def test_a_live_unit_records_both_stays_apart_and_each_replays(broker, tmp_path,
             answer = viewer.ask("resume")
             sensors.until_s = 55
             viewer.wait("summary", stay=old, t=50)
-    assert (answer["stay"], answer["joined"]) == (old, interim)
+    assert (answer["stay"], answer["joined"]) == (old, [interim])
     replayed = [message for folder in sorted(tmp_path.glob("recordings/*")) for message in reanalyse(folder)]
     assert replayed == [anonymous(message) for message in viewer.heard if "seq" in message]
     stays = [(stay.stay, stay.label, stay.runs) for stay in list_stays(tmp_path)]

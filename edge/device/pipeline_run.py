@@ -103,7 +103,7 @@ class PipelineRun:
         stay, step = self._stay, Obey(round(t, 5), command)
         try:
             if isinstance(command, Resume) and (aside := self._asked_about):
-                response.joined, text = stay, self._take_up(aside, step)
+                response.joined, text = [*aside.joined, stay or ""], self._take_up(aside, step)
             else:
                 text = self._obey(step)
         except InputError as error:

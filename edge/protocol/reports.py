@@ -122,5 +122,5 @@ class Response(Report, kw_only=True, tag="response"):
     command: Command | None = None
     t: float | None = None
     stay: str | None = None
-    # Of a `resume` that took up an interrupted stay: the stay since the restart, which is now part of it.
-    joined: str | None = None
+    # Of a `resume` that took up an interrupted stay: the stays since then, which are now part of it.
+    joined: list[str] | None = None

@@ -60,6 +60,8 @@ class Bed(Struct, kw_only=True):
     waiting_since: float
     # When the viewer was last known to be listening.
     listened_at: float
+    # When it last began to listen again for a unit that was not lost.
+    expected_at: float = _LONG_AGO
     conflict_at: float = _LONG_AGO
     offline: Literal["offline", "stopped"] | None = None
 
@@ -105,7 +107,7 @@ class Bed(Struct, kw_only=True):
         if self.heard_at is None:
             return "waiting" if waiting else "silent" if self.run else "missing"
         if now - self.heard_at > SILENT_S:
-            return "silent"
+            return "waiting" if self.heard_at < self.expected_at > now - CURRENT_S else "silent"
         measuring = self.latest and now < (self.current_until or -math.inf)
         needs_no_window = self.mode in ("empty", "standby") or (self.spot_checks and not self.latest)
         if self.status_holds(now) and (measuring or needs_no_window):
@@ -136,11 +138,13 @@ class Bed(Struct, kw_only=True):
     def expect(self, now: float) -> None:
         """The viewer is listening again. A unit that was not lost before has had no chance to be heard."""
         if self.contact(self.listened_at) in ("live", "waiting"):
-            self.waiting_since = now
+            self.waiting_since = self.expected_at = now
 
     def move_clock(self, by_s: float) -> None:
         """For a viewer whose machine has restarted, and its clock with it."""
-        timed = [(self, "heard_at", "current_until", "waiting_since", "listened_at", "conflict_at")]
+        timed = [
+            (self, "heard_at", "current_until", "waiting_since", "listened_at", "expected_at", "conflict_at")
+        ]
         for holder, *names in [*timed, *((sent, "at", "answered_at") for sent in self.ledger.sent)]:
             for name in map(str, names):
                 if (at := getattr(holder, name)) is not None:
@@ -152,13 +156,17 @@ class Bed(Struct, kw_only=True):
         """Those so far were only inferred."""
         self.status, self.heard_at, self.clocks = None, None, {run: RunClock() for run in self.clocks}
 
+    def ignores(self, status: Status, now: float, *, fresh: bool) -> bool:
+        """A late word of another run must not end the present one."""
+        is_farewell = status.state == "offline"
+        is_past = self._has_heard(status.run) and (is_farewell or not fresh)
+        return status.run != self.run and (is_past or (is_farewell and self.status_holds(now)))
+
     def take_status(self, status: Status, now: float, *, fresh: bool) -> None:
         is_farewell = status.state == "offline"
+        if self.ignores(status, now, fresh=fresh):
+            return
         if status.run != self.run:
-            if self._has_heard(status.run) and (is_farewell or not fresh):
-                return
-            if is_farewell and self.status_holds(now):
-                return
             if self.run and (is_farewell or not fresh):
                 # A whole run has begun while the viewer was away.
                 self.retired = self.loss_acknowledged = False
@@ -184,9 +192,9 @@ class Bed(Struct, kw_only=True):
         self.health = health
         self._hear(health, now)
 
-    def take_summary(self, run: str, seq: int, summary: Summary, now: float) -> None:
+    def take_summary(self, summary: Summary, now: float) -> None:
         self.note_letter(now)
-        if run == self.run and not (self.newest and seq <= (self.newest.seq or 0)):
+        if summary.run == self.run and not (self.newest and (summary.seq or 0) <= (self.newest.seq or 0)):
             self.newest, self.current_until = summary, None
             self.had |= usable_channels(summary) if self._newest_of_stay else set()
             self._judge_latest(now)

@@ -140,7 +140,7 @@ class Board:
                 return None
             del self._places[gone]
             self._revision += 1
-            self.history.keep_bed(gone, None)
+            self.history.forget_bed(gone)
         place = self._places[name] = Place(name, self.history, now, expected=name in self._expected)
         self.history.beds.pop(name, None)
         return place

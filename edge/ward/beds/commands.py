@@ -46,7 +46,7 @@ def give(board: Board, feed: CommandSender, name: str, fields: dict[str, object]
             raise NotSent(f"over {MAX_A_MINUTE} commands in a minute. Wait a little")
         if sent := sent or ledger.repeated_by(fields, bed.stay, now):
             # The first copy may have been lost. If not, the unit knows the second by its id.
-            if sent.answer(now).state == "waiting" and not feed.problem:
+            if sent.answer(now).state == "waiting" and sent.stay == bed.stay and not feed.problem:
                 feed.unsent.append((name, sent.id, outgoing.encode(_command(sent), place.translator.release)))
             return sent
         if not isinstance(command_id, str) or not 0 < len(command_id) <= 64:

@@ -11,8 +11,10 @@ from edge.protocol.reports import Response
 # More than can be sent in a minute.
 _MAX_KEPT = 70
 _KEPT_S = 600
-# Given twice, these would be recorded twice. The rest only set a state.
-_ONCE = ("mark", "cuff", "velocities", "calibrate", "admit", "new_patient")
+# Given twice, these would be recorded twice, so one that was answered late is still the same.
+_ENTRIES = ("mark", "cuff", "velocities", "calibrate", "admit", "new_patient")
+# A command is meant anew after one of these, or after another of its own type unless it is a mark.
+_UNDONE_BY = {"standby": ("resume",), "resume": ("standby",)}
 
 State = Literal["waiting", "unknown", "done", "refused"]
 
@@ -62,23 +64,23 @@ class Ledger(Struct):
 
     def repeated_by(self, fields: dict[str, object], stay: str | None, now: float) -> Sent | None:
         """The same command, if it is given again for want of an answer."""
+        kind = str(fields.get("type"))
+        undoing = ("withdraw", *_UNDONE_BY.get(kind, ()), *[kind] * (kind != "mark"))
         for each in reversed(self.sent):
-            is_same = each.time and each.stay == stay and each.fields | {"by": None} == fields | {"by": None}
-            if is_same and not each.told and now - (each.answered_at or each.at) < MAX_AGE_S:
-                state = each.answer(now).state
-                if (
-                    state != "refused"
-                    if fields["type"] in _ONCE
-                    else state == "waiting" and each is self.sent[-1]
-                ):
-                    return each
+            if each.time and each.stay == stay and each.fields | {"by": None} == fields | {"by": None}:
+                open_states = ("waiting", "done") if kind in _ENTRIES else ("waiting",)
+                is_recent = now - (each.answered_at or each.at) < MAX_AGE_S
+                return each if is_recent and not each.told and each.answer(now).state in open_states else None
+            if each.fields.get("type") in undoing:
+                break
         return None
 
     def settle(self, response: Response, now: float) -> Sent | None:
         """Gives the command, if this is news of one that was sent from here."""
         sent = self.find(response.id)
         if sent is None and response.ok and response.id:
-            self.add(sent := Sent(id=response.id, fields={}, stay=None, at=now, time=None))
+            kind = response.command.get("type") if isinstance(response.command, dict) else None
+            self.add(sent := Sent(id=response.id, fields={"type": kind}, stay=None, at=now, time=None))
         # A copy's refusal says nothing of the first, whose own answer may come after it.
         if sent is None or response.error == "repeated" or (sent.answered and sent.answered.state == "done"):
             return None

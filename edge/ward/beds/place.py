@@ -51,6 +51,8 @@ class Place:
                 self.waves.take(message, now if bed.replay else min(bed.clock.origin + message.t, now))
             return
         if isinstance(message, Status):
+            if translator.release != "no_status" and bed.ignores(message, now, fresh=not retained):
+                return
             bed.unreadable_at.pop("status", None)
         had_no_status = translator.release == "no_status"
         translated = translator.take(message, retained=retained)
@@ -59,7 +61,10 @@ class Place:
         bed.accepts = ACCEPTED[translator.release]
         for each, fresh in translated:
             self._hand_over(each, now, fresh=fresh)
-        self.save(now)
+        self._redraw_at = -math.inf
+        # A status follows a health report within a window, so this spares the disk.
+        if not isinstance(message, Health):
+            self.save(now)
 
     def save(self, now: float) -> None:
         """Call it after any change to the bed, while the feed is connected."""
@@ -90,9 +95,9 @@ class Place:
             case Health() if fresh:
                 bed.take_health(message, now)
                 writer.note_state(now)
-            case Summary(run=str(run), seq=int(seq)):
+            case Summary(run=str(run)):
                 if fresh:
-                    bed.take_summary(run, seq, message, now)
+                    bed.take_summary(message, now)
                 writer.note_summary(run, message)
             case Alert():
                 if fresh:

@@ -13,6 +13,7 @@ MAX_BYTES = 64 * 1024
 MAX_ACTIVE = 40
 _MAX_T = 1e9
 _MAX_NAME = 128
+_MAX_DEPTH = 8
 MAX_TEXT = 800
 _EVIDENCE = ("cause", "ended_by")
 
@@ -117,10 +118,13 @@ def _bounded(message: Incoming) -> Incoming:
     if isinstance(message, Summary) and message.exam and abs(message.exam.age_s) >= _MAX_T:
         raise Unreadable
     if isinstance(message, Response):
-        if max(len(message.id or ""), len(message.joined or "")) > _MAX_NAME:
+        names = [message.id or "", *(message.joined or ())]
+        if max(map(len, names)) > _MAX_NAME or _is_deeper(message.command, _MAX_DEPTH):
             raise Unreadable
         message.text = message.text[:MAX_TEXT]
     if isinstance(message, Status):
+        if message.alerts is None and message.state == "online":
+            raise Unreadable
         times = [message.new_patient_t, message.stay_s, message.cuff_age_s, message.cuff_valid_s]
         times += [message.exam_due_s, *(exam.age_s for exam in (message.exams or {}).values())]
         times += [finding.age_s for finding in (message.findings or {}).values()]
@@ -130,6 +134,11 @@ def _bounded(message: Incoming) -> Incoming:
         for alert in message.alerts or ():
             _bounded(alert)
     return message
+
+
+def _is_deeper(value: object, depth: int) -> bool:
+    inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return depth < 0 or any(_is_deeper(each, depth - 1) for each in inside)
 
 
 def _known(priority: Priority) -> Priority:

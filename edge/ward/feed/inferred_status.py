@@ -16,6 +16,15 @@ from edge.ward.feed.inbox import MAX_ACTIVE
 Letter = Summary | Alert | Response
 
 _MODE_AFTER: dict[object, Mode] = {"standby": "standby", "resume": "learning"}
+_FOLLOWED = ("acknowledge", "admit", "new_patient", "patient", "discharge", *_MODE_AFTER)
+
+
+def is_followed(letter: Letter) -> bool:
+    """Whether it can change what is worked out here."""
+    command = getattr(letter, "command", None)
+    return not isinstance(letter, Response) or (
+        isinstance(command, dict) and command.get("type") in _FOLLOWED
+    )
 
 
 def at_death(last: Status | None, letters: Sequence[Letter], will: Status) -> Status:
@@ -66,7 +75,7 @@ def _in_stay(status: Status, stay: str | None) -> Status:
     return Status(
         **{
             key: getattr(status, key)
-            for key in ("device", "run", "state", "reason", "source", "version", "t")
+            for key in ("device", "run", "time", "state", "reason", "source", "version", "t")
         },
         stay=stay,
         mode="learning" if stay else "empty",
@@ -89,11 +98,13 @@ def _after_response(status: Status, response: Response) -> Status:
     kind = str(command.get("type"))
     if response.joined and (old := status.interrupted):
         status = structs.replace(status, stay=old.stay, label=status.label or old.label, interrupted=None)
-    status = _in_stay(status, None if kind == "discharge" else response.stay)
+    status = _in_stay(status, None if kind == "discharge" else response.stay or status.stay)
     changes: dict[str, object] = {"mode": _MODE_AFTER.get(kind, status.mode)}
     if kind == "acknowledge":
         changes["acknowledged"] = [*(status.acknowledged or ()), str(command.get("alert"))]
     if kind in ("admit", "new_patient", "patient"):
-        types = {"label": str, "child": bool, "conditions": list}
+        types = {"label": str, "child": bool}
         changes |= {key: command[key] for key, of in types.items() if isinstance(command.get(key), of)}
+        if isinstance(conditions := command.get("conditions"), list):
+            changes["conditions"] = [*map(str, conditions)]
     return structs.replace(status, **changes)

@@ -5,14 +5,14 @@ their stay.
 """
 
 from datetime import UTC, datetime
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from msgspec import Struct, structs
 
 from edge.messages import Alert, Priority, Summary
-from edge.protocol.reports import Health, Status
+from edge.protocol.reports import Health, Response, Status
 from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, Incoming
-from edge.ward.feed.inferred_status import Letter, at_death, inferred, mode_of
+from edge.ward.feed.inferred_status import Letter, at_death, inferred, is_followed, mode_of
 from edge.ward.feed.outgoing import Release
 
 # Since a window's end: one missed summary, and the 2.5 s that the next may take.
@@ -34,8 +34,7 @@ class Translator(Struct):
     # The newest summary of each run, the newest word on each alert, and the responses, since that status.
     letters: dict[str, AnySummary | AnyAlert | AnyResponse] = {}
     # Of a sender with no status: the alerts that came late or were acknowledged here, which do not sound.
-    late: list[str] = []
-    acknowledged: list[str] = []
+    quiet: dict[str, Literal["late", "acknowledged"]] = {}
 
     def take(self, message: Incoming, *, retained: bool) -> list[Translated]:
         if isinstance(message, Status | Health) and self.release == "no_status":
@@ -44,10 +43,13 @@ class Translator(Struct):
             return [Translated(self._take_status(message), not retained)]
         if isinstance(message, Health) and not retained:
             self.will = None
-        if isinstance(message, Summary | Alert):
-            message.stay = message.stay or self._unnamed_stay(message)
         translated = Translated(message, not retained)
-        if retained or not isinstance(message, Letter) or getattr(message, "command", True) is None:
+        if not isinstance(message, Letter):
+            return [translated]
+        # Only of today's units does a response with no stay mean an empty bed.
+        if not isinstance(message, Response) or self.release in ("no_status", "no_stays"):
+            message.stay = message.stay or self._unnamed_stay(message)
+        if retained or not is_followed(message):
             return [translated]
         self._keep(message)
         if self.release == "no_status":
@@ -59,7 +61,8 @@ class Translator(Struct):
         """Only for a sender with no status, which could never confirm an acknowledgement."""
         if self.release != "no_status" or not self.status:
             return None
-        self.acknowledged = [*self.acknowledged, alert_id][-_MAX_LETTERS:]
+        if alert_id in [alert.id for alert in self._known().alerts or ()]:
+            self.quiet[alert_id] = "acknowledged"
         return self._known()
 
     def _take_status(self, status: Status) -> Status:
@@ -79,10 +82,10 @@ class Translator(Struct):
         status, letters = self.status, [*self.letters.values()]
         if status and self.release == "no_status":
             known = inferred(structs.replace(status, t=None), letters)
-            quiet = {*self.late, *self.acknowledged}
-            heard = {alert.priority for alert in known.alerts or () if alert.id not in quiet}
+            acknowledged = [key for key, why in self.quiet.items() if why == "acknowledged"]
+            heard = {alert.priority for alert in known.alerts or () if alert.id not in self.quiet}
             sounding = next((priority for priority in get_args(Priority) if priority in heard), None)
-            return structs.replace(known, t=status.t, sounding=sounding, acknowledged=self.acknowledged)
+            return structs.replace(known, t=status.t, sounding=sounding, acknowledged=acknowledged)
         if status and self.release == "no_stays":
             windows = [each for each in letters if isinstance(each, Summary) and each.stay == status.stay]
             status = structs.replace(status, mode=mode_of(windows[0]) if windows else "learning")
@@ -93,32 +96,34 @@ class Translator(Struct):
 
     def _keep(self, letter: Letter) -> None:
         key = f"{letter.run} {type(letter).__name__} {getattr(letter, 'id', '')}"
-        if getattr(letter, "seq", 1) > getattr(self.letters.get(key), "seq", -1):
-            self.letters.pop(key, None)
-            self.letters[key] = letter
+        if getattr(letter, "seq", 1) <= getattr(self.letters.get(key), "seq", -1):
+            return
+        self.letters.pop(key, None)
+        self.letters[key] = letter
+        if isinstance(letter, Alert) and self.release == "no_status":
+            self.quiet.pop(letter.id, None)
+            if letter.state == "raised" and _age_s(letter) > CURRENT_S:
+                self.quiet[letter.id] = "late"
         if len(self.letters) > _MAX_LETTERS:
-            # An alert that is still raised is the last thing to forget.
-            del self.letters[
-                min(self.letters, key=lambda k: getattr(self.letters[k], "state", "") == "raised")
-            ]
+            dropped = self.letters.pop(min(self.letters, key=lambda key: self._matters(self.letters[key])))
+            self.quiet.pop(getattr(dropped, "id", ""), None)
+
+    def _matters(self, letter: Letter) -> bool:
+        """False for an alert that has come and gone, which is the first thing to forget."""
+        listed = [alert.id for alert in self.status.alerts or ()] if self.status else []
+        return not isinstance(letter, Alert) or letter.state == "raised" or letter.id in listed
 
     def _stand_for_status(self, letter: Letter) -> list[Translated]:
         """Has only a message's own date to tell a backlog by. A message with no date counts as a replay's."""
-        now, last = datetime.now(UTC), self.status
-        age_s = max((now - letter.time).total_seconds(), 0) if letter.time else 0
+        last, age_s = self.status, _age_s(letter)
         if last and last.run != letter.run:
             if age_s > CURRENT_S:
                 return []
-            last, self.late, self.acknowledged = None, [], []
-        if isinstance(letter, Alert) and letter.state == "raised":
-            self.late = [each for each in self.late[-_MAX_LETTERS:] if each != letter.id]
-            self.late += [letter.id] * (age_s > CURRENT_S)
-            if letter.id in self.acknowledged and letter.id not in [a.id for a in self._known().alerts or ()]:
-                self.acknowledged.remove(letter.id)
+            last, self.quiet = None, {}
         self.status = Status(
             device=str(letter.device),
             run=str(letter.run),
-            time=now,
+            time=datetime.now(UTC),
             state="online",
             source="live" if letter.time else "replay",
             t=max(last.t or 0 if last else 0, (letter.t or 0) + age_s),
@@ -126,14 +131,18 @@ class Translator(Struct):
         )
         return [Translated(self._known(), True)]
 
-    def _unnamed_stay(self, event: Summary | Alert) -> str:
+    def _unnamed_stay(self, event: Letter) -> str:
         new_patient_t = self.status.new_patient_t if self.status and self.status.run == event.run else None
-        return unnamed_stay(str(event.run), new_patient_t if event.t > (new_patient_t or 0) else None)
+        return unnamed_stay(str(event.run), new_patient_t if (event.t or 0) > (new_patient_t or 0) else None)
 
 
 def unnamed_stay(run: str, new_patient_t: float | None) -> str:
     """For a sender that has no stays. Each run counts as one, and so does each new patient within it."""
     return f"{run}@{float(new_patient_t or 0)}"
+
+
+def _age_s(letter: Letter) -> float:
+    return max((datetime.now(UTC) - letter.time).total_seconds(), 0) if letter.time else 0
 
 
 def _may_follow(letter: Letter, status: Status) -> bool:

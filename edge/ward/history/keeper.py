@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from edge import linux
 from edge.errors import InputError
@@ -27,13 +27,6 @@ _WRITE_EVERY_S = 0.5
 _MAX_WAITING = 50_000
 
 Change = Callable[[Store], None]
-
-
-class KnownBed(NamedTuple):
-    # All that is stored of it if there is no `state`, as in a history before version 3.
-    retired: bool
-    reports_itself: bool
-    state: str | None
 
 
 class History:
@@ -53,15 +46,13 @@ class History:
         self._boot = linux.boot_id() or secrets.token_hex(8)
         self._date_is_sure = _date_is_sure()
         self._waiting: deque[tuple[str, str | None, Change]] = deque()
-        # Only the newest state of each bed waits to be written. None forgets the bed.
-        self._states: dict[str, bytes | None] = {}
+        # What writes the newest state of each bed, or the logouts, and which of those have yet to run.
+        self._states: dict[str, Change] = {}
+        self._unsaved: set[str] = set()
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._store = self._open()
-        self.secret = self._store.secret
         # As they were at the last stop.
-        self.beds = {name: KnownBed(*rest) for name, *rest in self._store.db.execute("SELECT * FROM beds")}
-        # The date at which each login that has logged out did so, by its id.
-        self.logouts: dict[str, float] = dict(self._store.db.execute("SELECT * FROM logouts"))
+        self.secret, self.beds, self.logouts = self._store.secret, self._store.beds, self._store.logouts
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
@@ -88,12 +79,18 @@ class History:
         elif not self.problem:
             self._report("the disk is too slow")
 
-    def keep_bed(self, bed: str, state: bytes | None) -> None:
-        self._states[bed] = state
+    def keep_bed(self, bed: str, state: bytes) -> None:
+        self._states[bed] = lambda store: store.set_bed(bed, state)
+        self._unsaved.add(bed)
+
+    def forget_bed(self, bed: str) -> None:
+        self._states.pop(bed, None)
+        self.keep(bed, None, lambda store: store.forget_bed(bed))
 
     def keep_logouts(self, logouts: dict[str, float]) -> None:
         """In place of those that are stored. This waits for the disk."""
-        self.keep("", None, lambda store: store.set_logouts(logouts))
+        self._states[""] = lambda store: store.set_logouts(logouts)
+        self._unsaved.add("")
         self.write()
 
     @property
@@ -103,35 +100,39 @@ class History:
     def write(self) -> None:
         """What cannot be written waits for the next try."""
         with self._lock:
-            if not self._waiting and not self._states:
+            if not self._waiting and not self._unsaved:
                 return
-            batch, states = self._waiting.copy(), {bed: self._states.pop(bed) for bed in [*self._states]}
+            batch, states = [*self._waiting.copy()], self._unsaved.copy()
+            self._unsaved -= states
             self._date_is_sure = _date_is_sure()
             try:
-                with self._store.db:
-                    for _, _, change in batch:
-                        # One message that cannot be stored must not hold up all that follow it.
-                        with contextlib.suppress(ValueError, OverflowError, RecursionError):
-                            change(self._store)
-                    for bed, state in states.items():
-                        self._store.set_bed(bed, state)
-                    self._store.trim(self._quota_bytes)
-                    for bed, stay in {bed: stay for bed, stay, _ in batch}.items():
-                        if stay is None:
-                            self.glances.pop(bed, None)
-                        else:
-                            self.glances[bed] = glance_of(Past(self._store, bed, stay), stay, self.clock())
+                self._commit(batch, states)
             except sqlite3.Error as error:
-                for bed, state in states.items():
-                    self._states.setdefault(bed, state)
+                self._unsaved |= states
                 self._report(str(error))
-                if _is_damage(error):
-                    with contextlib.suppress(InputError):
+                with contextlib.suppress(InputError, sqlite3.Error):
+                    if _is_damage(error):
                         self._store = self._open(damaged=self._store)
+                        self._unsaved |= self._states.copy().keys()
+                    # A state is written over the last, so a full disk may still have room for it.
+                    self._commit([], self._unsaved.copy())
                 return
             for _ in batch:
                 self._waiting.popleft()
             self.problem = None
+
+    def _commit(self, batch: list[tuple[str, str | None, Change]], states: set[str]) -> None:
+        with self._store.db:
+            for change in [*(change for _, _, change in batch), *filter(None, map(self._states.get, states))]:
+                # One message that cannot be stored must not hold up all that follow it.
+                with contextlib.suppress(ValueError, OverflowError, RecursionError):
+                    change(self._store)
+            self._store.trim(self._quota_bytes)
+            for bed, stay in {bed: stay for bed, stay, _ in batch}.items():
+                if stay is None:
+                    self.glances.pop(bed, None)
+                else:
+                    self.glances[bed] = glance_of(Past(self._store, bed, stay), stay, self.clock())
 
     @contextlib.contextmanager
     def reading(self, bed: str) -> Iterator[Past]:

@@ -4,6 +4,7 @@ import secrets
 import sqlite3
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
@@ -62,6 +63,13 @@ COMMIT;
 """
 
 
+class KnownBed(NamedTuple):
+    # All that is stored of it if there is no `state`, as in a history before version 3.
+    retired: bool
+    reports_itself: bool
+    state: str | None
+
+
 class Store:
     """The caller commits, and keeps two threads from using it at once."""
 
@@ -82,6 +90,9 @@ class Store:
                 self.db.executescript(_FROM_2)
             self.db.executescript("PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4000000")
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
+            self.beds = {name: KnownBed(*rest) for name, *rest in self.db.execute("SELECT * FROM beds")}
+            # The date at which each login that has logged out did so, by its id.
+            self.logouts: dict[str, float] = dict(self.db.execute("SELECT * FROM logouts"))
             # Ages carry on from the newest here, so that a date that went back cannot make the new look old.
             newest, own = self._one("SELECT coalesce(max(age_from + last_t), 0) FROM parts"), clocks()
             self._booted = max(own.date, newest) - own.now
@@ -89,12 +100,12 @@ class Store:
             self.db.close()
             raise
 
-    def set_bed(self, bed: str, state: bytes | None) -> None:
-        if state is None:
-            self.db.execute("DELETE FROM beds WHERE bed = ?", (bed,))
-        else:
-            query = "INSERT INTO beds VALUES (?1, 0, 0, ?2) ON CONFLICT DO UPDATE SET state = ?2"
-            self.db.execute(query, (bed, state.decode()))
+    def set_bed(self, bed: str, state: bytes) -> None:
+        query = "INSERT INTO beds VALUES (?1, 0, 0, ?2) ON CONFLICT DO UPDATE SET state = ?2"
+        self.db.execute(query, (bed, state.decode()))
+
+    def forget_bed(self, bed: str) -> None:
+        self.db.execute("DELETE FROM beds WHERE bed = ?", (bed,))
 
     def set_logouts(self, logouts: dict[str, float]) -> None:
         self.db.execute("DELETE FROM logouts")
@@ -104,9 +115,9 @@ class Store:
         query = "INSERT INTO stays VALUES (?1, ?2, ?3, NULL) ON CONFLICT DO UPDATE SET label = ?3"
         self.db.execute(query, (bed, stay, label))
 
-    def join_stay(self, bed: str, stay: str, whole: str) -> None:
+    def join_stays(self, bed: str, stays: list[str], whole: str) -> None:
         query = "INSERT INTO stays VALUES (?1, ?2, NULL, ?3) ON CONFLICT DO UPDATE SET joined = ?3"
-        self.db.execute(query, (bed, stay, whole))
+        self.db.executemany(query, [(bed, stay, whole) for stay in stays])
 
     def hear_run(self, bed: str, run: str, clock: RunClock, *, replay: bool) -> None:
         assert clock.origin is not None

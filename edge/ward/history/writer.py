@@ -77,7 +77,7 @@ class HistoryWriter:
         if command.get("type") in ("admit", "new_patient", "patient") and isinstance(label, str):
             self._keep(lambda store: store.set_label(name, stay, label or None))
         if joined := response.joined:
-            self._keep(lambda store: store.join_stay(name, joined, stay))
+            self._keep(lambda store: store.join_stays(name, joined, stay))
 
     def note_own(self, sent: Sent) -> None:
         """A command that was given here, as it stands."""

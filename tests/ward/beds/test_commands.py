@@ -103,3 +103,26 @@ def test_a_late_refusal_takes_the_place_of_no_answer(ward):
     unit.answer(*ward.sent(), ok=False, text="Too late.", error="stale")
     assert states(ward) == ["refused"]
     assert [entry.text for entry in ward.board.detail("bed-1").history] == ["Too late."]
+
+
+def test_a_resume_that_is_given_again_after_a_mark_is_one_resume(ward):
+    ward.live(stay="s")
+    for command in {"kind": "resume"}, {"kind": "mark", "text": "Back"}, {"kind": "resume"}:
+        ward.give(**command)
+    first, _, copy = ward.sent()
+    assert first == copy
+
+
+def test_a_cuff_pressure_that_comes_back_after_another_is_sent_anew(ward):
+    ward.live(stay="s")
+    for mean in 70, 110, 70:
+        ward.give("cuff", mean_mmhg=mean)
+    assert len({each["id"] for each in ward.sent()}) == 3
+
+
+def test_a_retry_is_not_sent_to_the_next_patient(ward):
+    unit = ward.live(stay="s")
+    ward.give("cuff", mean_mmhg=70, id="lost")
+    unit.status(stay="next")
+    ward.give("cuff", mean_mmhg=70, id="lost")
+    assert len(ward.sent()) == 1

@@ -1,5 +1,7 @@
 """Whatever a screen showed before the server's restart, it shows after."""
 
+import json
+
 import pytest
 
 from edge import linux
@@ -47,7 +49,7 @@ def test_after_the_machine_s_restart_nothing_is_current_until_the_unit_is_heard(
     ward.history.write()
     monkeypatch.setattr(linux, "boot_id", lambda: "the next boot")
     ward = Ward(tmp_path, now=10.0)
-    assert shown(ward) == ("Unit silent", "A.B.", ["Plateau wave"], "high")
+    assert shown(ward) == ("Waiting for data", "A.B.", ["Plateau wave"], "high")
     assert ward.tile().reading is None and ward.tile().heard_at < 0
     # However long the machine was really off.
     ward.sender(stay="s", t=101).window(20, seq=9)
@@ -113,3 +115,46 @@ def test_a_retired_bed_returns_if_it_is_newly_expected_and_is_named_if_it_always
     ward = restarted(ward, tmp_path, expected=["bed-1"])
     assert (ward.board.view().retired, ward.tile().expected) == (["bed-1"], True)
     assert "bed-1 is expected, but was retired" in caplog.text
+
+
+def test_a_unit_that_was_well_has_a_moment_to_be_heard_and_is_then_missed(tmp_path):
+    (ward := Ward(tmp_path)).live()
+    ward = restarted(ward, tmp_path, 300)
+    assert shown(ward) == ("Waiting for data", None, [], None)
+    ward.wait(24)
+    assert shown(ward) == ("Unit silent", None, [], "medium")
+
+
+def test_a_full_disk_still_takes_a_state_that_fits_where_the_last_one_was(tmp_path):
+    ward = Ward(tmp_path)
+    unit = ward.sender(stay="before")
+    unit.alert()
+    unit.window()
+    with ward.history.reading("bed-1") as past:
+        past._db.execute("PRAGMA max_page_count = 1")
+    for _ in range(300):
+        ward.wait(10)
+        unit.window()
+    unit.stay, unit.state = "s", {"label": "A.B."}
+    unit.alert()
+    unit.status()
+    unit.will()
+    ward.history.write()
+    assert ward.history.problem
+    assert shown(restarted(ward, tmp_path)) == ("Unit offline", "A.B.", ["Plateau wave"], "high")
+
+
+def test_a_response_of_a_strange_shape_does_not_spoil_what_is_stored(tmp_path):
+    unit = in_a_wave(ward := Ward(tmp_path))
+    ward.wait(1)
+    unit.obey("patient", conditions=[{"name": "new"}])
+    unit.obey("admit", deep=json.loads("[" * 200 + "]" * 200))
+    unit.will()
+    assert shown(restarted(ward, tmp_path)) == ("Unit offline", "A.B.", ["Plateau wave"], "high")
+
+
+def test_the_farewell_of_a_second_unit_with_this_name_is_not_what_was_last_known(ward):
+    unit = in_a_wave(ward)
+    ward.sender(run="other", stay="z").status(state="offline", reason="stopped", label="Z.")
+    unit.will()
+    assert shown(ward) == ("Unit offline", "A.B.", ["Plateau wave"], "high")

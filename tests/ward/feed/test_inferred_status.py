@@ -40,3 +40,21 @@ def test_a_unit_s_own_status_takes_over_and_it_alone_can_acknowledge(ward):
     unit.status(alerts=[], sounding=None)
     assert ward.tile().alerts == []
     assert not ward.give("acknowledge", alert="r1-plateau_wave").answered and ward.sent()
+
+
+def test_an_alert_sounds_anew_under_its_old_id_and_a_late_copy_does_not_quieten_it(ward):
+    unit = ward.sender()
+    unit.alert(time=date())
+    ward.give("acknowledge", alert="r1-plateau_wave")
+    unit.alert(state="cleared", time=date())
+    unit.alert(time=date())
+    unit.alert(seq=3, time=date(30))
+    unit.obey("patient", child=True)
+    assert (ward.tile().sound, ward.tile().alerts[0].acknowledged) == ("high", False)
+
+
+def test_a_status_that_does_not_list_the_alerts_hides_none(ward):
+    unit = ward.sender()
+    unit.alert()
+    unit.status(alerts=None)
+    assert ([alert.title for alert in ward.tile().alerts], ward.tile().sound) == (["Plateau wave"], "high")

@@ -183,6 +183,6 @@ def test_the_minutes_after_a_power_cut_join_the_stay_that_is_carried_on_with(war
     assert (ward.tile().interrupted.alerts, ward.trend()) == (["Plateau wave"], [20])
     ward.wait(10)
     unit.stay = "old"
-    unit.answer({"type": "resume", "id": "r"}, joined="interim")
+    unit.answer({"type": "resume", "id": "r"}, joined=["interim"])
     unit.window(30)
     assert (ward.trend(), len(ward.board.detail("bed-1").stays)) == ([12, 20, 30], 1)

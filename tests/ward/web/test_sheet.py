@@ -98,7 +98,7 @@ def test_after_a_power_cut_neither_sheet_is_sure_until_staff_join_them(bed_view,
     open_sheet(page, "new")
     facts(page, "ONLY PART OF A STAY", "(A.B.), in which these were active: Plateau wave")
     after.stay, after.state = "s", {"label": "A.B."}
-    after.send("response", id="r", ok=True, text="Done.", command={"type": "resume"}, joined="new")
+    after.send("response", id="r", ok=True, text="Done.", command={"type": "resume"}, joined=["new"])
     after.window()
     see(page, "#sheet-title", "A.B.")
     assert "STAY" not in facts(page, "Recorded")
