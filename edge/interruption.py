@@ -34,12 +34,19 @@ class SetAside(Struct):
     @property
     def report(self) -> Interrupted:
         kinds = dict.fromkeys(alert.kind for alert in _alerts(self.state) if alert.kind != "confirm_patient")
-        return Interrupted(self.state.stay.id or "", self.label, [*kinds])
+        stay = self.state.stay
+        return Interrupted(stay.id or "", self.label, [*kinds], stay.child, stay.conditions)
 
     @property
     def priority(self) -> Priority | None:
-        """The question stands in for the alerts about the patient, so it sounds as the gravest did."""
-        return next((alert.priority for alert in _alerts(self.state) if alert.kind not in TECHNICAL), None)
+        """The question sounds as the gravest alert about the patient did.
+
+        It is at least medium if the unit is now judging a child as an adult, or ignoring a condition.
+        """
+        priorities = [alert.priority for alert in _alerts(self.state) if alert.kind not in TECHNICAL]
+        if self.state.stay.child or self.state.stay.conditions:
+            priorities.append("medium")
+        return min(priorities, key=get_args(Priority).index, default=None)
 
 
 def set_aside(last: Snapshot, downtime_s: float | None, earlier: SetAside | None) -> SetAside | None:
@@ -62,6 +69,9 @@ def set_aside(last: Snapshot, downtime_s: float | None, earlier: SetAside | None
         sick = {look.place for look in patient.looks(stay.profile, Analysis()) if look.flow in ALERTING}
         patient.screen = {place: findings for place, findings in patient.screen.items() if place in sick}
         patient.exams.done = [exam for exam in patient.exams.latest if exam.side in sick]
+        for exam in patient.exams.done:
+            # It would go into the ward's log at a time that is made up.
+            exam.is_published = True
         patient.pass_time(_UNKNOWN_DOWNTIME_S)
     return aside
 

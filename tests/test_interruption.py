@@ -137,7 +137,7 @@ def test_the_resume_that_ends_a_standby_only_brings_the_question_back(cut, ann):
     unit.ask("standby")
     assert (unit.status.interrupted.stay, unit.active) == ("a", {})
     assert (unit.wait(90).ask("resume").joined, unit.status.stay) == (None, "b")
-    assert "power was cut" in unit.active["confirm_patient"].text and unit.status.sounding == "low"
+    assert "power was cut" in unit.active["confirm_patient"].text and unit.status.sounding == "medium"
     assert unit.ask("resume").stay == "a"
 
 
@@ -146,7 +146,8 @@ def test_the_question_and_what_was_entered_outlast_a_second_cut(cut, ann, off_s)
     first = cut(ann)
     first.ask("patient", label="Ann B")
     unit = cut(first.wait(20), "c", off_s)
-    assert unit.status.interrupted == Interrupted("a", "Ann", []) and unit.status.sounding == "low"
+    assert unit.status.interrupted == Interrupted("a", "Ann", [], False, ["open_drain"])
+    assert unit.status.sounding == "medium"
     answer = unit.ask("resume")
     assert (answer.stay, answer.joined[0], unit.status.label, unit.active) == ("a", "b", "Ann B", {})
 

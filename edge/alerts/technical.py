@@ -18,8 +18,8 @@ _TECHNICAL = re.compile(r"[/_=]|\b(config|baud|column|chip|port|MISO|converter|s
 _QUESTIONS: dict[Doubt, str] = {
     "restart": "the unit has restarted",
     "power_cut": (
-        "the power was cut or switched off. The last patient's label, limits, calibration and alerts are set "
-        "aside, and the unit has started afresh"
+        "the power was cut or switched off. The last patient's label, conditions, limits, calibration and "
+        "alerts are set aside, and the unit has started afresh, as for an adult"
     ),
     "no_signal": "the sensors were off, or found no pulse, for a minute or more",
     "pulse_in_standby": "there is a pulse, but the unit is in standby and gives no alerts",

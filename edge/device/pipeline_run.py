@@ -24,6 +24,7 @@ _JOINED = (
     "The earlier stay goes on, with its label, limits and alerts. What was entered since the power cut "
     "is kept, and replaces what was there. Any cuff pressure or examination from before it must be repeated."
 )
+_ASKED_AGAIN = "Monitoring goes on. Now say whether this is the patient from before the power cut."
 
 
 class PipelineRun:
@@ -100,12 +101,16 @@ class PipelineRun:
             command = let_through(received, now, self.recent)
         except Rejected as no:
             return structs.replace(response, id=no.command_id, error=no.error, text=str(no), detail=no.detail)
+        meant_for, command = command.stay, structs.replace(command, stay=UNSET)
         stay, step = self._stay, Obey(round(t, 5), command)
         try:
+            if meant_for not in (UNSET, stay or ""):
+                raise InputError("This bed's patient changed before the command came. Look again.")
             if isinstance(command, Resume) and (aside := self._asked_about):
                 response.joined, text = [*aside.joined, stay or ""], self._take_up(aside, step)
             else:
                 text = self._obey(step)
+                text = _ASKED_AGAIN if isinstance(command, Resume) and self.set_aside else text
         except InputError as error:
             return structs.replace(response, id=command.id, error="refused", text=str(error))
         response = structs.replace(

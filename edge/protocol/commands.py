@@ -23,6 +23,8 @@ class _Command(Struct, kw_only=True, frozen=True, tag_field="type", forbid_unkno
     time: Annotated[datetime, Meta(tz=True)]
     # Who gave it, for the record.
     by: Annotated[str, Meta(max_length=64)] | None = None
+    # The stay that it is meant for, or "" for an empty bed. It is refused in any other.
+    stay: Annotated[str, Meta(max_length=128)] | UnsetType = UNSET
 
 
 class Acknowledge(_Command, kw_only=True, frozen=True, tag="acknowledge"):

@@ -34,6 +34,8 @@ class Interrupted(Struct):
     label: str | None
     # The kinds of alert that were active in it, the gravest first.
     alerts: list[AlertKind]
+    child: bool = False
+    conditions: list[Condition] = []
 
 
 class Status(Report, kw_only=True, tag="status"):

@@ -71,7 +71,7 @@ def test_a_unit_that_is_not_there_is_named(broker, monkeypatch):
         (["bed/#", "resume"], "DEVICE must be"),
         (["bed", "reboot"], "The commands are"),
         (["bed", "cuff", "90"], "not KEY=VALUE"),
-        (["bed", "cuff", "mean=90"], "cuff takes by, mean_mmhg"),
+        (["bed", "cuff", "mean=90"], "cuff takes by, stay, mean_mmhg"),
         (["bed", "cuff", "sys_mmhg=70", "dia_mmhg=120"], "must be above"),
         (["bed", "cuff", "sys_mmhg=120"], "both sys_mmhg and dia_mmhg"),
         (["bed", "patient", "conditions=drain"], "are craniectomy, open_drain"),

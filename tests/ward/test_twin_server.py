@@ -143,3 +143,23 @@ def test_a_restarted_server_shows_what_its_twin_does_and_each_command_as_it_went
             assert ours[2][bed] == twin_s[2][bed], f"step {step}"
         assert ours[:2] == twin_s[:2]
     assert (logs, told) == (twin_logs, twin_told)
+
+
+def test_a_command_that_waits_behind_an_admission_is_not_obeyed_for_the_new_patient():
+    with World(None, ["bed-1"]).running() as world:
+        world.units["bed-1"].stalled_until = world.now + 15
+        world.give("bed-1", {"type": "admit", "label": "Eve"})
+        world.give("bed-1", {"type": "standby"})
+        world.wait(10)
+        tile = world.server.tile()
+        assert (tile.label, tile.mode, len(world.units["bed-1"].obeyed)) == ("Eve", "learning", 1)
+
+
+def test_the_question_after_a_power_cut_names_what_no_longer_applies():
+    with World(None, ["bed-1"]).running() as world:
+        world.give("bed-1", {"type": "admit", "child": True, "conditions": ["balloon_pump"]})
+        world.units["bed-1"].die()
+        world.units["bed-1"].start(has_clock=False)
+        world.wait(2)
+        tile = world.server.tile()
+        assert (tile.interrupted.patient, tile.sound) == (["Child", "Balloon pump"], "medium")

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from edge.protocol.commands import Acknowledge, Command
+from edge.protocol.commands import MAX_AGE_S, Acknowledge, Command
 from edge.protocol.unlikely import doubt_about
 from edge.ward.beds.bed import Bed
 from edge.ward.beds.board import Board
@@ -30,13 +30,12 @@ class Unlikely(NotSent):
 def give(board: Board, feed: CommandSender, name: str, fields: dict[str, object]) -> Sent:
     """Raises KeyError for an unknown bed, and ValueError for what is no command.
 
-    `fields` are a command's, and perhaps the `stay` that the page was showing and `question_unlikely`.
-    A command that repeats another's `id`, or repeats one that went unanswered, is that command.
+    `fields` are a command's, and perhaps `question_unlikely`, the `stay` that the page was showing, and when
+    it was `given_at` on the viewer's clock. One that repeats another's `id`, or repeats one that went
+    unanswered, is that command.
     """
-    question, command_id = (
-        fields.pop("question_unlikely", False) is True,
-        fields.pop("id", secrets.token_hex(8)),
-    )
+    question = fields.pop("question_unlikely", False) is True
+    command_id, given_at = fields.pop("id", secrets.token_hex(8)), fields.pop("given_at", None)
     with board.holding(name) as (place, now):
         bed, ledger = place.bed, place.bed.ledger
         sent = ledger.find(command_id)
@@ -51,7 +50,11 @@ def give(board: Board, feed: CommandSender, name: str, fields: dict[str, object]
             return sent
         if not isinstance(command_id, str) or not 0 < len(command_id) <= 64:
             raise NotSent("its id must be a text of 1 to 64 letters")
-        sent = Sent(id=command_id, fields=fields, stay=bed.stay, at=now, time=_unit_time(bed, now))
+        # Its minute counts from the tap, since a network can hold a request up for longer.
+        at = min(given_at, now) if isinstance(given_at, int | float) else now
+        if now - at >= MAX_AGE_S:
+            raise NotSent("it took over a minute to get here. Give it again if it is still wanted")
+        sent = Sent(id=command_id, fields=fields, stay=bed.stay, at=at, time=_unit_time(bed, at))
         if fields.keys() == {"type", "by"} and fields["type"] in _LOCAL:
             sent.answered = _do_here(place, fields["type"], now, broker_up=not feed.problem)
         else:
@@ -85,7 +88,9 @@ def _send(place: Place, feed: CommandSender, sent: Sent, *, question: bool) -> N
 
 
 def _command(sent: Sent) -> Command:
-    command: Command = msgspec.convert(sent.fields | {"id": sent.id, "time": sent.time}, Command)
+    command: Command = msgspec.convert(
+        sent.fields | {"id": sent.id, "time": sent.time, "stay": sent.stay or ""}, Command
+    )
     return command
 
 

@@ -124,7 +124,7 @@ def _restored(name: str, history: History, now: float) -> tuple[Bed, Translator]
             return saved.bed, saved.translator
     # What a broker has kept for a viewer comes before any status, and must not pass for a sender of none.
     translator = Translator("present" if known and known.reports_itself else "no_status")
-    bed = Bed(name=name, waiting_since=now, listened_at=now)
+    bed = Bed(name=name, seen=known is not None, waiting_since=now, listened_at=now)
     if known and known.retired:
         bed.retired = bed.expected = True
     return bed, translator

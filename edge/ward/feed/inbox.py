@@ -53,7 +53,7 @@ else:
         conditions=list[str] | None,
         exams=dict[SideName, AnyExam] | None,
         findings=dict[Place, _widened(Finding, flow=str)] | None,
-        interrupted=_widened(Interrupted, alerts=list[str]) | None,
+        interrupted=_widened(Interrupted, alerts=list[str], conditions=list[str]) | None,
     )
     AnyResponse = _widened(Response, error=str | None, command=dict[str, object] | None)
 _KINDS: dict[str, type] = {

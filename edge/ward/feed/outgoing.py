@@ -28,7 +28,9 @@ def encode(command: Command, release: Release) -> bytes:
         command = _in_first_form(command)
     fields = {key: value for key, value in msgspec.to_builtins(command).items() if value is not None}
     if isinstance(command, Admit):
-        fields = {key: value for key, value in fields.items() if value}
+        fields = {key: value for key, value in fields.items() if value or key == "stay"}
+    if release != "present":
+        fields.pop("stay", None)
     return msgspec.json.encode(fields)
 
 

@@ -101,8 +101,8 @@ class Store:
             raise
 
     def set_bed(self, bed: str, state: bytes) -> None:
-        query = "INSERT INTO beds VALUES (?1, 0, 0, ?2) ON CONFLICT DO UPDATE SET state = ?2"
-        self.db.execute(query, (bed, state.decode()))
+        """Unlike an update, this frees the old state's room first."""
+        self.db.execute("REPLACE INTO beds VALUES (?, 0, 0, ?)", (bed, state.decode()))
 
     def forget_bed(self, bed: str) -> None:
         self.db.execute("DELETE FROM beds WHERE bed = ?", (bed,))

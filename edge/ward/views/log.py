@@ -110,7 +110,7 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
 def _alert(at: float, alert: Alerted, until: float | None, end: Alerted, active: bool) -> Entry:
     ending = "closed" if alert.kind == "confirm_patient" else "ended"
     ending = "no longer watched" if end.unwatched else ending
-    ending = "ended by staff, not by recovery" if end.retracted else ending
+    ending = "ended, but not by recovery" if end.retracted else ending
     return Entry(
         at=at,
         kind="alert",

@@ -63,8 +63,9 @@ class SetAside(Struct):
 
     stay: str
     label: str | None
-    # The titles of the alerts that were active in it.
+    # The titles of the alerts that were active in it, and the names of what was known of its patient.
     alerts: list[str]
+    patient: list[str]
 
 
 class Tile(Struct, kw_only=True):
@@ -187,7 +188,12 @@ def _set_aside(bed: Bed) -> SetAside | None:
     if not bed.status or not (old := bed.status.interrupted):
         return None
     titles = [wording.title(kind) for kind in old.alerts[:MAX_ACTIVE]]
-    return SetAside(old.stay, old.label and printable(old.label, 40), titles)
+    return SetAside(
+        old.stay,
+        old.label and printable(old.label, 40),
+        titles,
+        [*wording.patient(old.child, old.conditions)],
+    )
 
 
 def _commands(bed: Bed, now: float) -> list[Given]:
@@ -256,7 +262,7 @@ def _notes(bed: Bed, glance: Glance, now: float, *, current: bool) -> list[str]:
         if (
             alert.priority == "high"
             and not alert.retracted
-            and alert.kind not in active
+            and alert.kind not in (*active, "confirm_patient")
             and now - at < _RECENT_S
         ):
             ending = "was still active" if alert.unwatched else "ended"

@@ -3,7 +3,7 @@
 import pytest
 
 from edge.ward.beds import commands
-from tests.ward.senders import Ward
+from tests.ward.senders import Ward, date
 
 
 def log(ward):
@@ -126,3 +126,12 @@ def test_a_retry_is_not_sent_to_the_next_patient(ward):
     unit.status(stay="next")
     ward.give("cuff", mean_mmhg=70, id="lost")
     assert len(ward.sent()) == 1
+
+
+def test_a_command_s_minute_counts_from_the_tap(ward):
+    unit = ward.live(stay="s")
+    unit.status(time=date())
+    with pytest.raises(commands.NotSent, match="over a minute"):
+        ward.give("standby", given_at=ward.now - 80)
+    ward.give("standby", given_at=ward.now - 50)
+    assert ward.sent()[0]["time"] < date(45)

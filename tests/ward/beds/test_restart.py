@@ -128,8 +128,9 @@ def test_a_unit_that_was_well_has_a_moment_to_be_heard_and_is_then_missed(tmp_pa
 def test_a_full_disk_still_takes_a_state_that_fits_where_the_last_one_was(tmp_path):
     ward = Ward(tmp_path)
     unit = ward.sender(stay="before")
-    unit.alert()
+    unit.alert(text="A longer state. " * 40)
     unit.window()
+    unit.will()
     with ward.history.reading("bed-1") as past:
         past._db.execute("PRAGMA max_page_count = 1")
     for _ in range(300):

@@ -84,6 +84,14 @@ def test_the_third_format_opens_whole(tmp_path):
     assert "failed" in [entry.kind for entry in ward.board.detail("bed-1").history]
 
 
+def test_a_bed_that_the_second_format_knew_sounds_if_its_unit_is_dead(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.executescript((Path(__file__).parent / "samples" / "history-2.sql").read_text())
+    ward = Ward(tmp_path)
+    ward.sender().send("status", retained=True, state="offline", source="live", t=None)
+    assert (ward.tile().headline, ward.tile().sound) == ("Unit offline", "medium")
+
+
 def test_a_bed_that_was_retired_in_the_second_format_stays_retired(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
         db.executescript((Path(__file__).parent / "samples" / "history-2.sql").read_text())

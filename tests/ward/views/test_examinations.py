@@ -113,7 +113,13 @@ def test_a_moved_probe_is_named_by_one_tap(ward, bed_view):
     see(bed_view, "#bed-tile .flows", "Side not known: normal flow")
     with bed_view.expect_request(lambda request: request.method == "POST") as sent:
         bed_view.locator("#active").get_by_role("button", name="Right", exact=True).click()
-    assert sent.value.post_data_json == {"type": "examine", "side": "right", "stay": "s", "id": ANY}
+    assert sent.value.post_data_json == {
+        "type": "examine",
+        "side": "right",
+        "stay": "s",
+        "id": ANY,
+        "given_at": ANY,
+    }
 
 
 def test_the_count_runs_between_the_unit_s_steps_then_waits_and_a_failed_look_says_so(ward, bed_view):
@@ -197,7 +203,10 @@ def test_false_gets_through_and_an_earlier_release_gets_nothing_that_it_would_re
     unit.window()
     ward.give("admit", child=False, conditions=[])
     sent = [{k: v for k, v in each.items() if k not in ("v", "id", "time")} for each in ward.sent()]
-    assert sent == [{"type": "patient", "by": "Sam", "child": False}, {"type": "admit", "by": "Sam"}]
+    assert sent == [
+        {"type": "patient", "by": "Sam", "stay": "s", "child": False},
+        {"type": "admit", "by": "Sam"},
+    ]
     assert (ward.tile().examinations, ward.board.detail("bed-1").present.conditions) == (None, {})
     for fields in {"type": "examine"}, {"type": "admit", "conditions": ["vasospasm"]}:
         with pytest.raises(ValueError, match="release cannot"):

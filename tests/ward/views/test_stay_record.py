@@ -110,7 +110,7 @@ def test_an_alert_that_a_limit_ended_or_that_has_no_end_is_no_recovery(ward):
     unit.alert("cpp_low", "cleared", evidence={"ended_by": "limits"})
     unit.status(alerts=[])
     ended, unended, _ = ward.board.detail("bed-1").history
-    assert ended.title == "CPP low (ended by staff, not by recovery)"
+    assert ended.title == "CPP low (ended, but not by recovery)"
     assert unended.text.endswith("Its end was not recorded.")
 
 

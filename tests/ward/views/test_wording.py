@@ -173,7 +173,7 @@ RANGES = {
     "hysteresis": (0,),
     **dict.fromkeys(("delay_s", "clear_delay_s"), (0, 300)),
 }
-PAGES_OWN = ("v", "id", "time", "by", "alert", "entry")
+PAGES_OWN = ("stay", "v", "id", "time", "by", "alert", "entry")
 
 
 def complaint_about(fields):

@@ -1,6 +1,6 @@
 """What the page names, blinks and says of a bed that sounds, is lost or is retired."""
 
-from tests.ward.looking import see
+from tests.ward.looking import fill_in, see
 
 # The frame's shadow on each half of the blink.
 SHADOWS = """(node) => [true, false].map((lit) => {
@@ -99,3 +99,23 @@ def test_a_retired_bed_is_listed_keeps_its_sheet_and_can_be_brought_back(bed_vie
     page.click("#restore")
     see(page, "#answer.done", "back on the page")
     see(page, "#bed-tile .state", "Unit offline")
+
+
+def test_a_confirmation_names_the_red_alert_of_a_stay_that_is_set_aside_or_lost(bed_view, ward):
+    unit = ward.sender("bed", stay="s")
+    unit.state = {"interrupted": {"stay": "old", "label": "Fay", "alerts": ["flow_critical"], "child": True}}
+    unit.alert("confirm_patient")
+    unit.window()
+    fill_in(bed_view, "Discharge")
+    see(
+        bed_view,
+        "#discharge .still-active",
+        "Fay (Child: not applied until you answer), with Critical flow active.",
+    )
+    unit.state = {}
+    unit.alert()
+    unit.status()
+    unit.will()
+    bed_view.click("#cancel")
+    fill_in(bed_view, "Retire bed")
+    see(bed_view, "#retire .still-active", "Last known, and no longer watched if you go on: Plateau wave.")

@@ -91,7 +91,7 @@ export async function send(what, { question_unlikely, ...fields }, begunAt = per
   const options = {
     method: "POST",
     headers: { "Content-Type": "application/json" },
-    body: JSON.stringify({ ...fields, question_unlikely, id: command.id, stay: tile.stay }),
+    body: JSON.stringify({ ...fields, question_unlikely, id: command.id, stay: tile.stay, given_at: serverNow() }),
   };
   const reply = request(`/api/beds/${tile.name}`, options, REQUEST_MS).catch(() => null);
   redraw();

@@ -3,6 +3,7 @@
 import { refuse, send } from "./answers.js";
 import { byId, capital, element, fill, minus, setText } from "./dom.js";
 import { isUnit } from "./news.js";
+import { setAsideWords } from "./tiles.js";
 
 const SILENCE_S = 120;
 const LINES = { abp: "Arterial line", icp: "ICP line" };
@@ -77,9 +78,13 @@ export function drawControls(shownTile, shownPresent) {
   setText(byId("controls").querySelector("[data-opens=admit]"), tile.mode === "empty" ? "Admit" : "New patient");
   byId("to-sheet").href = `#${tile.name}/sheet`;
   byId("to-sheet").hidden = tile.mode === "empty";
-  const grave = tile.alerts.filter(({ priority }) => priority === "high").map(({ title }) => title);
+  const grave = tile.alerts.filter(({ kind, priority }) => priority === "high" && kind !== "confirm_patient").map(({ title }) => title);
+  const warnings = [
+    grave.length && `${tile.alerts_current ? "Still active" : "Last known"}, and no longer watched if you go on: ${grave.join(", ")}.`,
+    tile.interrupted && `${setAsideWords(tile)}.`,
+  ];
   for (const warning of dialog.querySelectorAll(".still-active")) {
-    setText(warning, grave.length ? `Still active, and no longer watched if you go on: ${grave.join(", ")}.` : "");
+    setText(warning, warnings.filter(Boolean).join(" "));
   }
   byId("admit-warning").hidden = tile.mode === "empty";
   fill(byId("admit").querySelector(".conditions"), present?.conditions, () => conditionBoxes([]));
@@ -105,6 +110,7 @@ function question(form, doubt) {
   questioned = !!doubt;
   setText(byId("dialog-answer"), doubt && `${doubt} Nothing was sent. Correct it, or say that it is right.`);
   byId("confirm").disabled = false;
+  setText(byId("cancel"), "Cancel");
   setText(byId("confirm"), doubt ? "Yes, it is right" : form.dataset.verb);
 }
 
@@ -171,6 +177,8 @@ dialog.onsubmit = async (event) => {
   if (fault) return;
   own.sending = byId("confirm").disabled = true;
   setText(byId("confirm"), "Waiting…");
+  // What has been sent cannot be called back.
+  setText(byId("cancel"), "Close");
   const { state, text, unlikely } = await send(capital(form.id), { type: form.id, ...keys, question_unlikely: !questioned }, own.at);
   own.sending = false;
   if (own !== opened) return;

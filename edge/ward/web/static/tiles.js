@@ -72,8 +72,9 @@ export const needsAttention = (tile) =>
 
 export function setAsideWords({ interrupted }) {
   if (!interrupted) return "";
-  const { label, alerts } = interrupted;
-  return `Before the power cut: ${label ?? "a patient with no label"}${alerts.length ? `, with ${alerts.join(" and ")} active` : ""}`;
+  const { label, alerts, patient } = interrupted;
+  const facts = patient.length ? ` (${patient.join(", ")}: not applied until you answer)` : "";
+  return `Before the power cut: ${label ?? "a patient with no label"}${facts}${alerts.length ? `, with ${alerts.join(" and ")} active` : ""}`;
 }
 
 export const newTile = () => byId("tile").content.firstElementChild.cloneNode(true);
