@@ -89,7 +89,7 @@ class Unit:
         response = self.run.answer(Received("", payload, False), self.world.now - self.began)
         if response.ok:
             self.obeyed.append(response.command)
-            self.stays = self.stays - {*(response.joined or ())} | {response.stay}
+            self.stays = (self.stays | {response.stay}) - {None, *(response.joined or ())}
         return response
 
     def tick(self):

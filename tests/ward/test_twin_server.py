@@ -11,6 +11,8 @@ from tests.ward.small_world import FLOWS, World
 
 BEDS = ("bed-1", "bed-2")
 SEQUENCES = int(os.environ.get("NICP_TWIN_SEQUENCES", "12"))
+# In these, a stay is carried on with after a power cut, and its unit dies, while the server is stopped.
+JOINED_UNSEEN = (97, 210)
 STEPS = 30
 # For a unit to be heard again, with a window that is whole.
 SETTLE_S = 23
@@ -134,7 +136,7 @@ def course(seed, folder, *, restarts):
         return shown, logs, told
 
 
-@pytest.mark.parametrize("seed", range(SEQUENCES))
+@pytest.mark.parametrize("seed", sorted({*range(SEQUENCES), *JOINED_UNSEEN}))
 def test_a_restarted_server_shows_what_its_twin_does_and_each_command_as_it_went(seed, tmp_path):
     shown, logs, told = course(seed, tmp_path, restarts=True)
     twin_shown, twin_logs, twin_told = course(seed, None, restarts=False)

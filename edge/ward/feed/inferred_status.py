@@ -27,51 +27,72 @@ def is_followed(letter: Letter) -> bool:
     )
 
 
-def at_death(last: Status | None, letters: Sequence[Letter], will: Status) -> Status:
+def at_death(last: Status | None, set_aside: list[Status], letters: Sequence[Letter], will: Status) -> Status:
     """`letters` have come since the `last` status, and may be of runs that began and ended after it."""
-    status = inferred(last or structs.replace(will, alerts=[]), letters)
+    left = {each.stay: each for each in set_aside}
+    status = inferred(last or structs.replace(will, alerts=[]), letters, left)
     if status.run != will.run:
         # A backlog from an earlier run is told by its date.
         between = [str(each.run) for each in letters if each.time and status.time and each.time > status.time]
         for run in [*dict.fromkeys(run for run in between if run not in (status.run, will.run)), will.run]:
             # After a restart, a unit sounds again for whatever still holds.
-            status = inferred(structs.replace(status, run=run, t=None, acknowledged=[]), letters)
+            status = inferred(structs.replace(status, run=run, t=None, acknowledged=[]), letters, left)
     return structs.replace(status, state=will.state, reason=will.reason, source=will.source)
 
 
-def inferred(status: Status, letters: Sequence[Letter]) -> Status:
-    """Takes in the `letters` of the status's run, in any order. It may already show the effect of some."""
+def inferred(status: Status, letters: Sequence[Letter], left: dict[str | None, Status]) -> Status:
+    """Takes in the `letters` of the status's run, in any order. It may already show the effect of some.
+
+    `left` gathers the last that was known of each stay, since one may be taken up again after a power cut.
+    """
     since_t = -1 if status.t is None else status.t
     for letter in sorted((each for each in letters if each.run == status.run), key=_order):
-        is_new = (letter.t or 0) > since_t
+        left[status.stay], t = status, letter.t or 0
+        if (t > since_t or (t == since_t and isinstance(letter, Response))) and letter.stay not in (
+            None,
+            status.stay,
+        ):
+            status = _moved(status, letter.stay, left, letters)
+        if letter.stay not in (None, status.stay):
+            continue
         # An alert that a command raises or clears bears the time of the window before.
-        if isinstance(letter, Alert) and letter.t > since_t - 2 * WINDOW_S:
-            status = _after_alert(_in_stay(status, letter.stay) if is_new else status, letter)
-        elif isinstance(letter, Summary) and is_new:
-            status = structs.replace(_in_stay(status, letter.stay), mode=mode_of(letter))
-        elif isinstance(letter, Response) and (letter.t or 0) >= since_t:
+        if isinstance(letter, Alert) and t > since_t - 2 * WINDOW_S:
+            status = _after_alert(status, letter)
+        elif isinstance(letter, Summary) and t > since_t:
+            status = structs.replace(status, mode=mode_of(letter))
+        elif isinstance(letter, Response) and t >= since_t:
             status = _after_response(status, letter)
     return status
 
 
 def mode_of(summary: Summary) -> Mode:
     """Only a unit that has a baseline gives a score."""
-    return (
-        "standby"
-        if "standby" in summary.flags
-        else "learning"
-        if summary.wave_score is None
-        else "monitoring"
-    )
+    if "standby" in summary.flags:
+        return "standby"
+    return "learning" if summary.wave_score is None else "monitoring"
 
 
 def _order(letter: Letter) -> tuple[float, int]:
     return letter.t or 0, getattr(letter, "seq", 0)
 
 
-def _in_stay(status: Status, stay: str | None) -> Status:
-    if stay == status.stay:
+def _moved(
+    status: Status, stay: str | None, left: dict[str | None, Status], letters: Sequence[Letter]
+) -> Status:
+    """A stay comes back only after a power cut."""
+    if stay not in left:
+        return _begun(status, stay)
+    joined = next(
+        (each.joined for each in letters if isinstance(each, Response) and each.joined and each.stay == stay),
+        None,
+    )
+    if not joined:
         return status
+    parts = [left[each] for each in (stay, *joined) if each in left]
+    return _joined(structs.replace(status, stay=stay), parts, letters)
+
+
+def _begun(status: Status, stay: str | None) -> Status:
     return Status(
         **{
             key: getattr(status, key)
@@ -83,11 +104,26 @@ def _in_stay(status: Status, stay: str | None) -> Status:
     )
 
 
+def _joined(status: Status, parts: list[Status], letters: Sequence[Letter]) -> Status:
+    """`parts` are oldest first."""
+    cleared = {each.id for each in letters if isinstance(each, Alert) and each.state == "cleared"}
+    alerts = {alert.kind: alert for part in parts for alert in part.alerts or () if alert.id not in cleared}
+    alerts.pop("confirm_patient", None)
+    return structs.replace(
+        status,
+        alerts=[*alerts.values()][-MAX_ACTIVE:],
+        label=next((part.label for part in reversed(parts) if part.label), None),
+        child=any(part.child for part in parts),
+        conditions=[*dict.fromkeys(each for part in parts for each in part.conditions or ())],
+        interrupted=None,
+    )
+
+
 def _after_alert(status: Status, alert: Alert) -> Status:
     active = {each.id: each for each in status.alerts or ()}
     if alert.state == "cleared":
         active.pop(alert.id, None)
-    elif alert.stay == status.stay:
+    else:
         active.setdefault(alert.id, alert)
     explained = {key: leader for key, leader in (status.explained or {}).items() if leader in active}
     return structs.replace(status, alerts=[*active.values()][-MAX_ACTIVE:], explained=explained)
@@ -96,9 +132,8 @@ def _after_alert(status: Status, alert: Alert) -> Status:
 def _after_response(status: Status, response: Response) -> Status:
     command: dict[str, object] = response.command  # type: ignore[assignment]
     kind = str(command.get("type"))
-    if response.joined and (old := status.interrupted):
-        status = structs.replace(status, stay=old.stay, label=status.label or old.label, interrupted=None)
-    status = _in_stay(status, None if kind == "discharge" else response.stay or status.stay)
+    if kind == "discharge":
+        return _begun(status, None)
     changes: dict[str, object] = {"mode": _MODE_AFTER.get(kind, status.mode)}
     if kind == "acknowledge":
         changes["acknowledged"] = [*(status.acknowledged or ()), str(command.get("alert"))]

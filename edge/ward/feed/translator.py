@@ -18,6 +18,7 @@ from edge.ward.feed.outgoing import Release
 # Since a window's end: one missed summary, and the 2.5 s that the next may take.
 CURRENT_S = 23.0
 _MAX_LETTERS = 100
+_MAX_POWER_CUTS = 4
 
 
 class Translated(NamedTuple):
@@ -31,6 +32,8 @@ class Translator(Struct):
     # The last that listed the alerts, and the last will if one has come since.
     status: AnyStatus | None = None
     will: AnyStatus | None = None
+    # The last of each stay that the unit has set aside, oldest first.
+    set_aside: list[AnyStatus] = []
     # The newest summary of each run, the newest word on each alert, and the responses, since that status.
     letters: dict[str, AnySummary | AnyAlert | AnyResponse] = {}
     # Of a sender with no status: the alerts that came late or were acknowledged here, which do not sound.
@@ -74,14 +77,14 @@ class Translator(Struct):
         if status.mode != "empty":
             status.stay = status.stay or unnamed_stay(status.run, status.new_patient_t)
         if not (last := self.status) or last.run != status.run or (status.t or 0) >= (last.t or 0):
-            self.status, self.will = status, None
+            self.status, self.will, self.set_aside = status, None, _set_aside(status, [*self.set_aside, last])
             self.letters = {key: each for key, each in self.letters.items() if _may_follow(each, status)}
         return self._known()
 
     def _known(self) -> Status:
         status, letters = self.status, [*self.letters.values()]
         if status and self.release == "no_status":
-            known = inferred(structs.replace(status, t=None), letters)
+            known = inferred(structs.replace(status, t=None), letters, {})
             acknowledged = [key for key, why in self.quiet.items() if why == "acknowledged"]
             heard = {alert.priority for alert in known.alerts or () if alert.id not in self.quiet}
             sounding = next((priority for priority in get_args(Priority) if priority in heard), None)
@@ -90,7 +93,7 @@ class Translator(Struct):
             windows = [each for each in letters if isinstance(each, Summary) and each.stay == status.stay]
             status = structs.replace(status, mode=mode_of(windows[0]) if windows else "learning")
         if self.will:
-            return at_death(status, letters, self.will)
+            return at_death(status, self.set_aside, letters, self.will)
         assert status
         return status
 
@@ -139,6 +142,14 @@ class Translator(Struct):
 def unnamed_stay(run: str, new_patient_t: float | None) -> str:
     """For a sender that has no stays. Each run counts as one, and so does each new patient within it."""
     return f"{run}@{float(new_patient_t or 0)}"
+
+
+def _set_aside(status: Status, earlier: list[Status | None]) -> list[Status]:
+    if not (old := status.interrupted):
+        return []
+    known = {each.stay: each for each in earlier if each and each.stay != status.stay}
+    first = known.pop(old.stay, structs.replace(status, stay=old.stay, label=old.label, alerts=[]))
+    return [first, *[*known.values()][-_MAX_POWER_CUTS:]]
 
 
 def _age_s(letter: Letter) -> float:
