@@ -22,7 +22,7 @@ from edge.files.recorded.stays import list_stays, zip_stay
 from edge.protocol.reports import Interrupted, Status
 from edge.steps import Advance, Setup
 from tests.test_stay import ILL, Unit
-from tests.units import Sensors, Viewer, anonymous, live, patient, reanalyse, running
+from tests.units import Sensors, Viewer, anonymous, live, patient, reanalyse, running, wait_until
 
 
 @pytest.fixture
@@ -173,16 +173,19 @@ def test_a_live_unit_records_both_stays_apart_and_each_replays(broker, tmp_path,
     monkeypatch.setattr(resume, "_clock_trusted", lambda: False)
     options = {"mqtt": MqttConfig(url=broker.url), "state_dir": tmp_path}
     with Viewer(broker) as viewer:
-        with running(live(Sensors(patient(), 35)), **options):
+        with running(live(sensors := Sensors(patient(), 35)), **options):
             viewer.wait("summary", t=30)
+            wait_until(lambda: sensors.now() == 35)
             old = viewer.ask("patient", label="Ann Example")["stay"]
         monkeypatch.setattr(linux, "boot_id", lambda: "another")
         with running(live(sensors := Sensors(patient(), 25)), **options):
             interim = viewer.wait("alert", kind="confirm_patient")["stay"]
             viewer.wait("summary", stay=interim, t=20)
+            wait_until(lambda: sensors.now() == 25)
             answer = viewer.ask("resume")
             sensors.until_s = 55
             viewer.wait("summary", stay=old, t=50)
+            wait_until(lambda: sensors.now() == 55)
     assert (answer["stay"], answer["joined"]) == (old, [interim])
     replayed = [message for folder in sorted(tmp_path.glob("recordings/*")) for message in reanalyse(folder)]
     assert replayed == [anonymous(message) for message in viewer.heard if "seq" in message]
