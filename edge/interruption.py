@@ -3,8 +3,6 @@
 It is kept out of the new stay's snapshot, since that goes into a recording which may be someone else's.
 """
 
-from typing import get_args
-
 from msgspec import Struct, structs
 
 from edge.alerts import limits
@@ -13,7 +11,7 @@ from edge.alerts.table import TECHNICAL
 from edge.conditions import CONDITIONS
 from edge.inference.flow import ALERTING
 from edge.inference.patient import Patient
-from edge.messages import Alert, Priority
+from edge.messages import PRIORITIES, Alert, Priority, gravest
 from edge.protocol.reports import Interrupted
 from edge.settings import Analysis
 from edge.snapshot import Snapshot
@@ -46,7 +44,7 @@ class SetAside(Struct):
         priorities = [alert.priority for alert in _alerts(self.state) if alert.kind not in TECHNICAL]
         if self.state.stay.child or self.state.stay.conditions:
             priorities.append("medium")
-        return min(priorities, key=get_args(Priority).index, default=None)
+        return gravest(priorities)
 
 
 def set_aside(last: Snapshot, downtime_s: float | None, earlier: SetAside | None) -> SetAside | None:
@@ -132,6 +130,4 @@ def _in_wave(state: Snapshot) -> bool:
 def _alerts(state: Snapshot) -> list[Alert]:
     """The gravest first."""
     active = [watch.alert for watch in state.alerts.watches if watch.alert]
-    return sorted(
-        active, key=lambda alert: (get_args(Priority).index(alert.priority), alert.kind in TECHNICAL)
-    )
+    return sorted(active, key=lambda alert: (PRIORITIES.index(alert.priority), alert.kind in TECHNICAL))

@@ -1,7 +1,8 @@
 """The summaries and alerts that leave the pipeline. Unknown is None, never 0, NaN or the last value."""
 
+from collections.abc import Iterable
 from datetime import datetime
-from typing import TYPE_CHECKING, Literal, NewType
+from typing import TYPE_CHECKING, Literal, NewType, get_args
 
 from msgspec import UNSET, Struct, UnsetType, defstruct, field, structs
 
@@ -9,6 +10,8 @@ __all__ = ["Alert", "Event", "Side", "Summary"]
 
 Quality = Literal["good", "degraded", "unusable"]
 Priority = Literal["high", "medium", "low"]
+# The gravest first.
+PRIORITIES: tuple[Priority, ...] = get_args(Priority)
 Screen = Literal["reassuring", "uncertain", "abnormal"]
 Mode = Literal["empty", "learning", "monitoring", "standby"]
 SideName = Literal["left", "right"]
@@ -218,3 +221,7 @@ class Summary(_Summary, kw_only=True, tag="summary"):
 
 
 Event = Summary | Alert
+
+
+def gravest(priorities: Iterable[Priority | None]) -> Priority | None:
+    return min(filter(None, priorities), key=PRIORITIES.index, default=None)

@@ -7,7 +7,7 @@ from msgspec import Struct, structs
 
 from edge.alerts.table import Rule
 from edge.errors import InputError
-from edge.messages import Alert, AlertKind, Priority, Summary
+from edge.messages import PRIORITIES, Alert, AlertKind, Priority, Summary, gravest
 from edge.signals.timebase import WINDOW_S
 
 MAX_SILENCE_S = 900
@@ -15,7 +15,6 @@ MAX_SILENCE_S = 900
 _MAX_PAUSE_S = 120
 # Two alerts of one priority are one event if their conditions began within this time.
 _SAME_EVENT_S = 60
-_URGENCY: tuple[Priority, ...] = ("high", "medium", "low")
 
 
 class Measure(Struct, frozen=True):
@@ -101,7 +100,7 @@ class Arbiter:
         heard = [
             w.alert.priority for w in self.state.watches if w.alert and not (w.acknowledged or w.explained_by)
         ]
-        return min(heard, key=_URGENCY.index, default=None)
+        return gravest(heard)
 
     @property
     def explained(self) -> dict[str, str]:
@@ -117,7 +116,7 @@ class Arbiter:
 
     def _explains(self, leader: Watch, watch: Watch) -> bool:
         assert leader.alert and watch.alert
-        graver_by = _URGENCY.index(watch.alert.priority) - _URGENCY.index(leader.alert.priority)
+        graver_by = PRIORITIES.index(watch.alert.priority) - PRIORITIES.index(leader.alert.priority)
         is_same_event = abs(leader.duration_s - watch.duration_s) <= _SAME_EVENT_S
         is_grave_enough = graver_by > 0 or (graver_by == 0 and is_same_event)
         return is_grave_enough and leader.kind in self._rules[watch.kind].explained_by

@@ -36,8 +36,9 @@ class Rule(Struct, frozen=True):
 CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _ASSESS = "Check the patient, the pupils and the probe, and tell the doctor."
 _GRAVE: tuple[AlertKind, ...] = ("flow_critical", "plateau_wave", "cushing")
+OF_EQUIPMENT = ("signal_lost", "sensor_fault", "pressure_lost")
 # These speak of the equipment or ask something of staff. The others speak of the patient.
-TECHNICAL = ("signal_lost", "sensor_fault", "pressure_lost", "confirm_patient", "confirm_side", "exam_due")
+TECHNICAL = (*OF_EQUIPMENT, "confirm_patient", "confirm_side", "exam_due")
 
 CHILD_LIMITS: dict[AlertKind, AlertLimits] = {
     "icp_high": AlertLimits(limit=CHILD_ICP_MMHG),

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 from msgspec import json, structs
 
@@ -24,7 +24,7 @@ from edge.device.step_source import Source
 from edge.device.watchdog import Watchdog, notify
 from edge.device.wave_tap import WaveTap
 from edge.errors import InputError
-from edge.messages import Priority
+from edge.messages import gravest
 from edge.mqtt.connection import Received
 from edge.mqtt.faults import Refused
 from edge.protocol.reports import Response, Status
@@ -185,5 +185,4 @@ class RunLoop:
         if self.page:
             self.page.set_status(status)
         if self.annunciator:
-            active = {alert.priority for alert in status.alerts or ()}
-            self.annunciator.show(next((p for p in get_args(Priority) if p in active), None), status.sounding)
+            self.annunciator.show(gravest(alert.priority for alert in status.alerts or ()), status.sounding)

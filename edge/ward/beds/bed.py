@@ -12,7 +12,7 @@ from msgspec import Struct, field
 from edge.messages import Alert, Summary
 from edge.protocol.reports import Health, Status
 from edge.ward.beds.ledger import Ledger
-from edge.ward.beds.run_clock import RunClock
+from edge.ward.beds.run_clock import RunClock, moved
 from edge.ward.feed.inbox import AnyStatus, AnySummary
 from edge.ward.feed.translator import CURRENT_S
 from edge.ward.views.wording import usable_channels
@@ -142,13 +142,13 @@ class Bed(Struct, kw_only=True):
 
     def move_clock(self, by_s: float) -> None:
         """For a viewer whose machine has restarted, and its clock with it."""
-        timed = [
-            (self, "heard_at", "current_until", "waiting_since", "listened_at", "expected_at", "conflict_at")
-        ]
-        for holder, *names in [*timed, *((sent, "at", "answered_at") for sent in self.ledger.sent)]:
-            for name in map(str, names):
-                if (at := getattr(holder, name)) is not None:
-                    setattr(holder, name, at + by_s)
+        self.waiting_since += by_s
+        self.listened_at += by_s
+        self.expected_at += by_s
+        self.conflict_at += by_s
+        self.heard_at, self.current_until = moved(self.heard_at, by_s), moved(self.current_until, by_s)
+        for sent in self.ledger.sent:
+            sent.at, sent.answered_at = sent.at + by_s, moved(sent.answered_at, by_s)
         self.unreadable_at = {topic: at + by_s for topic, at in self.unreadable_at.items()}
         self.clocks = {run: clock.moved(by_s) for run, clock in self.clocks.items()}
 

@@ -50,11 +50,11 @@ class Place:
             if not retained and message.run == bed.run and bed.clock.origin is not None:
                 self.waves.take(message, now if bed.replay else min(bed.clock.origin + message.t, now))
             return
+        had_no_status = translator.release == "no_status"
         if isinstance(message, Status):
-            if translator.release != "no_status" and bed.ignores(message, now, fresh=not retained):
+            if not had_no_status and bed.ignores(message, now, fresh=not retained):
                 return
             bed.unreadable_at.pop("status", None)
-        had_no_status = translator.release == "no_status"
         translated = translator.take(message, retained=retained)
         if had_no_status and translator.release != "no_status":
             bed.forget_reports()
@@ -95,10 +95,10 @@ class Place:
             case Health() if fresh:
                 bed.take_health(message, now)
                 writer.note_state(now)
-            case Summary(run=str(run)):
+            case Summary():
                 if fresh:
                     bed.take_summary(message, now)
-                writer.note_summary(run, message)
+                writer.note_summary(message)
             case Alert():
                 if fresh:
                     bed.note_letter(now)

@@ -19,7 +19,7 @@ class RunClock:
     reported_at: float | None = None
 
     def moved(self, by_s: float) -> "RunClock":
-        return RunClock(*(None if value is None else value + by_s for value in (self.origin, self.skew)))
+        return RunClock(moved(self.origin, by_s), moved(self.skew, by_s))
 
     def sent_at(self, t: float, time: datetime | None, now: float, *, replay: bool) -> float:
         """Takes in a report that has just come, and says when it was sent."""
@@ -36,3 +36,7 @@ class RunClock:
         if time:
             self.skew = origin + t - time.timestamp()
         return origin + t
+
+
+def moved(at: float | None, by_s: float) -> float | None:
+    return None if at is None else at + by_s

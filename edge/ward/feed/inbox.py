@@ -1,10 +1,10 @@
 """Turns what comes from the broker into messages of a bounded size. Nothing in it is trusted."""
 
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import msgspec
 
-from edge.messages import Alert, Exam, Place, Priority, Side, SideName, Summary
+from edge.messages import PRIORITIES, Alert, Exam, Place, Priority, Side, SideName, Summary
 from edge.protocol.reports import Finding, Health, Interrupted, Response, Status
 from edge.protocol.topics import DeviceName
 from edge.protocol.waves import Waves
@@ -143,4 +143,4 @@ def _is_deeper(value: object, depth: int) -> bool:
 
 def _known(priority: Priority) -> Priority:
     """One that this release does not know may be graver than any that it does."""
-    return priority if priority in get_args(Priority) else "high"
+    return priority if priority in PRIORITIES else "high"

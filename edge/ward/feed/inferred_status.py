@@ -48,19 +48,17 @@ def inferred(status: Status, letters: Sequence[Letter], left: dict[str | None, S
     since_t = -1 if status.t is None else status.t
     for letter in sorted((each for each in letters if each.run == status.run), key=_order):
         left[status.stay], t = status, letter.t or 0
-        if (t > since_t or (t == since_t and isinstance(letter, Response))) and letter.stay not in (
-            None,
-            status.stay,
-        ):
+        is_new = t >= since_t if isinstance(letter, Response) else t > since_t
+        if is_new and letter.stay not in (None, status.stay):
             status = _moved(status, letter.stay, left, letters)
         if letter.stay not in (None, status.stay):
             continue
         # An alert that a command raises or clears bears the time of the window before.
         if isinstance(letter, Alert) and t > since_t - 2 * WINDOW_S:
             status = _after_alert(status, letter)
-        elif isinstance(letter, Summary) and t > since_t:
+        elif isinstance(letter, Summary) and is_new:
             status = structs.replace(status, mode=mode_of(letter))
-        elif isinstance(letter, Response) and t >= since_t:
+        elif isinstance(letter, Response) and is_new:
             status = _after_response(status, letter)
     return status
 

@@ -1,15 +1,15 @@
 """Turns one sender's messages into today's form, so that a bed knows one dialect.
 
-Past here every status has a mode and lists its alerts, a last will too, and whatever is of a patient names
-their stay.
+Past here every status lists its alerts, a last will too, and has a mode unless nothing but a will has come.
+Whatever is of a patient names their stay.
 """
 
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, structs
 
-from edge.messages import Alert, Priority, Summary
+from edge.messages import Alert, Summary, gravest
 from edge.protocol.reports import Health, Response, Status
 from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, Incoming
 from edge.ward.feed.inferred_status import Letter, at_death, inferred, is_followed, mode_of
@@ -86,8 +86,7 @@ class Translator(Struct):
         if status and self.release == "no_status":
             known = inferred(structs.replace(status, t=None), letters, {})
             acknowledged = [key for key, why in self.quiet.items() if why == "acknowledged"]
-            heard = {alert.priority for alert in known.alerts or () if alert.id not in self.quiet}
-            sounding = next((priority for priority in get_args(Priority) if priority in heard), None)
+            sounding = gravest(alert.priority for alert in known.alerts or () if alert.id not in self.quiet)
             return structs.replace(known, t=status.t, sounding=sounding, acknowledged=acknowledged)
         if status and self.release == "no_stays":
             windows = [each for each in letters if isinstance(each, Summary) and each.stay == status.stay]

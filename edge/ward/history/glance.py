@@ -11,7 +11,7 @@ from hal.readings import Floats
 
 GLANCE_S = 30 * 60
 # A tile tells of a red alert for this long after its end.
-_EVENTS_S = 3600
+ENDED_S = 3600
 
 
 class Glance(NamedTuple):
@@ -28,7 +28,7 @@ NO_GLANCE = Glance()
 
 
 def glance_of(past: Past, stay: str, now: float) -> Glance:
-    events = past.events(stay, now - _EVENTS_S)
+    events = past.events(stay, now - ENDED_S)
     if withdrawals(events):
         # What was withdrawn may be far older.
         events = past.events(stay)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.ward.history.rows import Commanded, Configured, Event
-from edge.ward.views.wording import limit_of
+from edge.ward.views.wording import limits_of
 
 Limits = dict[str, float]
 
@@ -56,7 +56,7 @@ def _changed(chosen: Limits, asked: object) -> Limits:
     if not isinstance(asked, dict):
         return chosen
     kept = {kind: limit for kind, limit in chosen.items() if asked and not _is_empty(asked.get(kind))}
-    return kept | {kind: limit for kind in asked if (limit := limit_of(asked, kind)) is not None}
+    return kept | limits_of(asked)
 
 
 def _is_empty(table: object) -> bool:

@@ -43,8 +43,9 @@ class Past:
     def __init__(self, store: Store, bed: str, stay: str | None = None) -> None:
         self._db, self._bed = store.db, bed
         query = "SELECT id, coalesce(joined, stay), run, first_t, last_t FROM parts"
-        query += " LEFT JOIN stays USING (bed, stay) WHERE bed = ?"
-        found = [part for part in self._db.execute(query, (bed,)) if stay in (None, part[1])]
+        query += " LEFT JOIN stays USING (bed, stay) WHERE bed = ?1"
+        query += " AND (?2 IS NULL OR coalesce(joined, stay) = ?2)"
+        found = self._db.execute(query, (bed, stay)).fetchall()
         places, self._replays = self._place(store, [part[2] for part in found])
         self._parts = [_Part._make((*part, places[part[2]])) for part in found if part[2] in places]
 

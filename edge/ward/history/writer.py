@@ -11,7 +11,7 @@ from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.keeper import Change, History
 from edge.ward.history.rows import Alerted, Commanded, Configured, Event, Examined, row_of
 from edge.ward.history.store import Store
-from edge.ward.views.wording import limit_of, quality_of
+from edge.ward.views.wording import limits_of, quality_of
 
 _MOVED_S = 0.5
 # The viewer's date may have been set since.
@@ -53,10 +53,10 @@ class HistoryWriter:
             self._origin, self._dated_at = clock.origin, now
             self._keep(lambda store: store.hear_run(name, run, clock, replay=replay))
 
-    def note_summary(self, run: str, summary: Summary) -> None:
-        name, stay, t = self._bed.name, summary.stay or "", summary.t
+    def note_summary(self, summary: Summary) -> None:
+        name, stay, run, t = self._bed.name, summary.stay or "", str(summary.run), summary.t
         row = row_of(summary, quality_of(summary, self._bed.had if stay == self._bed.stay else ()))
-        self._keep_dated(run, summary, lambda store: store.add_window(name, stay, run, t, row))
+        self._keep_dated(summary, lambda store: store.add_window(name, stay, run, t, row))
         if exam := summary.exam:
             self._add_event(summary, t - exam.age_s, f"exam {exam.id} {exam.side}", Examined(exam))
 
@@ -89,22 +89,19 @@ class HistoryWriter:
         status, stay = self._bed.status, self._bed.stay
         if not status or not stay or not status.limits:
             return None
-        limits = {
-            str(kind): limit for kind in status.limits if (limit := limit_of(status.limits, kind)) is not None
-        }
-        return stay, Configured(limits, bool(status.child), [*(status.conditions or ())])
+        return stay, Configured(limits_of(status.limits), bool(status.child), [*(status.conditions or ())])
 
     def _add_event(self, message: _Dated, t: float, key: str, event: Event) -> None:
         name, stay, run = self._bed.name, message.stay or "", str(message.run)
-        self._keep_dated(run, message, lambda store: store.add_event(name, stay, run, t, key, event))
+        self._keep_dated(message, lambda store: store.add_event(name, stay, run, t, key, event))
 
-    def _keep_dated(self, run: str, message: _Dated, change: Change) -> None:
+    def _keep_dated(self, message: _Dated, change: Change) -> None:
         name, present_run = self._bed.name, self._bed.run if self._bed.clock.origin is not None else None
         date = message.time.timestamp() - (message.t or 0) if message.time else None
         sure = getattr(message, "clock_synced", None) is True
 
         def dated_change(store: Store) -> None:
-            store.date_run(name, run, present_run, date, sure=sure)
+            store.date_run(name, str(message.run), present_run, date, sure=sure)
             change(store)
 
         self._keep(dated_change)

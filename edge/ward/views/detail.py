@@ -14,7 +14,7 @@ from edge.ward.history.rows import COLUMNS, Configured
 from edge.ward.history.withdrawals import shifted, voids
 from edge.ward.views import wording
 from edge.ward.views.log import Entry, entries
-from edge.ward.views.wording import limit_of, printable
+from edge.ward.views.wording import limits_of, printable
 from hal.readings import Floats
 
 MAX_POINTS = 1440
@@ -68,12 +68,11 @@ def present_of(bed: Bed, now: float) -> Present:
     status, cycles = bed.status, {}
     if bed.latest and bed.contact(now) == "live":
         cycles = {"abp": bed.latest.abp_cycle} | {name: s.fv_cycle for name, s in bed.latest.sides.items()}
-    tables = status.limits or {} if status else {}
     return Present(
         bed.stay,
         bed.mode is not None,
         {name: cycle[:_MAX_CYCLE_POINTS] for name, cycle in cycles.items() if cycle},
-        {kind: limit for kind in tables if (limit := limit_of(tables, kind)) is not None},
+        limits_of(status.limits) if status else {},
         list(status.roles or ()) if status else [],
         list(status.zeroable or ()) if status else [],
         {alert.id for alert in status.alerts or ()} if status else set(),

@@ -4,7 +4,7 @@ from typing import get_args
 
 from msgspec import Struct, structs
 
-from edge.alerts.table import CHANNELS
+from edge.alerts.table import CHANNELS, OF_EQUIPMENT
 from edge.messages import Alert, AlertKind
 from edge.protocol.reports import Health
 from edge.ward.beds.bed import Bed
@@ -12,8 +12,6 @@ from edge.ward.feed.translator import CURRENT_S
 from edge.ward.views import wording
 from edge.ward.views.tile import Tile
 from edge.ward.views.wording import printable
-
-_OF_EQUIPMENT = ("signal_lost", "sensor_fault", "pressure_lost")
 
 
 class HealthRow(Struct):
@@ -37,8 +35,7 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
     if bed.health:
         causes = (bed.health.sensor_faults or [])[:8]
         faults += [f"{wording.title('sensor_fault')}: {printable(cause)}" for cause in causes]
-        faults += [printable(problem, 200) for problem in bed.health.problems[:4]]
-        faults += ["The unit's power supply is weak"] * bool(bed.health.under_voltage)
+        faults += wording.problems(bed.health)
     return HealthRow(
         bed.name,
         tile.headline,
@@ -53,7 +50,7 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
 
 def _fault(alert: Alert) -> str | None:
     """An alert of a later release may be about the equipment."""
-    if alert.kind in get_args(AlertKind) and alert.kind not in _OF_EQUIPMENT:
+    if alert.kind in get_args(AlertKind) and alert.kind not in OF_EQUIPMENT:
         return None
     return f"{wording.title(alert.kind)}: {printable(str(alert.evidence.get('cause') or alert.text))}"
 

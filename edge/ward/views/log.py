@@ -132,10 +132,7 @@ def _exam(at: float, exam: Exam, spoiled: list[Void]) -> Entry:
         exam = structs.replace(exam, nicp=None, nicp_withheld="Its cuff pressure was withdrawn")
     result = result_of(exam, at)
     title, text = f"Examined {exam.side}: {result.words}", "".join(f"{line}. " for line in result.lines)
-    cpp = None
-    if (estimate := wording.estimate_of(exam)) and (ncpp := plausible(exam.ncpp)) is not None:
-        nicp, low, high = estimate
-        cpp = wording.whole(ncpp, max(ncpp + nicp - high, 0), ncpp + nicp - low)
+    cpp = wording.cpp_of(exam)
     return Entry(at=at, kind="exam", title=title, text=text.strip(), id=exam.id, result=result, cpp=cpp)
 
 

@@ -37,18 +37,13 @@ class Reading(Struct):
 def reading_of(summary: Summary, had: set[str]) -> Reading | None:
     if wording.says_nothing(summary):
         return None
-    estimate, ncpp, rise = wording.estimate_of(summary), plausible(summary.ncpp), wording.rise_of(summary)
-    icp = cpp = None
+    estimate, rise = wording.estimate_of(summary), wording.rise_of(summary)
     agree = len({side.flow for side in summary.sides.values() if side.quality != "unusable"}) < 2
-    if estimate:
-        nicp, low, high = estimate
-        icp = wording.whole(nicp, low, high)
-        cpp = None if ncpp is None else wording.whole(ncpp, max(ncpp + nicp - high, 0), ncpp + nicp - low)
     return Reading(
         wording.quality_of(summary, had),
         wording.reasons(summary),
-        icp,
-        cpp,
+        wording.whole(*estimate) if estimate else None,
+        wording.cpp_of(summary),
         None if rise is None else round(rise),
         summary.nicp_trusted is not False and "spot_checks" not in summary.flags,
         summary.nicp_withheld and printable(summary.nicp_withheld),

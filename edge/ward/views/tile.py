@@ -1,15 +1,14 @@
 """A bed at a glance: all that a viewer may show of it, and how urgent it is."""
 
 import time
-from typing import get_args
 
 from msgspec import Struct
 
-from edge.messages import Alert, Priority
+from edge.messages import PRIORITIES, Alert, Priority, gravest
 from edge.ward.beds.bed import Bed, Contact
 from edge.ward.beds.ledger import State
 from edge.ward.feed.inbox import MAX_ACTIVE, MAX_TEXT
-from edge.ward.history.glance import Glance
+from edge.ward.history.glance import ENDED_S, Glance
 from edge.ward.views import wording
 from edge.ward.views.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.views.headline import UNREADABLE_S, Headline, headline_of
@@ -17,7 +16,6 @@ from edge.ward.views.reading import Reading, labels_of, reading_of
 from edge.ward.views.spark import spark_of
 from edge.ward.views.wording import printable
 
-PRIORITIES: tuple[Priority, ...] = get_args(Priority)
 HEADLINES: dict[Contact, str] = {
     "live": "",
     "waiting": "Waiting for data",
@@ -30,7 +28,6 @@ HEADLINES: dict[Contact, str] = {
     "no_broker": "No broker",
 }
 _MAX_COMMANDS = 10
-_RECENT_S = 3600
 _WRONG_CLOCK_S = 60
 _PULSE_IN_STANDBY = ("confirm_patient", "standby")
 
@@ -142,7 +139,7 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
         examinations=examinations_of(bed) if current else None,
         alerts=alerts,
         alerts_current=current,
-        sound=next((priority for priority in PRIORITIES if priority in sounds), None),
+        sound=gravest(sounds),
         silenced=bool(current and bed.status and bed.status.silenced_s),
         labels=labels_of(bed, now, current=current),
         notes=_notes(bed, glance, now, current=current),
@@ -263,15 +260,13 @@ def _notes(bed: Bed, glance: Glance, now: float, *, current: bool) -> list[str]:
             alert.priority == "high"
             and not alert.retracted
             and alert.kind not in (*active, "confirm_patient")
-            and now - at < _RECENT_S
+            and now - at < ENDED_S
         ):
             ending = "was still active" if alert.unwatched else "ended"
             notes.append(f"{wording.title(alert.kind)} {ending} {max(now - at, 0) // 60:.0f} min ago")
             break
-    if current and (health := bed.health):
-        notes += [printable(problem, 200) for problem in health.problems[:4]]
-        if health.under_voltage:
-            notes.append("The unit's power supply is weak")
+    if current and bed.health:
+        notes += wording.problems(bed.health)
     if current and (skew := bed.clock.skew) is not None:
         ahead_s = now - skew - time.time()
         if abs(ahead_s) > _WRONG_CLOCK_S:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from edge.alerts.table import CHANNELS
 from edge.conditions import CONDITIONS
 from edge.messages import Exam, Quality, Summary
+from edge.protocol.reports import Health
 
 _TITLES = {
     "plateau_wave": "Plateau wave",
@@ -126,6 +127,15 @@ def whole(value: float, low: float, high: float) -> tuple[int, ...]:
     return round(value), math.floor(low), math.ceil(high)
 
 
+def cpp_of(summary: Summary | Exam) -> tuple[int, ...] | None:
+    """In whole mmHg, with the interval that the estimate's gives it."""
+    estimate, ncpp = estimate_of(summary), plausible(summary.ncpp)
+    if estimate is None or ncpp is None:
+        return None
+    nicp, low, high = estimate
+    return whole(ncpp, max(ncpp + nicp - high, 0), ncpp + nicp - low)
+
+
 def rise_of(summary: Summary) -> float | None:
     """0 is shown as "no clear rise", so it is left out where the unit could not have seen a rise."""
     rise = plausible(summary.nicp_rise) if estimate_of(summary) else None
@@ -192,10 +202,21 @@ def limit_of(alerts: object, kind: str) -> float | None:
     return plausible(table.get("limit")) if isinstance(table, Mapping) else None
 
 
+def limits_of(alerts: object) -> dict[str, float]:
+    """Every limit in such a table."""
+    kinds = alerts if isinstance(alerts, Mapping) else ()
+    return {kind: limit for kind in kinds if (limit := limit_of(alerts, kind)) is not None}
+
+
 def limits(alerts: object) -> str:
     """The two limits that staff set."""
     values = {words: limit_of(alerts, kind) for kind, words in _LIMITS.items()}
     return ", ".join(f"{words}{value:g}" for words, value in values.items() if value is not None)
+
+
+def problems(health: Health) -> list[str]:
+    supply = ["The unit's power supply is weak"] if health.under_voltage else []
+    return [*(printable(problem, 200) for problem in health.problems[:4]), *supply]
 
 
 def duration(seconds: float) -> str:

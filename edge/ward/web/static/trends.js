@@ -32,7 +32,7 @@ export function newFigure(key, id) {
 
 export const isCalibration = ({ kind, command }) => kind === "command" && command === "calibrate";
 export const isRoutine = ({ command }) => ["silence", "acknowledge", "acknowledge_loss"].includes(command);
-export const resultsOf = (history) => history.filter(({ result, withdrawn }) => result?.found && !withdrawn).map(({ result, cpp }) => ({ ...result, cpp }));
+const resultsOf = (history) => history.filter(({ result, withdrawn }) => result?.found && !withdrawn).map(({ result, cpp }) => ({ ...result, cpp }));
 /** The sides are never averaged. Only a window from a sender with no sides, or an earlier release's history, has one value. */
 const sidesOf = (trend, key, i) => (trend[`${key}_left`][i] ?? trend[`${key}_right`][i] ?? null) !== null && [trend[`${key}_left`][i], trend[`${key}_right`][i]];
 
