@@ -7,7 +7,7 @@ from msgspec import Struct
 from edge.errors import InputError
 from edge.inference.estimate import Calibration
 
-Kind = Literal["cuff pressure", "mark", "examination", "calibration"]
+Kind = Literal["cuff pressure", "mark", "examination", "calibration", "reference"]
 _KEPT = 50
 
 
@@ -35,6 +35,6 @@ class Entries(Struct):
                 self.kept.remove(entry)
                 return entry, alike[alike.index(entry) - 1], alike[alike.index(entry) + 1]
         raise InputError(
-            f"That is not one of this stay's last {_KEPT} cuff pressures, marks, examinations and "
-            "calibrations, or it has been withdrawn already. Add a mark to correct the record."
+            f"That is not one of this stay's last {_KEPT} cuff pressures, marks, examinations, references "
+            "and calibrations, or it has been withdrawn already. Add a mark to correct the record."
         )

@@ -77,6 +77,9 @@ class Staff:
             case commands.Mark():
                 self._enter(command, "mark")
                 text = "Marked in the recording."
+            case commands.Reference():
+                self._enter(command, "reference")
+                text = f"Recorded a measured ICP of {command.icp_mmhg:g} mmHg. It changes no estimate."
         doubt = doubt_about(command)
         return events, f"{text} {doubt} Withdraw it if it was mistyped." if doubt else text
 
@@ -168,7 +171,7 @@ class Staff:
     def _withdraw(self, entry_id: str) -> Done:
         entry, earlier, later = self._state.entries.take(entry_id)
         patient, text = self._patient, f"The {entry.kind} is withdrawn."
-        if entry.kind == "mark":
+        if entry.kind in ("mark", "reference"):
             return [], text
         if entry.kind == "examination":
             patient.forget_exam(entry.id)

@@ -1,7 +1,7 @@
 """What every reader of recordings returns."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -27,6 +27,8 @@ class Recording:
     time_of_day_s: float | None = None
     # and otherwise the first number in its column of times.
     first_stamp_s: float = 0.0
+    # The time and mmHg of each ICP that was read now and then. It is whole once the batches have been read.
+    references: list[tuple[float, float]] = field(default_factory=list)
 
 
 def first_values(recording: Recording, count: Callable[[float], float]) -> dict[Role, Floats]:

@@ -65,6 +65,12 @@ class Calibrate(_Command, kw_only=True, frozen=True, tag="calibrate"):
     icp_mmhg: float
 
 
+class Reference(_Command, kw_only=True, frozen=True, tag="reference"):
+    """An intracranial pressure that was just measured, recorded for a study. It changes no estimate."""
+
+    icp_mmhg: Annotated[float, Meta(ge=-10, le=130)]
+
+
 class Mark(_Command, kw_only=True, frozen=True, tag="mark"):
     """Notes an event in the recording."""
 
@@ -148,7 +154,7 @@ class Patient(_Command, kw_only=True, frozen=True, tag="patient"):
 
 
 class Withdraw(_Command, kw_only=True, frozen=True, tag="withdraw"):
-    """Strikes out a cuff pressure, a mark, an examination or a calibration, by its command's id."""
+    """Strikes out a cuff pressure, a mark, an examination, a reference or a calibration, by its id."""
 
     entry: _Id
 
@@ -171,4 +177,5 @@ Command = (
     | Remind
     | Patient
     | Withdraw
+    | Reference
 )
