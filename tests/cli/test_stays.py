@@ -187,7 +187,8 @@ def test_a_stays_report_has_clock_times_marks_cuffs_pauses_and_the_limits_of_the
 def test_a_cut_report_shows_an_alert_from_before_it_and_no_date_unasked(state, tmp_path):
     report([state], tmp_path / "r.html", stay=["a-2"], start="4m", stop="6m")
     text = (tmp_path / "r.html").read_text()
-    assert "before 0:04:10" in text and "Mar" not in text.replace("Mark", "")
+    assert ">0:03:30<" in text and ">0:06:12<" in text and "not cleared" not in text
+    assert "Mar" not in text.replace("Mark", "")
 
 
 def test_a_clock_that_was_never_set_is_used_only_with_a_warning(tmp_path, caplog):

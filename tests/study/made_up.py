@@ -3,10 +3,8 @@
 import numpy as np
 
 from edge.messages import Alert, Summary
-from edge.settings import Settings
 from edge.study.cohort.runs import Run
 from edge.study.cohort.trend import TrendBuilder
-from edge.study.cohort.waves import find_waves
 
 
 def course(*corners):
@@ -31,18 +29,7 @@ def run(name="run.csv", *, alerts=(), unusable=(), simulated=False, **columns):
         quality = "unusable" if i in unusable else "good"
         builder.add([Summary(t=10.0 * (i + 1), quality=quality, flags=[], **values)])
     builder.add(list(alerts))
-    trend = builder.build()
-    return Run(
-        name=name,
-        trend=trend,
-        waves=find_waves(trend["icp"]),
-        channels={},
-        notes=[],
-        simulated=simulated,
-        settings=Settings(),
-        model=None,
-        in_training=False,
-    )
+    return Run(name=name, recorded=builder.build(), simulated=simulated)
 
 
 def cohort(patients, *, simulated=False):

@@ -55,16 +55,20 @@ class Cut:
     def __bool__(self) -> bool:
         return self.start is not None or self.stop is not None
 
-    def seconds(self, recording: Recording) -> tuple[float, float]:
+    def bounds(self, recording: Recording) -> tuple[float, float]:
         """From the recording's start. An end that was not asked for is infinite."""
 
         def elapsed(moment: Moment | None, default: float) -> float:
             if isinstance(moment, datetime):
-                start = clock_start(recording, "Give --from and --to as times from its start, such as 90m.")
+                start = clock_start(recording, "Give times from its start instead, such as 90m.")
                 return (moment - start).total_seconds()
             return default if moment is None else moment
 
-        from_s, to_s = elapsed(self.start, -math.inf), elapsed(self.stop, math.inf)
+        return elapsed(self.start, -math.inf), elapsed(self.stop, math.inf)
+
+    def seconds(self, recording: Recording) -> tuple[float, float]:
+        """The bounds of --from and --to, which must hold some of the recording."""
+        from_s, to_s = self.bounds(recording)
         if from_s >= to_s:
             raise InputError("--from is not before --to. Swap them, or leave one out.")
         end_s = recording.info.duration_s if isinstance(recording, UnitRecording) else math.inf

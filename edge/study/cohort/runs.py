@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -15,19 +14,17 @@ from edge.files.plain_text import printable
 from edge.files.recorded.cut import Cut, clock_start
 from edge.files.recorded.reader import UnitRecording
 from edge.files.recorded.withdrawals import Withdrawal, withdrawals
-from edge.messages import Condition, Event, Exam, Summary
-from edge.methods.table import METHODS
-from edge.protocol.commands import Command
+from edge.messages import Condition, Event, Summary
+from edge.protocol.commands import Calibrate, Reference
 from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.reference import CREDIBLE_MMHG, CURE, is_credible, require_channels
-from edge.study.cohort.replay import CuffReading, Replay
+from edge.study.cohort.reference import CURE, LEFT_OUT, believed, credible, require_channels
+from edge.study.cohort.replay import Replay
+from edge.study.cohort.run import Run
 from edge.study.cohort.sources import Source
-from edge.study.cohort.trend import Mask, Trend, TrendBuilder
-from edge.study.cohort.waves import Wave, find_waves
+from edge.study.cohort.trend import ESTIMATES, LEVEL, TrendBuilder
 
-ESTIMATES = ("nicp", "nicp_bb", *METHODS)
-_LEVEL = ("nicp", "nicp_low", "nicp_high", "ncpp")
+__all__ = ["ESTIMATES", "Run", "RunOptions", "run_recording"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,54 +36,26 @@ class RunOptions:
     # Turns the settings that a file brings, or the defaults, into those to use.
     adjust: Callable[[Settings], Settings] | None = None
     cut: Cut = field(default_factory=Cut)
+    # The periods of each recording that do not count.
+    left_out: Mapping[Source, Sequence[Cut]] = field(default_factory=dict)
     # Whether clock times will be shown.
     dated: bool = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class Run:
-    name: str
-    trend: Trend
-    waves: list[Wave]
-    channels: dict[str, str]
-    notes: list[str]
-    simulated: bool
-    settings: Settings
-    # The model that ran: the one asked for, or one that a unit's recording brought.
-    model: Trained | None
-    in_training: bool
-    # The time of t = 0, if it was asked for.
-    start: datetime | None = None
-    # Of a unit's recording: its stay, what staff did, and the cuff pressures.
-    stay: str | None = None
-    commands: Sequence[tuple[float, Command]] = ()
-    cuffs: Sequence[CuffReading] = ()
-    # By their ids. The trend holds no estimate that rests on one.
-    withdrawn: Mapping[str, Withdrawal] = field(default_factory=dict)
-    # What was said of the patient at any time.
-    child: bool = False
-    conditions: Collection[Condition] = ()
-
-    @property
-    def exams(self) -> list[tuple[float, Exam]]:
-        """Those that found a signal, and still stand."""
-        return [(t, exam) for t, exam in self.trend.exams if exam.fv_sys and exam.id not in self.withdrawn]
-
-    def paired(self) -> Mask:
-        """The windows that have both a reference and an estimate."""
-        estimated = np.isfinite([self.trend[key] for key in (*ESTIMATES, "icp_probability")]).any(axis=0)
-        return np.asarray(estimated & np.isfinite(self.trend["icp"]))
 
 
 def run_recording(
     source: Source, on_share: Callable[[float], None], *, options: RunOptions, need_reference: bool = False
 ) -> Run:
+    """All of it is replayed whatever the cut, since a wave is known only by what comes before and after."""
     name, with_file = str(source), options.with_files.get(source.path)
     recording = source.open(options.asked, with_file)
-    if need_reference:
+    is_stay = isinstance(recording, UnitRecording)
+    # A stay may hold only typed velocities and references.
+    if need_reference and not is_stay:
         require_channels(name, recording.names, "icp", "fv_left")
     start = clock_start(recording) if options.dated else None
-    replay, builder = Replay(recording, options.model, options.adjust, options.cut), TrendBuilder()
+    from_s, to_s = options.cut.seconds(recording)
+    left_out = [period.bounds(recording) for period in options.left_out.get(source, ())]
+    replay, builder = Replay(recording, options.model, options.adjust), TrendBuilder()
     stepper, withdrawn, child, conditions = None, withdrawals(recording), False, set[Condition]()
     for events in replay.steps():
         if events:
@@ -101,54 +70,66 @@ def run_recording(
     trend = builder.build(replay.carried)
     if not len(trend):
         raise InputError(f"{name} is shorter than one window of {WINDOW_S} s. Give a longer recording.")
-    if dropped := _drop_false_reference(trend):
-        recording.notes.append(
-            f"The invasive ICP is left out of {dropped:,} of {len(trend):,} windows, where it is a flat zero "
-            f"or outside {CREDIBLE_MMHG[0]} to {CREDIBLE_MMHG[1]} mmHg."
-        )
+    notes, has_drain = recording.notes, "open_drain" in conditions
+    trend["icp"][:] = believed(trend["icp"], trend["icp_amp"], recording.rates_hz, notes, has_drain=has_drain)
+    for key in ("icp_amp", "prx", "rap"):
+        trend[key][np.isnan(trend["icp"])] = np.nan
+    standing = [(t, command) for t, command in replay.commands if command.id not in withdrawn]
+    readings = [*recording.references, *((t, c.icp_mmhg) for t, c in standing if isinstance(c, Reference))]
     setup = replay.setup
     model = decode_model(setup.model) if setup.model else None
     run = Run(
         name=name,
-        trend=trend,
-        waves=find_waves(trend["icp"]),
+        recorded=trend,
+        cut=(from_s, to_s),
+        left_out=left_out,
+        readings=credible(readings, notes),
+        calibrations=[(t, c.icp_mmhg) for t, c in standing if isinstance(c, Calibrate)],
         channels={role: printable(channel) for role, channel in recording.names.items()},
-        notes=[printable(note) for note in recording.notes],
+        notes=[printable(note) for note in notes],
         simulated=source.is_simulated(options.asked, with_file),
         settings=setup.settings,
         model=model,
         in_training=model is not None and bool({*source.digests()} & {*model.training.recordings}),
         stay=recording.stay if isinstance(recording, UnitRecording) else None,
         start=start,
-        commands=replay.commands,
-        cuffs=replay.cuffs,
+        commands=[(t, command) for t, command in replay.commands if from_s <= t <= to_s],
+        cuffs=[cuff for cuff in replay.cuffs if from_s <= cuff.t <= to_s],
         withdrawn=withdrawn,
         child=child,
         conditions=conditions,
     )
-    if need_reference and not trend.has("icp"):
-        raise InputError(f"{name} has no usable ICP: it is missing, zero or out of range throughout. {CURE}")
-    if need_reference and not run.paired().any():
+    if (run.trend.pause == "restart").all():
+        raise options.cut.missed(recording)
+    if need_reference:
+        _require_pairs(run)
+    return run
+
+
+def _require_pairs(run: Run) -> None:
+    if not (run.recorded.has("icp") or run.readings):
+        dropped = [note for note in run.notes if note.startswith(LEFT_OUT)]
+        if "icp" in run.channels:
+            why = " ".join(dropped) or "It is missing, zero or out of range throughout."
+            raise InputError(f"{run.name} has no usable ICP. {why} {CURE}")
         raise InputError(
-            f"{name} has no window with both a usable ICP and an estimate. "
+            f"{run.name} has no invasive ICP, and no reference. Give its readings by --with FILE."
+        )
+    if not len(run.scored):
+        raise InputError(f"{run.name} has no invasive ICP in the time that counts. Choose a longer time.")
+    if not run.paired().any():
+        raise InputError(
+            f"{run.name} has no window with both a usable ICP and an estimate. "
             "Look at it with nicp analyze: its flags say why."
         )
-    return run
 
 
 def _without(withdrawn: Collection[Withdrawal], event: Event) -> Event:
     if not isinstance(event, Summary):
         return event
     if (exam := event.exam) and any(w.spoils(event.t - exam.age_s, exam.pressure_mmhg) for w in withdrawn):
-        exam = structs.replace(exam, nicp_withheld="It rested on a withdrawn entry", **dict.fromkeys(_LEVEL))
+        exam = structs.replace(exam, nicp_withheld="It rested on a withdrawn entry", **dict.fromkeys(LEVEL))
         event = structs.replace(event, exam=exam)
     if any(w.spoils(event.t, event.cuff_mean if event.abp_mean is None else None) for w in withdrawn):
-        event = structs.replace(event, **dict.fromkeys((*_LEVEL, *ESTIMATES, "nicp_rise", "wave_score")))
+        event = structs.replace(event, **dict.fromkeys((*LEVEL, *ESTIMATES, "nicp_rise", "wave_score")))
     return event
-
-
-def _drop_false_reference(trend: Trend) -> int:
-    icp = trend["icp"]
-    false = np.isfinite(icp) & ~np.fromiter(map(is_credible, icp, trend["icp_amp"]), bool)
-    icp[false] = trend["icp_amp"][false] = np.nan
-    return int(false.sum())

@@ -1,15 +1,19 @@
 """A recording's summaries as columns, which is how a study reads them."""
 
+import sys
 from array import array
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
+from edge.alerts.flow import FLOW_KINDS
 from edge.messages import Alert, AlertKind, Event, Exam, Quality, SideName, Summary
+from edge.methods.table import METHODS
 from edge.settings import AlertLimits
 from edge.signals.timebase import WINDOW_S
 from hal.readings import Floats
@@ -17,10 +21,17 @@ from hal.readings import Floats
 Mask = NDArray[np.bool_]
 
 CYCLE_POINTS = 50
-_NUMBERS = ("t", *(field.name for field in structs.fields(Summary) if field.type == float | None))
+ESTIMATES = ("nicp", "nicp_bb", *METHODS)
+# The keys that a calibration moves.
+LEVEL = ("nicp", "nicp_low", "nicp_high", "ncpp")
+# The alerts about the patient that have a column.
+ALERT_COLUMNS: tuple[AlertKind, ...] = ("plateau_wave", "icp_high", "cpp_low", "cushing", *FLOW_KINDS)
+NUMBERS = ("t", *(field.name for field in structs.fields(Summary) if field.type == float | None))
 _LIMITED: tuple[AlertKind, ...] = ("icp_high", "cpp_low", "plateau_wave")
-_COLUMNS = (*_NUMBERS, *(f"{kind}_limit" for kind in _LIMITED))
+_COLUMNS = (*NUMBERS, *(f"{kind}_limit" for kind in _LIMITED))
 _PAUSES = ("standby", "spot_checks")
+# Wide enough for any word that is put into a row later.
+_WORD = "U11"
 _NO_CYCLE = [np.nan] * CYCLE_POINTS
 
 
@@ -28,19 +39,20 @@ _NO_CYCLE = [np.nan] * CYCLE_POINTS
 class Trend:
     """One row for each 10 s window. `trend["icp"]` is that key of the summaries, with NaN for unknown.
 
-    `trend["icp_high_limit"]` is the limit that was then in force for that kind of alert.
+    `trend["icp_high_limit"]` is the limit that was then in force for that kind of alert, and
+    `trend["icp_high"]` is 1 while the alert was active, else 0.
     """
 
     columns: dict[str, Floats]
     quality: NDArray[np.str_]
-    # "standby", "restart" or "spot_checks" where no one was watched, which is also unusable; else "".
+    # "standby", "restart", "spot_checks" or "left_out" in a pause, which is also unusable; else "".
     pause: NDArray[np.str_]
     screen: NDArray[np.str_]
     flow: dict[SideName, NDArray[np.str_]]
     # Each with the time at which it ended.
     exams: list[tuple[float, Exam]]
-    # How many windows carried each flag.
-    flags: dict[str, int]
+    # Each row's flags, with spaces between them.
+    row_flags: NDArray[np.object_]
     alerts: list[Alert]
     # Those that were already active when they came into view.
     carried: list[Alert]
@@ -55,6 +67,56 @@ class Trend:
 
     def has(self, key: str) -> bool:
         return bool(np.isfinite(self[key]).any())
+
+    @property
+    def flags(self) -> dict[str, int]:
+        """How many windows carried each flag, while someone was watched."""
+        return Counter(flag for flags in self.row_flags[self.pause == ""] for flag in flags.split())
+
+    def take(self, rows: Mask | NDArray[np.intp]) -> "Trend":
+        """A copy with only those rows."""
+        return replace(
+            self,
+            columns={key: values[rows] for key, values in self.columns.items()},
+            quality=self.quality[rows],
+            pause=self.pause[rows],
+            screen=self.screen[rows],
+            flow={side: flows[rows] for side, flows in self.flow.items()},
+            row_flags=self.row_flags[rows],
+            cycles={signal: cycles[rows] for signal, cycles in self.cycles.items()},
+        )
+
+    def between(self, from_s: float, to_s: float) -> "Trend":
+        """An alert that was active in that time keeps both its ends, wherever they lie."""
+        active = {
+            raised.id
+            for raised, cleared in self.episodes(with_carried=True)
+            if raised.t <= to_s and (not cleared or cleared.t > from_s)
+        }
+        return replace(
+            self.take((self["t"] > from_s) & (self["t"] <= to_s)),
+            exams=[(t, exam) for t, exam in self.exams if from_s < t <= to_s],
+            alerts=[alert for alert in self.alerts if alert.id in active],
+            carried=[alert for alert in self.carried if alert.id in active],
+        )
+
+    def without(self, rows: Mask) -> "Trend":
+        """A copy in which those rows hold nothing but their time."""
+        copy = self.take(np.arange(len(self)))
+        for key in copy.columns.keys() - {"t"}:
+            copy[key][rows] = np.nan
+        for cycles in copy.cycles.values():
+            cycles[rows] = np.nan
+        for flows in copy.flow.values():
+            flows[rows] = ""
+        copy.screen[rows] = copy.row_flags[rows] = ""
+        copy.quality[rows], copy.pause[rows] = "unusable", "left_out"
+        exams = [(t, exam) for t, exam in self.exams if not rows[self.row_at(t)]]
+        return replace(copy, exams=exams)
+
+    def row_at(self, t: float) -> int:
+        """The window that holds that time, or the nearest."""
+        return min(int(np.searchsorted(self["t"], t)), len(self) - 1)
 
     def episodes(self, *, with_carried: bool = False) -> list[tuple[Alert, Alert | None]]:
         """Each raised alert with the one that cleared it, if any did."""
@@ -71,7 +133,7 @@ class TrendBuilder:
         self._screen: list[str] = []
         self._flow: dict[SideName, list[str]] = {side: [] for side in get_args(SideName)}
         self._exams: list[tuple[float, Exam]] = []
-        self._flags: dict[str, int] = {}
+        self._flags: list[str] = []
         self._alerts: list[Alert] = []
 
     def add(self, events: list[Event], limits: Mapping[AlertKind, AlertLimits] = {}) -> None:
@@ -91,7 +153,7 @@ class TrendBuilder:
             self._add_row(empty, {}, "restart")
 
     def _add_row(self, summary: Summary, limits: Mapping[AlertKind, AlertLimits], pause: str) -> None:
-        values = [getattr(summary, key) for key in _NUMBERS]
+        values = [getattr(summary, key) for key in NUMBERS]
         values += [limits[kind].limit if limits else None for kind in _LIMITED]
         self._numbers.extend(np.nan if value is None else value for value in values)
         self._quality.append(summary.quality)
@@ -101,8 +163,7 @@ class TrendBuilder:
             flows.append(summary.sides[name].flow or "" if name in summary.sides else "")
         if summary.exam:
             self._exams.append((summary.t - summary.exam.age_s, summary.exam))
-        for flag in () if pause else summary.flags:
-            self._flags[flag] = self._flags.get(flag, 0) + 1
+        self._flags.append(sys.intern(" ".join(summary.flags)))
         sides = [side.fv_cycle for side in summary.sides.values() if side.fv_cycle]
         self._cycles.extend(summary.abp_cycle or _NO_CYCLE)
         self._cycles.extend(np.mean(sides, axis=0) if sides else _NO_CYCLE)
@@ -110,18 +171,24 @@ class TrendBuilder:
     def build(self, carried: Sequence[Alert] = ()) -> Trend:
         numbers = np.array(self._numbers).reshape(-1, len(_COLUMNS))
         cycles = np.array(self._cycles, dtype=np.float16).reshape(-1, 2, CYCLE_POINTS)
-        return Trend(
+        trend = Trend(
             columns={key: numbers[:, i].copy() for i, key in enumerate(_COLUMNS)},
-            quality=np.array(self._quality, dtype=np.str_),
-            pause=np.array(self._pause, dtype=np.str_),
-            screen=np.array(self._screen, dtype=np.str_),
+            quality=np.array(self._quality, dtype=_WORD),
+            pause=np.array(self._pause, dtype=_WORD),
+            screen=np.array(self._screen, dtype=_WORD),
             flow={side: np.array(flows, dtype=np.str_) for side, flows in self._flow.items()},
             exams=self._exams,
-            flags=self._flags,
+            row_flags=np.array(self._flags, dtype=object),
             alerts=self._alerts,
             carried=list(carried),
             cycles={"abp": cycles[:, 0], "fv": cycles[:, 1]},
         )
+        trend.columns.update({kind: np.zeros(len(trend)) for kind in ALERT_COLUMNS})
+        for raised, cleared in trend.episodes(with_carried=True):
+            if raised.kind in ALERT_COLUMNS:
+                active = np.searchsorted(trend["t"], (raised.t, cleared.t if cleared else np.inf))
+                trend[raised.kind][slice(*active)] = 1
+        return trend
 
 
 def stretches(mask: Mask) -> list[tuple[int, int]]:

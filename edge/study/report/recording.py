@@ -148,7 +148,7 @@ def _wave_blocks(run: Run) -> list[Table | Chart | str]:
                 [wave_result(run, wave) for wave in waves], run.simulated, partial(time_text, start=run.start)
             )
         )
-    elif waves := alerted_waves(trend):
+    elif waves := [w for w in alerted_waves(run.whole) if run.in_cut(run.whole["t"][w.body]).any()]:
         lack = "The invasive ICP shows no wave" if trend.has("icp") else "There is no invasive ICP"
         blocks.append(f"{lack}, so these phases rest on the detector's alerts alone.")
     else:
@@ -159,7 +159,9 @@ def _wave_blocks(run: Run) -> list[Table | Chart | str]:
         title = f"{'Wave' if run.waves else 'Probable wave'} {place}, and its averaged cycles"
         blocks.append(
             Chart(
-                titled(title, run.simulated), wave_chart(trend, wave, run.start), _CYCLES_NOTE * (place == 1)
+                titled(title, run.simulated),
+                wave_chart(run.whole, wave, run.start),
+                _CYCLES_NOTE * (place == 1),
             )
         )
     if len(waves) > _CHARTED_WAVES:

@@ -81,7 +81,7 @@ def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Cha
 def _plateau_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Chart | str]:
     if not validation.plateau.waves:
         return [tables.NO_WAVES]
-    waves = [SeenWave(run.trend, wave, 0) for run in runs for wave in run.waves]
+    waves = [SeenWave(run.whole, wave, 0) for run in runs for wave in run.waves]
     on_plateau, scores = np.tile([False, True], len(waves)), {}
     for key, figures in validation.plateau.indices.items():
         if figures.auc is not None:

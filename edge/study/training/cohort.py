@@ -64,21 +64,21 @@ def harvest(
     for _ in Replay(recording, adjust=options.adjust, on_window=collector).steps():
         on_share(recording.progress())
 
-    examples = collector.examples()
+    examples = collector.examples(recording.rates_hz, recording.notes)
     if collector.pulsatile_windows < _LEAST_WINDOWS:
         raise InputError(
             f"{name} has under {_LEAST_WINDOWS * WINDOW_S} s of usable pulses in "
             f"{'FV' if velocity_only else 'both ABP and FV'}. Training needs waveforms of {MIN_RATE_HZ} Hz "
             "or more; the flags from nicp analyze say what is wrong."
         )
-    if examples is None or collector.usable_windows < _LEAST_WINDOWS:
+    if examples is None or len(set(examples.step)) < _LEAST_WINDOWS:
         raise InputError(
             f"{name} has under {_LEAST_WINDOWS * WINDOW_S} s of usable ICP beside its pulses: it is "
-            f"missing, zero or out of range. {CURE}"
+            f"missing, zero, out of range or from an open drain. {CURE}"
         )
     taken = ", ".join(f'{role} = "{channel}"' for role, channel in recording.names.items())
     notes = [printable(note) for note in (f"Channels: {taken}", *dict.fromkeys(recording.notes))]
-    if len(set(examples.step.tolist())) < collector.usable_windows:
+    if collector.is_thinned:
         notes.append("Long recording: evenly spaced stretches of 20 minutes were used.")
     if not len(examples.referenced()):
         notes.append("No usable reference ICP: the windows were used unlabelled.")

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from scipy import stats
 
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import Run
-from edge.study.cohort.trend import Mask, mean_of
+from edge.study.cohort.trend import Mask, mean_of, stretches
 from edge.study.cohort.waves import RISE_MMHG, WAVE_MMHG, Wave, climb, smoothed, windows
 from edge.study.results import Detector, Interval, WaveResult
 from edge.study.statistics.agreement import averages, spread
@@ -19,6 +20,9 @@ from hal.readings import Floats
 MARGIN_S = 60
 _DAY_S = 86400
 
+# A `rise` is false too, but came with a lesser or slower rise of ICP.
+Verdict = Literal["wave", "false", "rise", "unjudged"]
+
 
 def score_detector(runs: Sequence[Run], patients: Ints) -> Detector:
     events = [wave_result(run, wave) for run in runs for wave in run.waves]
@@ -26,9 +30,10 @@ def score_detector(runs: Sequence[Run], patients: Ints) -> Detector:
     delays = np.array([event.delay_s for event in events if event.delay_s is not None])
     owners = patients.repeat([len(run.waves) for run in runs])
     share, share_ci = averages(owners, SHARE, sensitivity=found.astype(np.float64))
-    counts = [_outside_waves(run) for run in runs]
-    false, days = (np.array([count[key] for count in counts], dtype=np.float64) for key in ("false", "quiet"))
-    days *= WINDOW_S / _DAY_S
+    judged = [alert_verdicts(run) for run in runs]
+    counts = [Counter(verdicts.values()) for verdicts, _ in judged]
+    false = np.array([count["false"] + count["rise"] for count in counts], dtype=np.float64)
+    days = np.array([quiet.sum() * WINDOW_S / _DAY_S for _, quiet in judged])
     return Detector(
         waves=len(events),
         found=len(delays),
@@ -50,7 +55,7 @@ def score_detector(runs: Sequence[Run], patients: Ints) -> Detector:
 
 def wave_result(run: Run, wave: Wave) -> WaveResult:
     """An alert raised between a wave's foot and half-way down finds it. One left standing does not."""
-    trend = run.trend
+    trend = run.recorded
     start_s, end_s = (float(trend["t"][0]) + (i - 1) * WINDOW_S for i in (wave.body.start, wave.body.stop))
     earliest = wave.whole.start - windows(MARGIN_S)
     alerts = [i for i in _alert_windows(run) if earliest <= i < wave.body.stop]
@@ -66,25 +71,29 @@ def wave_result(run: Run, wave: Wave) -> WaveResult:
 
 
 def _alert_windows(run: Run) -> list[int]:
-    times = [alert.t for alert, _ in run.trend.episodes() if alert.kind == "plateau_wave"]
-    return list(np.searchsorted(run.trend["t"], times).tolist())
+    trend = run.recorded
+    return [trend.row_at(alert.t) for alert, _ in trend.episodes() if alert.kind == "plateau_wave"]
 
 
-def _outside_waves(run: Run) -> Counter[str]:
-    level = smoothed(run.trend["icp"])
-    outside = np.ones(len(level), dtype=bool)
-    for wave in run.waves:
-        outside[max(wave.whole.start - windows(MARGIN_S), 0) : wave.whole.stop + windows(MARGIN_S)] = False
-    quiet = outside & np.isfinite(level) & (run.trend.quality != "unusable")
+def alert_verdicts(run: Run) -> tuple[dict[float, Verdict], Mask]:
+    """By its time, what each plateau alert that counts turned out to be; and the windows that had no wave."""
+    trend, margin = run.recorded, windows(MARGIN_S)
+    level = smoothed(trend["icp"]) + (np.nan if run.is_table else 0)
+    in_wave, unknown = np.zeros(len(level), dtype=bool), np.isnan(level)
+    for wave in run.all_waves:
+        in_wave[max(wave.whole.start - margin, 0) : wave.whole.stop + margin] = True
     rising = (level >= WAVE_MMHG) | (climb(level) >= RISE_MMHG)
-    counts = Counter(quiet=int(quiet.sum()))
-    for i in _alert_windows(run):
-        if outside[i] and np.isnan(level[i]):
-            counts["unjudged"] += 1
-        elif outside[i]:
-            counts["false"] += 1
-            counts["rise"] += bool(rising[max(i - windows(MARGIN_S), 0) : i + windows(MARGIN_S)].any())
-    return counts
+    # A rise whose baseline or whose top was not recorded may have been a wave.
+    missing = np.pad(unknown, 2 * margin, constant_values=True)
+    for start, stop in stretches(rising & ~in_wave):
+        if missing[start : stop + 4 * margin].any():
+            unknown[max(start - margin, 0) : stop + margin] = True
+    counts = run.counts(trend["t"])
+    verdicts: dict[float, Verdict] = {}
+    for i in filter(counts.__getitem__, _alert_windows(run)):
+        on_rise: Verdict = "rise" if rising[max(i - margin, 0) : i + margin].any() else "false"
+        verdicts[float(trend["t"][i])] = "wave" if in_wave[i] else "unjudged" if unknown[i] else on_rise
+    return verdicts, counts & ~in_wave & ~unknown & (trend.quality != "unusable")
 
 
 def _share_interval(found: Mask, owners: Ints, resampled: Interval) -> Interval:

@@ -29,7 +29,7 @@ def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: li
     keys = [key for key in ESTIMATES if key != "nicp_bb" or any(run.trend.has(key) for run in runs)]
     model = next((run.model for run in runs if run.model), None)
     waves = [
-        SeenWave(run.trend, wave, patient)
+        SeenWave(run.whole, wave, patient)
         for run, patient in zip(runs, patients.tolist(), strict=True)
         for wave in run.waves
     ]
@@ -51,7 +51,7 @@ def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: li
 
 
 def pooled(runs: Sequence[Run], key: str) -> Floats:
-    return np.concatenate([run.trend[key] for run in runs])
+    return np.concatenate([run.scored[key] for run in runs])
 
 
 def pairs(runs: Sequence[Run], key: str) -> tuple[Floats, Floats, Mask]:
@@ -62,7 +62,7 @@ def pairs(runs: Sequence[Run], key: str) -> tuple[Floats, Floats, Mask]:
 
 
 def _by_window(runs: Sequence[Run], patients: Ints) -> Ints:
-    return patients.repeat([len(run.trend) for run in runs])
+    return patients.repeat([len(run.scored) for run in runs])
 
 
 def _method(runs: Sequence[Run], patients: Ints, key: str) -> Method:
@@ -81,7 +81,9 @@ def _method(runs: Sequence[Run], patients: Ints, key: str) -> Method:
     present = np.isfinite(means[:, 0])
     curves = _curves(estimate, reference, owners, is_pressure=True)
     series = [
-        (run.trend[key], run.trend["icp"], patient) for run, patient in zip(runs, patients, strict=True)
+        (run.scored[key], run.scored["icp"], patient)
+        for run, patient in zip(runs, patients, strict=True)
+        if not run.is_table
     ]
     return Method(
         n=len(estimate),
@@ -125,7 +127,7 @@ def _comparisons(runs: Sequence[Run], patients: Ints, keys: list[str], threshold
 
 
 def _file_result(run: Run, patient: str) -> FileResult:
-    error = run.trend["nicp"] - run.trend["icp"]
+    error = run.scored["nicp"] - run.scored["icp"]
     return FileResult(
         file=run.name,
         patient=patient,

@@ -60,3 +60,15 @@ def test_false_alerts_that_bunch_in_one_patient_widen_the_interval():
     even = score(*[run(icp=QUIET, alerts=[alert(100), alert(200)])] * 4)
     assert bunched.false_alerts_per_day == even.false_alerts_per_day == pytest.approx(48)
     assert np.ptp(bunched.ci["false_alerts_per_day"]) > 2 * np.ptp(even.ci["false_alerts_per_day"])
+
+
+@pytest.mark.parametrize(
+    "seen",
+    [slice(70, 100), slice(0, 74), slice(0, 68), slice(62, 180)],
+    ids=["only the top", "a top that is cut short", "only the climb", "no baseline"],
+)
+def test_an_alert_on_a_wave_that_the_reference_shows_only_in_part_is_not_false(seen):
+    icp = np.full(180, np.nan)
+    icp[seen] = wave()[seen]
+    found = score(run(icp=icp, alerts=[alert(10 * min(seen.stop, 72))]))
+    assert (found.waves, found.false_alerts, found.unjudged_alerts) == (0, 0, 1)

@@ -1,5 +1,6 @@
 """The signs in each window of a recording, as a unit would see them, beside what the ICP did."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import median
 
@@ -15,9 +16,9 @@ from edge.inference.reference import Reference
 from edge.messages import Summary
 from edge.methods.learned.detector import SIGNS
 from edge.settings import Analysis
-from edge.study.cohort.reference import is_credible
+from edge.study.cohort.reference import believed
 from edge.study.cohort.waves import Wave, find_waves, smoothed, windows
-from hal.readings import Floats
+from hal.readings import Floats, Role
 
 # A smaller change of ICP is nothing to alert for. A larger one that is no wave teaches nothing.
 _QUIET_RISE_MMHG = 8
@@ -49,13 +50,13 @@ class Collector:
         self._rng, self._with_cuff = np.random.default_rng(seed), with_cuff
         self._error_mmhg = self._rng.normal(0, _CUFF_ERROR_MMHG)
         self._cuff_phase = self._rng.integers(windows(_CUFF_EVERY_S))
-        self._icp: list[float] = []
+        self._icp: list[tuple[float | None, float | None]] = []
         self._inputs, self._cuffs = (Inputs(), Inputs()), [Held(), Held()]
         self._seen: tuple[list[Seen], list[Seen]] = [], []
 
     def add(self, summary: Summary) -> None:
-        icp, cuff = summary.icp, self._cuffs[0]
-        self._icp.append(icp if icp is not None and is_credible(icp, summary.icp_amp) else np.nan)
+        cuff = self._cuffs[0]
+        self._icp.append((summary.icp, summary.icp_amp))
         self._note(0, summary, None if summary.cuff_mean == cuff.value else summary.cuff_mean)
         if len(self._icp) % windows(_CUFF_EVERY_S) == self._cuff_phase:
             self._error_mmhg = self._rng.normal(0, _CUFF_ERROR_MMHG)
@@ -65,8 +66,9 @@ class Collector:
         cuff = self._cuffs[unit] = self._cuffs[unit].after(new_cuff)
         self._seen[unit].append(self._inputs[unit].follow(summary, cuff, Analysis().cuff_valid_s))
 
-    def courses(self) -> list[Course]:
-        icp = np.array(self._icp)
+    def courses(self, rates_hz: Mapping[Role, float] = {}, notes: list[str] | None = None) -> list[Course]:
+        mean, amplitude = np.array(self._icp, dtype=float).reshape(-1, 2).T
+        icp = believed(mean, amplitude, rates_hz, [] if notes is None else notes)
         has_cuff = self._with_cuff and self._cuffs[1].value is not None
         return [_course(seen, smoothed(icp), find_waves(icp)) for seen in self._seen[: 1 + has_cuff]]
 

@@ -54,7 +54,7 @@ def harvest(source: Source, on_share: Callable[[float], None], *, options: RunOp
             break
         collector.add(summary)
         on_share(recording.progress())
-    courses = collector.courses()
+    courses = collector.courses(recording.rates_hz, recording.notes)
     if not (courses[0].is_quiet.any() or courses[0].waves):
         raise InputError(
             f"{source} has no usable velocity and ICP beyond the {tuning.LEARNING_MINUTES} minutes that a "
