@@ -28,16 +28,28 @@ class InTime(Struct, kw_only=True):
     ci: dict[str, Interval] = {}
 
 
-class Decision(Struct, kw_only=True):
-    """What comes of calling every score of `cutoff` or more positive."""
-
-    cutoff: float
+class Rates(Struct, kw_only=True):
     sensitivity: float | None = None
     specificity: float | None = None
     ppv: float | None = None
     npv: float | None = None
     accuracy: float | None = None
     ci: dict[str, Interval] = {}
+
+
+class Decision(Rates, kw_only=True):
+    """What comes of calling every score of `cutoff` or more positive."""
+
+    cutoff: float
+
+
+class Rule(Rates, kw_only=True):
+    """A state of the screen, or an alert, taken as a test for raised ICP."""
+
+    true_positives: int
+    false_positives: int
+    false_negatives: int
+    true_negatives: int
 
 
 class Roc(Struct, kw_only=True):
@@ -197,6 +209,8 @@ class Validation(Struct, kw_only=True):
     probability: Probability | None
     # By threshold, for each pair of methods.
     delong: dict[str, list[Comparison]]
+    # By rule, then by threshold.
+    rules: dict[str, dict[str, Rule]] = {}
     plateau: Plateau
     detector: Detector
     files: list[FileResult]

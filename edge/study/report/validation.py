@@ -14,6 +14,7 @@ from edge.study.validation import paper_tables, published, tables
 from edge.study.validation.conclusion import conclusion
 from edge.study.validation.detector_tables import detector_tables
 from edge.study.validation.plateau import SeenWave, phase_means
+from edge.study.validation.rules import rules_tables
 from edge.study.validation.scoring import pairs
 
 _BEST = "A dot marks the best cutoff."
@@ -44,7 +45,9 @@ def validation_page(validation: Validation, runs: Sequence[Run]) -> str:
     ]
     sections = [
         Section("Agreement", [*agreement, tables.correlation_table(validation)]),
-        Section("Raised ICP", [*_roc_blocks(validation, runs), *screen_tables(runs)]),
+        Section(
+            "Raised ICP", [*_roc_blocks(validation, runs), *rules_tables(validation), *screen_tables(runs)]
+        ),
         Section("Plateau waves", _plateau_blocks(validation, runs)),
         Section("Detector", detector_tables(validation)),
         Section("Recordings", [*files, *tables.skipped_tables(validation)]),

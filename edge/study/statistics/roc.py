@@ -1,10 +1,12 @@
 """How well a score tells two classes apart. A higher score always stands for the positive class."""
 
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
 from edge.study.cohort.trend import Mask
-from edge.study.results import Comparison, Decision, Roc
+from edge.study.results import Comparison, Decision, Interval, Roc
 from edge.study.statistics.resampling import SHARE, Clusters, Ints
 from hal.readings import Floats
 
@@ -42,7 +44,11 @@ def roc(score: Floats, positive: Mask, patients: Ints, nominal: float | None = N
 
 
 def _decision(score: Floats, positive: Mask, clusters: Clusters, cutoff: float) -> Decision:
-    called = score >= cutoff
+    values, intervals = rates(score >= cutoff, positive, clusters)
+    return Decision(cutoff=cutoff, ci=intervals, **values)
+
+
+def rates(called: Mask, positive: Mask, clusters: Clusters) -> tuple[dict[str, Any], dict[str, Interval]]:
     cells = (called & positive, called & ~positive, ~called & ~positive, ~called & positive)
     sums = np.column_stack([clusters.totals(cell) for cell in cells])
 
@@ -56,8 +62,7 @@ def _decision(score: Floats, positive: Mask, clusters: Clusters, cutoff: float) 
             "accuracy": (tp + tn) / (tp + fp + tn + fn),
         }
 
-    values, intervals = clusters.estimate(statistic, SHARE)
-    return Decision(cutoff=cutoff, ci=intervals, **values)
+    return clusters.estimate(statistic, SHARE)
 
 
 def _replicated(positive: Mask, clusters: Clusters) -> bool:

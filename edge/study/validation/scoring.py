@@ -16,6 +16,7 @@ from edge.study.statistics.resampling import SHARE, Ints, known
 from edge.study.statistics.roc import delong, roc
 from edge.study.validation.detector import score_detector
 from edge.study.validation.plateau import SeenWave, compare_phases
+from edge.study.validation.rules import score_rules
 from hal.readings import Floats
 
 THRESHOLDS_MMHG = (20, 35, 40)
@@ -43,6 +44,7 @@ def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: li
         delong={
             str(threshold): _comparisons(runs, patients, keys, threshold) for threshold in THRESHOLDS_MMHG
         },
+        rules=score_rules(runs, patients, THRESHOLDS_MMHG),
         plateau=compare_phases(waves, keys),
         detector=score_detector(runs, patients),
         files=[_file_result(run, name) for run, name in zip(runs, names, strict=True)],

@@ -21,6 +21,7 @@ from edge.study.validation.paper_tables import (
     phases_table,
     plateau_table,
 )
+from edge.study.validation.rules import rules_tables
 
 NO_WAVES = "No plateau wave was found in the reference."
 _RATES = ("sensitivity", "specificity", "ppv", "npv")
@@ -39,6 +40,7 @@ def all_tables(validation: Validation) -> list[Table]:
     tables = [agreement_table(validation), correlation_table(validation)]
     for threshold in usable_thresholds(validation):
         tables += [roc_table(validation, threshold), *delong_tables(validation, threshold)]
+    tables += rules_tables(validation)
     if validation.plateau.waves:
         builders = (plateau_table, other_methods_table, difference_index_table, phases_table)
         tables += [build(validation) for build in builders]
