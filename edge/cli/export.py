@@ -17,6 +17,7 @@ from edge.files.atomic import replacing
 from edge.files.export import wfdb_files
 from edge.files.export.contents import contents_of, log_lines
 from edge.files.export.csv_file import write_csv
+from edge.files.export.deidentify import deidentified
 from edge.files.export.edf_file import write_edf
 from edge.files.recorded.cut import Cut
 from edge.files.recorded.reader import UnitRecording
@@ -43,6 +44,7 @@ _BY_SUFFIX = {
     ".zip": Format.zip,
 }
 _WRITERS = {Format.csv: write_csv, Format.edf: write_edf, Format.wfdb: wfdb_files.write_wfdb}
+_Span = tuple[float, float]
 
 
 def export(
@@ -68,6 +70,10 @@ def export(
     stay: options.StayOption = None,
     start: options.FromOption = None,
     stop: options.ToOption = None,
+    deidentify: Annotated[
+        bool,
+        typer.Option("--deidentify", help="Leave out labels, marks' texts, senders, devices and dates."),
+    ] = False,
 ) -> None:
     """Write a recording's signals as CSV, EDF+ or WFDB, or a unit's stay as JSON lines or a .zip."""
     piped = out == Path("-") and output_format in (None, Format.zip)
@@ -77,18 +83,29 @@ def export(
     paths = [] if piped else _new_files(out, output_format)
     cut = options.parse_cut(start, stop)
     recording = options.open_and_describe(file, channel, rate, probe_mhz, stay=stay)
+    if output_format is Format.zip:
+        _check_zip(recording, cut)
+    # A clock time is looked up while the recording still has its date.
+    span, missed = cut.seconds(recording), cut.missed(recording) if cut else None
+    recording = deidentified(recording) if deidentify else recording
     try:
-        if output_format is Format.zip:
-            _write_zip(recording, None if piped else out, cut)
-        elif output_format is Format.jsonl:
-            _write_log(recording, out, cut)
+        if output_format not in (Format.zip, Format.jsonl):
+            _write_signals(recording, out, output_format, span, missed)
+        elif not isinstance(recording, UnitRecording):
+            raise InputError("Only a unit's recording holds messages. Use nicp analyze FILE --format jsonl.")
+        elif output_format is Format.zip:
+            _write_zip(recording, None if piped else out)
         else:
-            _write_signals(recording, out, output_format, cut)
+            _write_log(recording, out, span, missed)
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}. Give another --out.") from None
     options.say_notes(recording)
     if output_format is Format.edf and Source(file, stay).is_simulated(options.parse_asked(channel, rate)):
         log.warning("EDF cannot hold the mark of a simulated patient: this file will pass for a real one.")
+    if deidentify:
+        log.info("%s", _removed(recording))
+    elif isinstance(recording, UnitRecording):
+        log.info("This export can identify the patient and staff. To share it, add --deidentify.")
     if not piped:
         log.info("Wrote %s", ", ".join(map(str, filter(Path.exists, paths))))
 
@@ -103,16 +120,29 @@ def _new_files(out: Path, output_format: Format) -> list[Path]:
     return paths
 
 
-def _write_zip(recording: Recording, out: Path | None, cut: Cut) -> None:
+def _removed(recording: Recording) -> str:
+    what = "the date and time of day, the file's header and its own names for the channels"
+    if isinstance(recording, UnitRecording):
+        what = (
+            "dates and times of day, labels, marks' texts, senders, the unit's name and the details of "
+            f"sensor faults. Every id is replaced, and the stay is now {' and '.join(recording.stays)}"
+        )
+    return f"De-identified. Left out: {what}. See that the name you gave the export identifies no one."
+
+
+def _check_zip(recording: Recording, cut: Cut) -> None:
     if not isinstance(recording, UnitRecording):
         raise InputError("Only a unit's stay can be zipped. End --out in .csv, .edf or .hea.")
     if cut:
         raise InputError("A .zip holds a whole stay. Give --from and --to when you use it.")
     if len(recording.stays) > 1:
         raise InputError(f"A .zip holds one stay. Give --stay {' or '.join(recording.stays)}.")
+
+
+def _write_zip(recording: UnitRecording, out: Path | None) -> None:
     if out:
         with replacing(out) as draft:
-            # It holds the stay's label, so it stays as private as the recording.
+            # It may hold the stay's label, so it stays as private as the recording.
             draft.touch(0o600)
             with draft.open("wb") as file:
                 file.writelines(zip_legs(recording.legs))
@@ -123,19 +153,19 @@ def _write_zip(recording: Recording, out: Path | None, cut: Cut) -> None:
         sys.stdout.flush()
 
 
-def _write_log(recording: Recording, out: Path, cut: Cut) -> None:
-    if not isinstance(recording, UnitRecording):
-        raise InputError("Only a unit's recording holds messages. Use nicp analyze FILE --format jsonl.")
-    lines = log_lines(recording, *cut.seconds(recording))
+def _write_log(recording: UnitRecording, out: Path, span: _Span, missed: InputError | None) -> None:
+    lines = log_lines(recording, *span)
     with replacing(out) as draft, draft.open("wb") as file:
         file.writelines(line + b"\n" for line in with_progress(lines, recording.progress))
-        if cut and not file.tell():
-            raise cut.missed(recording)
+        if missed and not file.tell():
+            raise missed
 
 
-def _write_signals(recording: Recording, out: Path, output_format: Format, cut: Cut) -> None:
-    contents = contents_of(recording, *cut.seconds(recording))
+def _write_signals(
+    recording: Recording, out: Path, output_format: Format, span: _Span, missed: InputError | None
+) -> None:
+    contents = contents_of(recording, *span)
     samples = with_progress(contents.samples, recording.progress)
     if (first := next(samples, None)) is None:
-        raise cut.missed(recording) if cut else InputError("The recording holds no samples. Give another.")
+        raise missed or InputError("The recording holds no samples. Give another.")
     _WRITERS[output_format](replace(contents, samples=chain([first], samples)), out)

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import json, to_builtins
 
 from edge.errors import InputError
+from edge.files.export.deidentify import NO_TIME
 from edge.files.export.grid import Samples, Seconds, Signal, in_seconds, signals_for
 from edge.files.plain_text import printable
 from edge.files.recorded.legs import Leg, Stamp
@@ -83,6 +84,7 @@ def log_lines(recording: UnitRecording, from_s: float, to_s: float) -> Iterator[
             if isinstance(step, Obey) and from_s <= step.t + leg.offset_s <= to_s:
                 when = {"run": leg.header.run, "t": round(step.t + leg.origin_s, 3)}
                 unnamed = {"label": None} if isinstance(step.command, Patient) else {}
+                unnamed |= {"time": None} if step.command.time == NO_TIME else {}
                 yield json.encode(to_builtins(step.command) | unnamed | when)
 
 
@@ -138,7 +140,7 @@ def describe(command: Command, withdrawn: Mapping[str, Withdrawal]) -> str:
         case Withdraw() if command.entry in withdrawn:
             said = f"[{describe(withdrawn[command.entry].entry, {})}]"
         case _:
-            # A stay's label may name the patient, and an export holds no such details.
+            # A stay's label is shown on the unit's screens, and is no event of the recording.
             hidden = ("v", "id", "time", "type", "by", "label")
             said = ", ".join(_settings({key: value for key, value in fields.items() if key not in hidden}))
             if isinstance(command, Patient) and command.label is not None:

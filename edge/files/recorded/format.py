@@ -42,6 +42,8 @@ class Header(Struct, kw_only=True, frozen=True):
     setup: Setup
     # None in version 1, where a run counts as a stay.
     stay: str | None = None
+    # Set in a de-identified stay, which has no clock: what to add to this run's times to get the stay's.
+    offset_s: float | None = None
 
     @property
     def saved(self) -> _SavedStay:

@@ -63,6 +63,11 @@ class Leg:
         return self.header.stay or self.header.run
 
     @property
+    def is_as_stored(self) -> bool:
+        """Whether its parts hold just what `chunks` gives, and no other patient."""
+        return not (self.after or self.until)
+
+    @property
     def size(self) -> int:
         return sum(part.size for part in self.parts)
 

@@ -29,6 +29,8 @@ from edge.files.recorded.survey import by_patient, find_legs
 _MOST_DOWNTIME_S = 600
 _COPY_BYTES = 1 << 16
 _LISTED_IN_REFUSAL = 20
+# Bytes. A run that is rewritten becomes one part, and a plain .zip takes none over 2 GiB.
+_HUGE = 1 << 30
 
 
 class StayInfo(Struct, kw_only=True, frozen=True):
@@ -90,6 +92,8 @@ def joined(legs: list[Leg]) -> RecordedStay:
             by_clock_s = last.offset_s + (leg.clock.start - last.clock.start).total_seconds() + leg.first_s
             if ended_s <= by_clock_s <= begins_s + _MOST_DOWNTIME_S:
                 begins_s = by_clock_s
+        elif last.header.offset_s is not None and leg.header.offset_s is not None:
+            begins_s = last.offset_s + leg.header.offset_s - last.header.offset_s + leg.first_s
         leg.offset_s = max(round(begins_s), math.ceil(ended_s)) - leg.first_s
     return RecordedStay(legs)
 
@@ -155,10 +159,11 @@ def zip_legs(legs: list[Leg]) -> Iterator[bytes]:
     with zipfile.ZipFile(sink, "w") as archive:
         for place, leg in enumerate(legs, 1):
             folder = f"recordings/{place:06}-{re.sub(r'[^0-9A-Za-z-]', '_', leg.header.run)}"
-            # Parts that another patient shares are written anew, without them.
-            contents = [_rewritten(leg)] if leg.after or leg.until else map(_copied, leg.parts)
+            contents = map(_copied, leg.parts) if leg.is_as_stored else [_rewritten(leg)]
             for number, content in enumerate(contents, 1):
-                with archive.open(f"{folder}/{number:06}{SUFFIX}", "w") as member:
+                with archive.open(
+                    f"{folder}/{number:06}{SUFFIX}", "w", force_zip64=leg.size > _HUGE
+                ) as member:
                     for piece in content:
                         member.write(piece)
                         yield sink.take()
