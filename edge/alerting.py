@@ -27,8 +27,10 @@ _SIDES: tuple[SideName, ...] = ("left", "right")
 
 
 class Alerting:
-    def __init__(self, settings: Settings, detector: Detector, prefix: str, roles: Collection[Role]) -> None:
-        self._settings, self._detector, self._prefix = settings, detector, prefix
+    def __init__(
+        self, settings: Settings, detector: Detector, prefix: str, roles: Collection[Role], blind: bool
+    ) -> None:
+        self._settings, self._detector, self._prefix, self._blind = settings, detector, prefix, blind
         self.probes = [side for side in _SIDES if f"fv_{side}" in roles]
         self._has_sensor = bool(self.probes) or "abp" in roles
         self.faults = FaultTracker()
@@ -42,7 +44,7 @@ class Alerting:
         rules = configured_rules(limits.overlaid(CHILD_LIMITS if self._stay.child else {}, overrides))
         rules["icp_high"] = structs.replace(rules["icp_high"], is_trusted=self._trusts_level)
         self.limits = limits.in_force(rules)
-        self.arbiter = Arbiter(rules, self._prefix, state.alerts)
+        self.arbiter = Arbiter(rules, self._prefix, state.alerts, self._blind)
 
     @property
     def spot_checks(self) -> bool:
@@ -87,8 +89,8 @@ class Alerting:
     def after_exam(self, sides: Collection[SideName], lead_s: float = 0) -> list[Measure]:
         """`lead_s` is how long after the last window it ended."""
         sick = [look.place for look in self.looks if look.flow in ALERTING]
-        # A look at the good side does not put off the next at the bad one.
-        if not sick or set(sick) & set(sides):
+        # A look at the good side does not put off the next at the bad one, unless that would unblind.
+        if self._blind or not sick or set(sick) & set(sides):
             self._stay.put_off_reminder(lead_s)
         if any(self.exams[side].change == "worse" for side in sides):
             for watch in self.arbiter.active("flow_poor"):

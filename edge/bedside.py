@@ -6,7 +6,7 @@ from datetime import datetime
 from msgspec import structs
 
 from edge.alerting import Alerting
-from edge.alerts.arbiter import Arbiter, ArbiterState
+from edge.alerts.arbiter import Arbiter
 from edge.alerts.technical import question_measure
 from edge.inference.inputs import Held
 from edge.inference.patient import Inferred, Measured
@@ -41,11 +41,12 @@ class Bedside:
         alert_prefix: str,
         stay_prefix: str | None,
         roles: Collection[Role],
+        blind: bool,
     ) -> None:
         self.analysis, self._model = settings.analysis, model
         self._detector = model if isinstance(model, Detector) else SHIPPED
         self._stay_prefix = stay_prefix
-        self.alerting = Alerting(settings, self._detector, alert_prefix, roles)
+        self.alerting = Alerting(settings, self._detector, alert_prefix, roles, blind)
         if state.stay.mode != "empty":
             state.stay.id = state.stay.id or stay_prefix
         self.take_up(state)
@@ -81,7 +82,7 @@ class Bedside:
             for w in self.arbiter.active()
             if w not in kept
         ]
-        alerts = ArbiterState(kept, self.state.alerts.raised)
+        alerts = structs.replace(self.state.alerts, watches=kept, silenced_s=0)
         if move == "standby":
             stay.mode, stay.doubt, stay.presence, self.state.alerts = mode, None, Presence(), alerts
             self.state.patient.exams.requests = []
@@ -201,7 +202,7 @@ class Bedside:
                 self.state.patient.interrupt()
         elif presence.seen and presence.absent_s == ABSENCE_S:
             # After an answer, or after critical flow has faded, the question waits for a pulse.
-            waits = presence.answered or self.arbiter.active("flow_critical")
+            waits = presence.answered or any(w.kind == "flow_critical" for w in self.arbiter.shown)
             self.stay.doubt = self.stay.doubt or (None if waits else "no_signal")
             self._doubt_patient()
         elif was_absent and not presence.absent_s:

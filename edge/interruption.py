@@ -6,7 +6,6 @@ It is kept out of the new stay's snapshot, since that goes into a recording whic
 from msgspec import Struct, structs
 
 from edge.alerts import limits
-from edge.alerts.arbiter import ArbiterState
 from edge.alerts.table import TECHNICAL
 from edge.conditions import CONDITIONS
 from edge.inference.flow import ALERTING
@@ -35,19 +34,22 @@ class SetAside(Struct):
         stay = self.state.stay
         return Interrupted(stay.id or "", self.label, [*kinds], stay.child, stay.conditions)
 
-    @property
-    def priority(self) -> Priority | None:
-        """The question sounds as the gravest alert about the patient did.
+    def priority(self, blind: bool) -> Priority | None:
+        """The question sounds as the gravest alert about the patient did, unless the unit is blinded.
 
         It is at least medium if the unit is now judging a child as an adult, or ignoring a condition.
         """
-        priorities = [alert.priority for alert in _alerts(self.state) if alert.kind not in TECHNICAL]
+        priorities = [
+            alert.priority for alert in _alerts(self.state) if not blind and alert.kind not in TECHNICAL
+        ]
         if self.state.stay.child or self.state.stay.conditions:
             priorities.append("medium")
         return gravest(priorities)
 
 
-def set_aside(last: Snapshot, downtime_s: float | None, earlier: SetAside | None) -> SetAside | None:
+def set_aside(
+    last: Snapshot, downtime_s: float | None, earlier: SetAside | None, blind: bool = False
+) -> SetAside | None:
     """None if nothing would be missed, so that an everyday start asks nothing. `earlier` is unanswered."""
     state = join(earlier.state, last) if earlier else last
     stay, patient, aside = state.stay, state.patient, SetAside(state, (earlier or last.stay).label)
@@ -55,7 +57,9 @@ def set_aside(last: Snapshot, downtime_s: float | None, earlier: SetAside | None
         aside.joined = [*earlier.joined, last.stay.id][-_MAX_JOINED:]
     was_told = stay.label or stay.child or stay.conditions or stay.limits or patient.calibration
     was_in_use = state.entries.kept or (stay.presence.seen and stay.presence.absent_s < ABSENCE_S)
-    if not stay.id or not (earlier or was_told or aside.priority or (was_in_use and downtime_s is None)):
+    # If a blinded unit asked only after an alert, the question would tell of it.
+    is_worth_asking = was_told or aside.priority(blind) or (was_in_use and (blind or downtime_s is None))
+    if not stay.id or not (earlier or is_worth_asking):
         return None
     state.pass_time(downtime_s or 0)
     # Withdrawing a later cuff pressure must not bring back one of these.
@@ -102,7 +106,7 @@ def join(old: Snapshot, new: Snapshot) -> Snapshot:
     ]
     return Snapshot(
         patient=_patient(old, new),
-        alerts=ArbiterState(watches, new.alerts.raised),
+        alerts=structs.replace(new.alerts, watches=watches, silenced_s=0),
         stay=stay,
         pressure=new.pressure if new.pressure.source else old.pressure,
         cuff=new.cuff,

@@ -47,7 +47,7 @@ ChannelFlag = Literal[
 ]  # fmt: skip
 WindowFlag = Literal[
     "no_abp", "no_fv", "cuff", "cuff_wanted", "beats_left_out", "calibration_unconfirmed", "spot_checks",
-    "standby", "cut_short", "trained_on_simulation", "demo_allowed",
+    "standby", "cut_short", "trained_on_simulation", "demo_allowed", "blind",
 ]  # fmt: skip
 Prefixed = NewType("Prefixed", str)
 

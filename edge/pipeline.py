@@ -59,6 +59,7 @@ class Pipeline:
         on_window: OnWindow | None = None,
         unit_stay_prefix: str | None = None,
         unit_seam: Seam | None = None,
+        unit_blind: bool = False,
     ) -> None:
         self._inputs = Inputs(rates_hz, unit_seam.t if unit_seam else 0)
         if not (unit_stay_prefix or rates_hz.keys() - OCCASIONAL_ROLES):
@@ -66,7 +67,9 @@ class Pipeline:
         self._start = start.astimezone(UTC) if start and start.tzinfo else None
         self._on_window = on_window
         state = copy.deepcopy(resume) if resume else Snapshot()
-        self.unit_bedside = Bedside(state, settings, model, alert_prefix, unit_stay_prefix, rates_hz)
+        self.unit_bedside = Bedside(
+            state, settings, model, alert_prefix, unit_stay_prefix, rates_hz, unit_blind
+        )
         if unit_seam:
             self.feed(unit_seam.faults)
         elif resume:

@@ -32,6 +32,7 @@ class Stepper:
             on_window=on_window,
             unit_stay_prefix=setup.stay_prefix,
             unit_seam=setup.seam,
+            unit_blind=setup.blind,
         )
         self.bedside = self.pipeline.unit_bedside
         self.bedside.is_starting = setup.is_live and not setup.seam

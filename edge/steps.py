@@ -72,6 +72,8 @@ class Setup(Struct, kw_only=True, frozen=True):
     flags: tuple[Flag, ...] = ()
     # Its sensors may take some seconds to give their first samples.
     is_live: bool = False
+    # Staff are not told of alerts about the patient, so those must not affect the technical ones.
+    blind: bool = False
 
 
 def decode_snapshot(snapshot: bytes) -> Snapshot:

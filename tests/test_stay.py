@@ -18,8 +18,8 @@ WELL, ILL = stays.WELL, stays.ILL
 
 
 class Unit:
-    def __init__(self, roles=("abp", "fv_left"), last=None, run="a"):
-        will = Status(device="bed", run=run, state="offline", source="live")
+    def __init__(self, roles=("abp", "fv_left"), last=None, run="a", blind=False):
+        will = Status(device="bed", run=run, state="offline", source="live", blind=blind)
         resumed = last and LastRun(last.run.snapshot(), 17.0, {})
         self.run, self.roles = PipelineRun(will, Setup(rates_hz=dict.fromkeys(roles, 1)), resumed), roles
         self.t, self.messages = 0, []

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct, structs
 
-from edge.alerts.table import Rule
+from edge.alerts.table import TECHNICAL, Rule
 from edge.errors import InputError
 from edge.messages import PRIORITIES, Alert, AlertKind, Priority, Summary, gravest
 from edge.signals.timebase import WINDOW_S
@@ -70,6 +70,8 @@ class ArbiterState(Struct):
     watches: list[Watch] = []
     raised: int = 0
     silenced_s: float = 0
+    # A blinded unit numbers its technical alerts apart, since a gap would tell of a hidden one.
+    raised_blind: int = 0
 
     def pass_time(self, seconds: float) -> None:
         self.silenced_s = max(self.silenced_s - seconds, 0)
@@ -82,11 +84,21 @@ class ArbiterState(Struct):
 
 
 class Arbiter:
-    def __init__(self, rules: Mapping[AlertKind, Rule], prefix: str, state: ArbiterState) -> None:
-        self._rules, self._prefix, self.state = rules, prefix, state
+    def __init__(
+        self, rules: Mapping[AlertKind, Rule], prefix: str, state: ArbiterState, blind: bool = False
+    ) -> None:
+        self._rules, self._prefix, self.state, self._blind = rules, prefix, state, blind
 
     def active(self, kind: AlertKind | None = None) -> list[Watch]:
         return [watch for watch in self.state.watches if watch.alert and kind in (None, watch.kind)]
+
+    @property
+    def shown(self) -> list[Watch]:
+        """The active alerts that staff are told of. No other may sound, or end a silence."""
+        return [watch for watch in self.active() if self._is_shown(watch)]
+
+    def _is_shown(self, watch: Watch) -> bool:
+        return not self._blind or watch.kind in TECHNICAL
 
     @property
     def pending(self) -> list[AlertKind]:
@@ -97,10 +109,9 @@ class Arbiter:
     def sounding(self) -> Priority | None:
         if self.state.silenced_s > 0:
             return None
-        heard = [
-            w.alert.priority for w in self.state.watches if w.alert and not (w.acknowledged or w.explained_by)
-        ]
-        return gravest(heard)
+        return gravest(
+            w.alert.priority for w in self.shown if w.alert and not (w.acknowledged or w.explained_by)
+        )
 
     @property
     def explained(self) -> dict[str, str]:
@@ -127,13 +138,14 @@ class Arbiter:
             facts = dict.fromkeys(watch.facts, "") | dict(measure.facts)
             if watch.alert and measure.facts and facts != watch.facts:
                 if facts.keys() - watch.facts.keys() and watch.alert.priority == "high":
-                    watch.acknowledged, self.state.silenced_s = False, 0
+                    watch.acknowledged = False
+                    self._end_silence_for(watch)
                 text = _text(self._rules[measure.kind], measure)
                 watch.alert = structs.replace(watch.alert, text=text, evidence=dict(measure.evidence))
                 watch.facts = facts
 
     def acknowledge(self, alert_id: str) -> None:
-        for watch in self.state.watches:
+        for watch in self.shown:
             if watch.alert and watch.alert.id == alert_id:
                 watch.acknowledged, watch.doubted = True, False
                 return
@@ -143,6 +155,11 @@ class Arbiter:
         if not 0 <= seconds <= MAX_SILENCE_S:
             raise InputError(f"A silence lasts from 0 to {MAX_SILENCE_S} s. Ask for a time in that range.")
         self.state.silenced_s = seconds
+
+    def _end_silence_for(self, watch: Watch) -> None:
+        """A silence was asked for what was known then."""
+        if self._is_shown(watch):
+            self.state.silenced_s = 0
 
     def doubt_acknowledgements(self) -> None:
         self.state.silenced_s = 0
@@ -193,11 +210,12 @@ class Arbiter:
         return self.clear(watch, at, reason, {**evidence, "ended_by": "limits"})
 
     def _raise(self, watch: Watch, rule: Rule, measure: Measure, summary: Summary) -> Alert:
-        self.state.raised += 1
+        number = self.state.raised = self.state.raised + 1
+        if self._blind and self._is_shown(watch):
+            number = self.state.raised_blind = self.state.raised_blind + 1
         priority = measure.priority or rule.priority
         if priority == "high":
-            # A silence was asked for what was known then.
-            self.state.silenced_s = 0
+            self._end_silence_for(watch)
         watch.pressing_s, watch.facts = 0, dict(measure.facts)
         watch.alert = Alert(
             stay=summary.stay,
@@ -206,7 +224,7 @@ class Arbiter:
             kind=watch.kind,
             state="raised",
             priority=priority,
-            id=f"{self._prefix}{watch.kind}-{self.state.raised}",
+            id=f"{self._prefix}{watch.kind}-{number}",
             text=_text(rule, measure),
             evidence=dict(measure.evidence),
         )

@@ -10,6 +10,7 @@ import typer
 
 from edge.config.unit import Config, load_config
 from edge.device.annunciator import open_annunciator
+from edge.device.blinding import NOT_RECORDING, NOTICE
 from edge.device.link import probe_broker
 from edge.errors import InputError
 from edge.extras import require_extra
@@ -41,6 +42,11 @@ def check(config: Annotated[Path, typer.Option(metavar="FILE", help="The unit's 
     if not unit.has_pulse:
         findings.append(
             Finding(True, "pulse", "no channel gives one: the unit takes typed examinations only")
+        )
+    if unit.study.blind:
+        is_recording = unit.storage.recordings_mb > 0
+        findings.append(
+            Finding(is_recording, "study", NOTICE if is_recording else f"{NOTICE} {NOT_RECORDING}")
         )
     print_findings(findings + list_cards(unit))
 

@@ -98,7 +98,9 @@ def rig(
     if not subscription:
         print("Played, but not judged: with no [mqtt] table, only the unit's page shows the result.")
         return
-    checks = judge(heard, played, waves.get("icp"), seconds, traced=sounds)
+    if blind := any(message.get("blind") for _, message in heard):
+        print("The unit is blinded, so its alerts for plateau waves are not judged.")
+    checks = judge(heard, played, None if blind else waves.get("icp"), seconds, traced=sounds)
     passed = all(check.passed for check in checks)
     print_findings(
         [*(Finding(*check) for check in checks), Finding(passed, unit.device, "pass" if passed else "fail")]

@@ -76,6 +76,7 @@ def run(
         if broker is not None:
             mqtt = with_url(broker, mqtt)
         name = device_name(device, "--device") if device is not None else unit.device if unit else "replay"
+        blind = bool(unit and unit.study.blind)
         made = run_unit(
             source,
             name,
@@ -85,7 +86,8 @@ def run(
             stop=stop,
             on_message=None if mqtt else _print,
             annunciator=open_annunciator(unit) if unit and not replay else None,
-            page_command=page_command(name, unit.page, state_dir) if unit and unit.page else None,
+            page_command=page_command(name, unit.page, state_dir, blind) if unit and unit.page else None,
+            blind=blind,
         )
         if replay and stop.is_set():
             log.info("stopped early")

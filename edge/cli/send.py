@@ -17,7 +17,7 @@ from edge.files.plain_text import printable
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import load_credentials
 from edge.mqtt.faults import LinkError
-from edge.protocol.commands import Calibrate, Command, Cuff, Examine, Mark, Velocities
+from edge.protocol.commands import Calibrate, Command, Cuff, Examine, Mark, Reference, Velocities
 from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName, topic
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def send(
             f"{device} did not answer in {ANSWER_S:g} s: check its name, and that it is online"
         )
     print(printable(f"{answer.text} {answer.detail}" if answer.detail else answer.text))
-    if answer.ok and isinstance(command, Cuff | Mark | Examine | Velocities | Calibrate):
+    if answer.ok and isinstance(command, Cuff | Mark | Examine | Velocities | Calibrate | Reference):
         log.info("to strike this out, send: withdraw entry=%s", printable(command.id))
     raise typer.Exit(0 if answer.ok else 1)
 

@@ -28,6 +28,7 @@ class _Brief(msgspec.Struct):
     device: str
     page: PageConfig
     state_dir: Path | None
+    blind: bool
 
 
 class _Recordings:
@@ -46,8 +47,8 @@ class _Recordings:
         return self._stays.zip_stay(self._state_dir, stay)
 
 
-def page_command(device: str, page: PageConfig, state_dir: Path | None) -> list[str]:
-    brief = msgspec.to_builtins(_Brief(device, page, state_dir), enc_hook=str)
+def page_command(device: str, page: PageConfig, state_dir: Path | None, blind: bool = False) -> list[str]:
+    brief = msgspec.to_builtins(_Brief(device, page, state_dir, blind), enc_hook=str)
     # With -P, a folder named `edge` where the unit was started is not taken for this package.
     return [sys.executable, "-P", "-m", "edge.cli.unit_page", json.dumps(brief)]
 
@@ -70,7 +71,8 @@ def _serve(unit: socket.socket, brief: _Brief) -> None:
     history.beds = {name: known for name, known in history.beds.items() if name == brief.device}
     board, beaten = Board(history, [brief.device]), threading.Event()
     feed = UnitFeed(unit, brief.device, board)
-    setting = Setting(of="unit", recordings=_Recordings(brief.state_dir) if brief.state_dir else None)
+    recordings = _Recordings(brief.state_dir) if brief.state_dir else None
+    setting = Setting(of="unit", recordings=recordings, blind=brief.blind)
     with history, page_of(board, feed, brief.page, setting) as (address, loop):
         log.info("the unit's page is at %s", address)
 

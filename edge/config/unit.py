@@ -26,6 +26,11 @@ class StorageConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     outbox_mb: Annotated[int, Meta(ge=1, le=100_000)] = 200
 
 
+class StudyConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    # Record everything, but give out no estimate and no alert about the patient.
+    blind: bool = False
+
+
 class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     device: DeviceName
     state_dir: Path = Path("/var/lib/nicp")
@@ -36,6 +41,7 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     mqtt: MqttConfig | None = None
     page: PageConfig | None = None
     storage: StorageConfig = StorageConfig()
+    study: StudyConfig = StudyConfig()
     analysis: Analysis = Analysis()
     alerts: dict[AlertKind, AlertLimits] = {}
 

@@ -10,6 +10,7 @@ import msgspec
 
 from edge.config.broker import MqttConfig
 from edge.device.bell import Bell
+from edge.device.blinding import blind_letter
 from edge.errors import InputError
 from edge.mqtt.connection import ANSWER_TIMEOUT_S, Connection, Received
 from edge.mqtt.credentials import load_credentials
@@ -179,7 +180,11 @@ class Link:
             while has_room() and not stopping and (letter := letter or self._outbox.take()):
                 if status is not self._status:
                     break
-                in_flight[connection.publish(letter.topic, letter.payload)], letter = letter, None
+                if payload := blind_letter(letter.payload) if self._will.blind else letter.payload:
+                    in_flight[connection.publish(letter.topic, payload)] = letter
+                else:
+                    self._outbox.acknowledge(letter)
+                letter = None
             if len(in_flight) < _IN_FLIGHT:
                 self._waves.send(connection)
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from msgspec import UNSET, json, structs
 
+from edge.device.blinding import blind_answer, blind_event, blind_status
 from edge.device.command_gate import Rejected, let_through
 from edge.device.resume import LastRun
 from edge.errors import InputError
@@ -11,7 +12,7 @@ from edge.files.recorded.format import Header
 from edge.interruption import SetAside, join
 from edge.messages import Alert, Event
 from edge.mqtt.connection import Received
-from edge.protocol.commands import Admit, Discharge, Mark, Resume, Zero
+from edge.protocol.commands import Admit, Discharge, Mark, Reference, Resume, Zero
 from edge.protocol.reports import Finding, Response, Status
 from edge.protocol.topics import topic
 from edge.sensors.live_zero import LiveZero
@@ -31,8 +32,11 @@ class PipelineRun:
     def __init__(
         self, offline: Status, setup: Setup, last_run: LastRun | None, zeroing: LiveZero | None = None
     ) -> None:
-        """`offline` names the device, the run and the kind of source."""
-        setup = structs.replace(setup, stay_prefix=setup.stay_prefix or offline.run)
+        """`offline` names the device, the run and the kind of source, and says if the unit is blinded."""
+        self._blind = bool(offline.blind)
+        setup = structs.replace(
+            setup, stay_prefix=setup.stay_prefix or offline.run, blind=setup.blind or self._blind
+        )
         if offline.source == "live":
             # An alert may outlive its run, so its id must be unlike those of every other run.
             setup = structs.replace(setup, alert_prefix=f"{offline.run}-")
@@ -70,17 +74,20 @@ class PipelineRun:
 
     def _ask(self) -> None:
         if (aside := self._asked_about) and self._bedside.stay.doubt != "power_cut":
-            self.apply(AskAfterPowerCut(aside.priority))
+            self.apply(AskAfterPowerCut(aside.priority(self._blind)))
 
     def _keep(self, step: Step, events: list[Event]) -> None:
         device, run, payloads = self._offline.device, self._offline.run, []
         for event in events:
-            self.seq += 1
-            payloads.append(json.encode(structs.replace(event, device=device, run=run, seq=self.seq)))
-            if isinstance(event, Alert):
-                self._letters.append(Letter(topic(device, "alert"), payloads[-1], event.id))
-            else:
-                self._letters.append(Letter(topic(device, "summary"), payloads[-1], None))
+            event = structs.replace(event, device=device, run=run, seq=self.seq + 1)
+            shown = blind_event(event) if self._blind else event
+            # A hidden alert takes no number, since a gap would tell of it.
+            payloads.append(json.encode(event if shown else structs.replace(event, seq=UNSET)))
+            self.seq += bool(shown)
+            if isinstance(shown, Alert):
+                self._letters.append(Letter(topic(device, "alert"), json.encode(shown), shown.id))
+            elif shown:
+                self._letters.append(Letter(topic(device, "summary"), json.encode(shown), None))
         stay, self._stay = self._stay, self._bedside.stay.id
         if self.recorder:
             self.recorder.add(_without_newcomer(step), payloads)
@@ -116,6 +123,7 @@ class PipelineRun:
         response = structs.replace(
             response, id=command.id, ok=True, text=text, command=command, t=step.t, stay=self._stay or stay
         )
+        response = blind_answer(response) if self._blind else response
         self._letters.append(Letter(topic(response.device, "response"), json.encode(response), ANSWER))
         return response
 
@@ -123,7 +131,8 @@ class PipelineRun:
         """Its recording goes on from the joined snapshot, with the `resume` as its first step."""
         calibration = self._bedside.state.patient.calibration
         self.pipeline.unit_take_up(state := join(aside.state, self._bedside.state))
-        is_kept = calibration in (None, state.patient.calibration)
+        # A calibration is dropped where the old stay was in a wave, which a blinded unit must not tell.
+        is_kept = self._blind or calibration in (None, state.patient.calibration)
         self.set_aside, self._stay = None, self._bedside.stay.id
         if self.recorder:
             self.recorder.cut(resume.t, self._stepper.setup_from_here(), self._stay)
@@ -134,9 +143,12 @@ class PipelineRun:
         command = step.command
         if isinstance(command, Mark) and command.text.isspace():
             raise InputError("A mark needs some words. Type what happened.")
-        if isinstance(command, Mark) and (not self.recorder or self.recorder.problem):
+        is_recording = self.recorder and not self.recorder.problem
+        if isinstance(command, Mark) and not is_recording:
             raise InputError("This unit is not recording, so the mark would be lost.")
         events, text = self._stepper.obey(step)
+        if isinstance(command, Reference) and not is_recording:
+            text = f"This unit is not recording, so write down the measured ICP of {command.icp_mmhg:g} mmHg."
         if isinstance(command, Zero):
             if not self._zeroing:
                 raise InputError("This unit plays a recording, so it has no line to zero.")
@@ -171,7 +183,7 @@ class PipelineRun:
         def age(at_window_s: float) -> float:
             return max(round(at_window_s + since_s, 2), 0)
 
-        return structs.replace(
+        status = structs.replace(
             self._offline,
             time=datetime.now(UTC),
             state="online",
@@ -209,6 +221,7 @@ class PipelineRun:
             exam_due_s=None if stay.exam_due_s is None else round(stay.exam_due_s - since_s, 2),
             interrupted=self.set_aside.report if self.set_aside else None,
         )
+        return blind_status(status) if self._blind else status
 
 
 def _without_newcomer(step: Step) -> Step:

@@ -65,7 +65,7 @@ def encode_state(
     return msgspec.json.encode(saved)
 
 
-def last_run(state: bytes | None, device: str, stop: threading.Event) -> LastRun | None:
+def last_run(state: bytes | None, device: str, stop: threading.Event, blind: bool = False) -> LastRun | None:
     if state is None:
         return None
     saved = None
@@ -85,7 +85,7 @@ def last_run(state: bytes | None, device: str, stop: threading.Event) -> LastRun
     else:
         log.info("carrying on from the last run, which ended %.0f s ago", down_s)
         return LastRun(snapshot, down_s, saved.recent, saved.set_aside)
-    aside = set_aside(last, down_s, saved.set_aside) if (down_s or 0) <= _MAX_ASKED_S else None
+    aside = set_aside(last, down_s, saved.set_aside, blind) if (down_s or 0) <= _MAX_ASKED_S else None
     return LastRun(None, 0.0, saved.recent, aside)
 
 

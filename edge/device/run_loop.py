@@ -149,9 +149,8 @@ class RunLoop:
                 continue
             self.bedside.append(own_command("silence", "the button", seconds=_BUTTON_SILENCE_S))
             # With only a button, a question cannot be answered, and would sound again for ever.
-            low = [
-                a.id for a in run.pipeline.active_alerts if a.priority == "low" or a.kind == "confirm_patient"
-            ]
+            shown = run.status(self.source.now()).alerts or ()
+            low = [a.id for a in shown if a.priority == "low" or a.kind == "confirm_patient"]
             self.bedside.extend(own_command("acknowledge", "the button", alert=id) for id in low)
         while self.page and self.page.commands:
             if not self._waves.takes(received := self.page.commands.popleft(), self.page.show):

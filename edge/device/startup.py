@@ -13,6 +13,7 @@ from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
 from edge.device import resume
 from edge.device.annunciator import Annunciator
+from edge.device.blinding import NOT_RECORDING, NOTICE
 from edge.device.free_memory import returning_free_memory
 from edge.device.health import report_health
 from edge.device.link import Link
@@ -40,6 +41,7 @@ def run_unit(
     on_message: Callable[[bytes], object] | None = None,
     annunciator: AbstractContextManager[Annunciator] | None = None,
     page_command: Sequence[str] | None = None,
+    blind: bool = False,
 ) -> int:
     """Runs until `stop` is set, or the source has ended and the broker has all. Returns the last `seq`.
 
@@ -56,6 +58,7 @@ def run_unit(
         reason="connection_lost",
         source=source.kind,
         version=__version__,
+        blind=blind,
     )
     with contextlib.ExitStack() as stack:
         if folder:
@@ -64,12 +67,14 @@ def run_unit(
         stack.callback(outbox.close, _PATIENCE_S)
         outbox.open(_PATIENCE_S)
         # The state directory's lock comes first, so that a second process never touches the hardware.
-        last_run = resume.last_run(outbox.saved_state if source.kind == "live" else None, device, stop)
+        last_run = resume.last_run(outbox.saved_state if source.kind == "live" else None, device, stop, blind)
         buzzer = stack.enter_context(annunciator) if annunciator else None
         run = PipelineRun(will, stack.enter_context(source.opened()), last_run, source.zeroing)
         if folder and storage.recordings_mb:
             run.recorder = Recorder(folder, storage.recordings_mb * 1_000_000, run.first_header)
             stack.callback(run.recorder.close, _PATIENCE_S)
+        if blind:
+            log.warning("%s%s", NOTICE, "" if run.recorder else f" {NOT_RECORDING}")
         page = None
 
         def health() -> Health:

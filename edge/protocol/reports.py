@@ -46,6 +46,8 @@ class Status(Report, kw_only=True, tag="status"):
     source: Literal["live", "replay"]
     # Of the unit's software.
     version: str | None = None
+    # It gives no estimate, and no alert about the patient.
+    blind: bool | None = None
     t: float | None = None
     alerts: list[Alert] | None = None
     acknowledged: list[str] | None = None
@@ -57,7 +59,7 @@ class Status(Report, kw_only=True, tag="status"):
     new_patient_t: float | None = None
     # The stay is null while the bed is empty.
     stay: str | None = None
-    mode: Mode | None = None
+    mode: Mode | Literal["blinded"] | None = None
     label: str | None = None
     child: bool | None = None
     # How long the stay had lasted at `t`.

@@ -1,9 +1,10 @@
 """Typed values that are possible, but more often a slip of the finger. The limits are our own."""
 
-from edge.protocol.commands import Command, Cuff, Velocities
+from edge.protocol.commands import Command, Cuff, Reference, Velocities
 
 _CUFF_MEAN_MMHG = (40, 170)
 _CUFF_PULSE_MMHG = (15, 130)
+_ICP_MMHG = (-5, 60)
 _SYSTOLIC_CM_S = (20, 300)
 _LEAST_PULSE_SHARE = 0.2  # of the systolic velocity
 _MEAN_HEIGHT = (0.15, 0.65)  # how far up the pulse the mean lies
@@ -26,6 +27,8 @@ def doubt_about(command: Command) -> str | None:
             return f"Velocities of {command.sys_cm_s:g}/{command.dia_cm_s:g} have hardly a pulse."
         if end := _outside((command.mean - command.dia_cm_s) / pulse, _MEAN_HEIGHT, "diastolic", "systolic"):
             return f"A mean velocity of {command.mean:g} cm/s is unusually near the {end} one."
+    elif isinstance(command, Reference) and (way := _outside(command.icp_mmhg, _ICP_MMHG, "low", "high")):
+        return f"An ICP of {command.icp_mmhg:g} mmHg is unusually {way}."
     return None
 
 

@@ -9,7 +9,7 @@ import pytest
 from edge.config import broker, wiring
 from edge.config.gpio import Gpio
 from edge.config.page import PageConfig
-from edge.config.unit import Config, StorageConfig, load_config, load_mqtt, load_settings
+from edge.config.unit import Config, StorageConfig, StudyConfig, load_config, load_mqtt, load_settings
 from edge.errors import InputError
 from edge.messages import AlertKind
 from edge.settings import AlertLimits, Analysis
@@ -175,6 +175,7 @@ def test_the_manual_gives_each_tables_keys_and_defaults():
         "[mqtt]": broker.MqttConfig,
         "[page]": PageConfig,
         "[storage]": StorageConfig,
+        "[study]": StudyConfig,
         "[analysis]": Analysis,
         "[alerts.KIND]": AlertLimits,
     }

@@ -13,7 +13,7 @@ _RULES = {
     "sys_mmhg": "the systolic pressure must be a number from 30 to 300 mmHg",
     "dia_mmhg": "the diastolic pressure must be a number from 15 to 225 mmHg",
     "mean_mmhg": "the mean pressure must be a number from 20 to 250 mmHg",
-    "icp_mmhg": "the known ICP must be a number from -10 to 100 mmHg",
+    "icp_mmhg": "the known ICP must be a number from -10 to 100 mmHg, or to 130 for a reference",
     "sys_cm_s": "the systolic velocity must be a number from 5 to 450 cm/s",
     "dia_cm_s": "the diastolic velocity must be a number from -150 to 400 cm/s",
     "mean_cm_s": "the mean velocity must be a number from -50 to 400 cm/s",

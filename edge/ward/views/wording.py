@@ -79,6 +79,7 @@ _MODES = (
     "demo_allowed",
     "standby",
     "spot_checks",
+    "blind",
     *CONDITIONS,
 )
 _LIMITS = {"icp_high": "ICP >", "cpp_low": "CPP <"}

@@ -49,6 +49,7 @@ class Setting:
     of: Literal["ward", "unit"] = "ward"
     simulated: bool = False
     recordings: Recordings | None = None
+    blind: bool = False
 
 
 def make_app(
@@ -196,6 +197,11 @@ class _Routes:
     async def download(self, request: web.Request) -> web.StreamResponse:
         if not self._setting.recordings:
             raise web.HTTPNotFound(text="Recordings are kept on each unit. Open the unit's own page.")
+        if self._setting.blind:
+            raise web.HTTPForbidden(
+                text="This unit is blinded, and a recording holds the estimates. "
+                "The researcher takes it from the unit's disk with nicp export."
+            )
         if self._downloads.locked():
             raise web.HTTPTooManyRequests(text="Other downloads are under way. Try again when they end.")
         async with self._downloads:

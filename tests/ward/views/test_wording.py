@@ -95,7 +95,7 @@ def test_each_flag_of_a_channel_has_words(role):
 
 def test_each_flag_of_a_window_has_words():
     # The tile shows these from the status, or as the alert of that name.
-    elsewhere = ("cuff", "cuff_wanted", "standby", "spot_checks")
+    elsewhere = ("cuff", "cuff_wanted", "standby", "spot_checks", "blind")
     for flag in get_args(WindowFlag):
         said = wording.reasons(summary(flag)) + wording.modes(summary(flag))
         assert len(said) == (flag not in elsewhere), flag
@@ -159,6 +159,7 @@ def test_a_programmer_still_learns_which_key_was_wrong():
 
 
 VALID = {
+    "reference": {"icp_mmhg": 12},
     "cuff": {"sys_mmhg": 120, "dia_mmhg": 80},
     "velocities": {"side": "left", "sys_cm_s": 90, "dia_cm_s": 40},
     **{"acknowledge": {"alert": "a"}, "silence": {"seconds": 1}, "calibrate": {"icp_mmhg": 9}},
