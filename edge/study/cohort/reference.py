@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 import numpy as np
+from scipy import ndimage
 
 from edge.errors import InputError
 from edge.files.rates import SLOW_BELOW_HZ
@@ -14,10 +15,11 @@ from hal.readings import Floats, Role
 CREDIBLE_MMHG = (-10, 130)
 LEFT_OUT = "The invasive ICP is left out"
 CURE = "Check that --channel icp=NAME takes a pressure in mmHg."
-# Amplitudes at the heart rate, by our own choice. Noise of 0.5 mmHg alone gives about 0.1.
-PULSELESS_MMHG = 0.2
-_CLEAR_PULSE_MMHG = 0.4
-_LEAST_PULSING_WINDOWS = 3
+# An amplitude under this share of the recording's strongest pulse is no pulse, within these bounds in mmHg.
+# They are our own: noise of 0.5 mmHg gives 0.1, and a real patient with an ICP of 4 had 0.27.
+_PULSELESS_SHARE = 1 / 8
+_PULSELESS_MMHG = (0.1, 0.25)
+_CLEAR_PULSE_MMHG = 0.3
 # A living pressure wanders by more than this. An open drain reads the height of its chamber.
 _STEADY_MMHG = 1.0
 _SIGNALS: dict[Role, str] = {"icp": "invasive ICP", "abp": "arterial pressure", "fv_left": "velocity"}
@@ -47,9 +49,12 @@ def believed(
     # A monitor with no transducer plugged in writes zeros, which have no pulse.
     unplugged = (icp == 0) & ~(amplitude > 0)
     drop((icp < low) | (icp > high) | unplugged, f"it is a flat zero or outside {low} to {high} mmHg")
-    if rates_hz.get("icp", 0) >= SLOW_BELOW_HZ and (pulseless := _pulseless(amplitude)).any():
-        has_pulse = (amplitude >= _CLEAR_PULSE_MMHG).sum() >= _LEAST_PULSING_WINDOWS
-        if has_pulse or has_drain or np.ptp(np.nanquantile(icp, (0.02, 0.98))) < _STEADY_MMHG:
+    if rates_hz.get("icp", 0) >= SLOW_BELOW_HZ and np.isfinite(amplitude).any():
+        # The median keeps a flush or a cough from counting as a pulse.
+        strongest = ndimage.median_filter(np.nan_to_num(amplitude), 5).max()
+        pulseless = _below(amplitude, np.clip(strongest * _PULSELESS_SHARE, *_PULSELESS_MMHG))
+        is_steady = np.ptp(np.nanquantile(icp, (0.02, 0.98))) < _STEADY_MMHG
+        if strongest >= _CLEAR_PULSE_MMHG or has_drain or is_steady:
             drop(pulseless, "it has no pulse, as when a drain is open")
         elif pulseless.all():
             notes.append(_NO_PULSE)
@@ -66,12 +71,10 @@ def credible(readings: Readings, notes: list[str]) -> Readings:
     return kept
 
 
-def _pulseless(amplitude: Floats) -> Mask:
+def _below(amplitude: Floats, least: float) -> Mask:
     """Includes the windows in which the tap was turned, and neighbours that had no beats to judge by."""
     known = np.flatnonzero(np.isfinite(amplitude))
-    if not len(known):
-        return np.zeros(len(amplitude), dtype=bool)
-    flat = np.interp(np.arange(len(amplitude)), known, amplitude[known] < PULSELESS_MMHG) > 0
+    flat = np.interp(np.arange(len(amplitude)), known, amplitude[known] < least) > 0
     return np.asarray(np.convolve(flat, np.ones(3))[1:-1] > 0)
 
 
