@@ -13,10 +13,11 @@ import typer
 
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
+from edge.files.names import FILE_ROLES
 from edge.files.recording import Recording
 from edge.protocol.commands import Patient
 from edge.settings import Analysis, Settings
-from hal.readings import OCCASIONAL_ROLES, ROLES, Role
+from hal.readings import OCCASIONAL_ROLES, Role
 
 # `nicp run` imports this module, and a unit on sensors has no memory to spare for the readers of files.
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ ChannelOption = Annotated[
         "--channel",
         metavar="ROLE=NAME",
         help="Take a channel by name or number, or with ROLE= leave it out. 'ROLE=NAME [kPa]' states its "
-        f"unit, 'ROLE=NAME*100' scales it and ROLE=-NAME turns its sign. Roles: {', '.join(ROLES)}.",
+        f"unit, 'ROLE=NAME*100' scales it and ROLE=-NAME turns its sign. Roles: {', '.join(FILE_ROLES)}.",
     ),
 ]
 RateOption = Annotated[
@@ -45,7 +46,8 @@ WithOption = Annotated[
     typer.Option(
         "--with",
         metavar="FILE",
-        help="A second file of the same patient, for the channels that the first lacks. One for each FILE.",
+        help="A second file of the same patient, with the channels that the first lacks, or a list of "
+        "ICP readings. One for each FILE.",
     ),
 ]
 ConfigOption = Annotated[
@@ -109,9 +111,9 @@ def parse_channels(options: list[str] | None) -> dict[Role, str]:
     channels: dict[Role, str] = {}
     for option in options or []:
         given, equals, name = option.partition("=")
-        role = next((role for role in ROLES if role == given.strip().lower().replace("-", "_")), None)
+        role = next((role for role in FILE_ROLES if role == given.strip().lower().replace("-", "_")), None)
         if not equals or role is None:
-            raise InputError(f"--channel {option!r} is not ROLE=NAME. The roles are {', '.join(ROLES)}.")
+            raise InputError(f"--channel {option!r} is not ROLE=NAME. The roles are {', '.join(FILE_ROLES)}.")
         if role in channels:
             raise InputError(f"--channel gives {role} twice. Keep one.")
         channels[role] = name.strip()
@@ -184,8 +186,12 @@ def open_and_describe(
 
     asked = replace(parse_asked(channels, rate_hz, probe_mhz, config), artefact_marks=artefact_marks)
     recording = open_as(path, asked, with_file, stay)
+
+    def pace(role: Role) -> str:
+        return f"{recording.rates_hz[role]:.5g} Hz" if role in recording.rates_hz else "readings"
+
     taken = (
-        f'{role} = "{name}"' + ("" if role in OCCASIONAL_ROLES else f" ({recording.rates_hz[role]:.5g} Hz)")
+        f'{role} = "{name}"' + ("" if role in OCCASIONAL_ROLES else f" ({pace(role)})")
         for role, name in recording.names.items()
     )
     log.info("Channels: %s", ", ".join(taken) or "none")

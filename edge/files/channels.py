@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from edge.errors import InputError
 from edge.files import names, units
 from edge.files.channel import Channel, Choice, calibrated
-from edge.files.names import SIDES, squashed, usual_role
+from edge.files.names import FILE_ROLES, ICP_READING, SIDES, squashed, usual_role
 from edge.files.plain_text import printable
 from edge.files.rates import MAX_FILE_RATE_HZ, MIN_FILE_RATE_HZ
-from hal.readings import ROLES, Role
+from hal.readings import Role
 from hal.sound import PROBES_MHZ
 
 _MAX_LISTED = 24
@@ -48,7 +48,7 @@ class Asked:
 def choose_channels(channels: Sequence[Channel], asked: Asked, notes: list[str]) -> dict[Role, Choice]:
     chosen: dict[Role, Channel] = {}
     for role, name in asked.names.items():
-        if name and (channel := _find(channels, role, name)):
+        if name and (channel := find_channel(channels, role, name)):
             chosen[role] = channel
         elif name and not asked.paired:
             raise InputError(
@@ -70,7 +70,7 @@ def choose_channels(channels: Sequence[Channel], asked: Asked, notes: list[str])
     unused = [channel for channel in spare if channel not in chosen.values()]
     _note_unused(unused, {*chosen, *asked.names}, asked.paired, notes)
     choices = {}
-    for role in filter(chosen.__contains__, ROLES):
+    for role in filter(chosen.__contains__, FILE_ROLES):
         try:
             choices[role] = calibrated(role, chosen[role], notes)
         except InputError as error:
@@ -119,7 +119,9 @@ def _recognise(
         preferred = [channel for channel in named if channel.slow == (role == "etco2")]
         return preferred or named or [c for c in means if usual_role(c.name, means=True) == role]
 
-    found = {role: candidates(role) for role in ROLES if role not in asked}
+    found = {role: candidates(role) for role in FILE_ROLES if role not in asked}
+    if asked.get("icp") == "":
+        found.pop(ICP_READING, None)
     if not any(asked.get(side) for side in SIDES) and (sideless := candidates("fv")):
         sided = [channel for side in SIDES for channel in found.get(side, [])]
         if "fv_left" in found and not all(found.get(side) for side in SIDES):
@@ -137,7 +139,7 @@ def _recognise(
     return {role: fitting[0] for role, fitting in found.items() if len(fitting) == 1}
 
 
-def _find(channels: Sequence[Channel], role: Role, name: str) -> Channel | None:
+def find_channel(channels: Sequence[Channel], role: Role, name: str) -> Channel | None:
     def bare(channel: Channel) -> str:
         return units.split_unit(channel.name)[0]
 
@@ -148,10 +150,10 @@ def _find(channels: Sequence[Channel], role: Role, name: str) -> Channel | None:
             )
             if not scale:
                 raise InputError(f"--channel {role}={printable(name)} has a scale of 0. Give another.")
-            found = _find(channels, role, scaled[1])
+            found = find_channel(channels, role, scaled[1])
             return found and replace(found, scale=(scale, offset))
         if name.startswith("-"):
-            found = _find(channels, role, name.lstrip("- "))
+            found = find_channel(channels, role, name.lstrip("- "))
             scale, offset = (found and found.scale) or (1.0, 0.0)
             return found and replace(found, scale=(-scale, offset))
         if "*" in name:
@@ -171,7 +173,7 @@ def _find(channels: Sequence[Channel], role: Role, name: str) -> Channel | None:
         )
     without_unit, unit = units.split_unit(name)
     if not fitting and (units.is_signal_unit(unit) or units.factor(role, unit)):
-        found = _find(channels, role, without_unit)
+        found = find_channel(channels, role, without_unit)
         return found and replace(found, stated_unit=unit)
     return fitting[0] if fitting else None
 

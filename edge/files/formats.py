@@ -12,10 +12,12 @@ from edge.files.edf import is_edf, open_edf
 from edge.files.icm import open_icm
 from edge.files.labchart_mat import is_matlab, open_labchart_mat
 from edge.files.levels import noting_odd_levels
-from edge.files.names import SIDES
+from edge.files.names import ICP_READING, SIDES
 from edge.files.pairing import paired
 from edge.files.plain_text import printable
 from edge.files.rates import within_limits
+from edge.files.reading_list import ReadingList, add_list, read_list
+from edge.files.readings import with_readings_apart
 from edge.files.recorded.reader import is_unit_recording, open_unit_recording
 from edge.files.recording import Recording
 from edge.files.sound import columns_of, open_sound
@@ -31,6 +33,7 @@ from hal.readings import Reading, Role
 __all__ = ["open_recording"]
 
 _WITH = "with:"
+_ICP: tuple[Role, ...] = ("icp", ICP_READING)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_KINDS = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "it is an archive or an old spreadsheet. Save it as CSV, or unpack it.",
@@ -65,6 +68,11 @@ def open_recording(
 
 
 def open_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str | None = None) -> Recording:
+    if with_file and (listed := _list_in(with_file, asked)):
+        recording = open_as(path, _beside_list(asked, listed), None, stay)
+        with _naming(with_file):
+            add_list(recording, listed)
+        return recording
     if with_file:
         recording = _open_pair(path, with_file, asked)
     elif is_unit_recording(path):
@@ -82,11 +90,32 @@ def open_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str |
     return recording
 
 
+def _list_in(path: Path, asked: Asked) -> ReadingList | None:
+    name = next(filter(None, map(asked.names.get, _ICP)), "")
+    # A bare number counts the first file's columns.
+    return read_list(path, "" if name[:1].isdigit() else name.removeprefix(_WITH))
+
+
+def _beside_list(asked: Asked, listed: ReadingList) -> Asked:
+    """What is asked of the first file."""
+    names = {role: name for role, name in asked.names.items() if not (role in _ICP and name and listed.named)}
+    if lost := next((role for role, name in names.items() if name.startswith(_WITH)), None):
+        raise InputError(
+            f"--channel {lost}={printable(names[lost])} cannot be met: the second file is a list of ICP "
+            f'readings, and gives only "{listed.icp.label}". Check the name.'
+        )
+    return replace(asked, names=names)
+
+
 def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Recording, dict[Role, str]]:
     """The two files, not yet aligned, and the channels that were asked of the second."""
+    if listed := _list_in(with_file, asked):
+        # A list has no channels of its own.
+        return (first := open_as(path, _beside_list(asked, listed))), first, {}
     if own := next(filter(is_unit_recording, (path, with_file)), None):
         raise InputError(
-            f"{own} is a unit's recording, which --with cannot join. First run nicp export on it."
+            f"{own} is a unit's recording, to which --with can add only a list of ICP readings, headed "
+            "time and icp. For any other file, first run nicp export on it."
         )
     if path.is_file() and with_file.is_file() and path.samefile(with_file):
         raise InputError(f"--with {with_file} is the first file again. Give the other.")
@@ -112,11 +141,19 @@ def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Rec
 
 def _open_pair(path: Path, with_file: Path, asked: Asked) -> Recording:
     first, second, of_second = open_both(path, with_file, asked)
-    if lost := [role for role, name in of_second.items() if name and role not in second.names]:
+    found = {*second.names, *[ICP_READING] * bool(first.references or second.references)}
+    if lost := [role for role, name in of_second.items() if name and role not in found]:
         raise InputError(
             f"--channel {lost[0]}={printable(asked.names[lost[0]])} is in neither file. Check the name."
         )
-    if not (roles := [role for role in second.names if role in of_second or role not in first.names]):
+    roles = [
+        role
+        for role in second.names
+        if role in of_second
+        or role not in first.names
+        or (role in second.rates_hz and role not in first.rates_hz)
+    ]
+    if not roles and not second.references:
         raise InputError(
             f"--with {with_file} adds no channel to {path}. Name the one to take: --channel ROLE={_WITH}NAME."
         )
@@ -132,7 +169,7 @@ def _open_checked(path: Path, asked: Asked) -> Recording:
     # A traced velocity has a known rate and unit, so no guess at those must be drawn from its gaps.
     is_sound = is_wav(path)
     with _naming(path):
-        recording = _open(path, asked) if is_sound else within_limits(_open(path, asked))
+        recording = _open(path, asked) if is_sound else within_limits(with_readings_apart(_open(path, asked)))
 
     def batches() -> Iterator[list[Reading]]:
         with _naming(path):

@@ -3,11 +3,15 @@
 import re
 import unicodedata
 from functools import lru_cache
+from typing import cast
 
 from edge.files import units
-from hal.readings import Role
+from hal.readings import ROLES, Role
 
 MAX_NAME = 60
+# A role in files alone: its values become a recording's references, and never reach the pipeline.
+ICP_READING = cast(Role, "icp_reading")
+FILE_ROLES = (*ROLES, ICP_READING)
 
 # Names are compared in lower case, without their unit, accents, spaces or punctuation.
 _DEVICE = "finap|finapres|finometer|portapres|nexfin|cnap|nova"
@@ -29,6 +33,7 @@ _WAVE = "(wave|waveform|wav|raw|signal)?"
 _PRESSURES: dict[Role, str] = {
     "abp": rf"{_SITE}({_ABP})(?<!ibp){_SITE}\d?{_WAVE}|ibp",
     "icp": rf"(icp|intracranialpressure|pic|hirndruck)\d?{_WAVE}",
+    ICP_READING: "icpreadings?|(lp|csf)?openingpressure",
     "cuff": "cuff(mean|map)?|nibp(mean|map|m)|nbp(mean|m)",
     "etco2": "[pf]?(et|endtidal)p?co2|(away)?co2(et|endtidal)|endtidal(carbondioxide)?",
 }

@@ -9,7 +9,7 @@ from edge.errors import InputError
 from edge.files.alignment import GRID_HZ, match_pulses
 from edge.files.likeness import has_pulse
 from edge.files.rates import SLOW_BELOW_HZ
-from edge.files.recording import Recording
+from edge.files.recording import Recording, last_time_s
 from edge.files.text.clock import DAY_S
 from hal.readings import OCCASIONAL_ROLES, Block, Reading, Role
 
@@ -24,6 +24,13 @@ def paired(first: Recording, second: Recording, roles: Collection[Role]) -> Reco
     lag_s, how = _lag_s(first, second)
     when = f"{abs(lag_s):.2f} s {'after' if lag_s > 0 else 'before'}" if abs(lag_s) >= 0.005 else "with"
     notes = [*first.notes, *second.notes, f"The second file is taken to begin {when} the first, {how}."]
+    references = first.references
+    if second.references:
+        end_s = last_time_s(first)
+        moved = [(t + lag_s, icp) for t, icp in second.references if 0 <= t + lag_s <= end_s]
+        if lost := len(second.references) - len(moved):
+            notes.append(f"ICP readings left out, as they lie outside the first file: {lost}.")
+        references = sorted([*references, *moved])
     first.notes.clear()
     second.notes.clear()
 
@@ -37,8 +44,10 @@ def paired(first: Recording, second: Recording, roles: Collection[Role]) -> Reco
 
     return replace(
         first,
-        rates_hz=first.rates_hz | {role: second.rates_hz[role] for role in roles},
+        rates_hz={role: hz for role, hz in first.rates_hz.items() if role not in roles}
+        | {role: hz for role, hz in second.rates_hz.items() if role in roles},
         names=first.names | {role: f"with:{second.names[role]}" for role in roles},
+        references=references,
         notes=notes,
         batches=batches,
     )

@@ -27,8 +27,19 @@ class Recording:
     time_of_day_s: float | None = None
     # and otherwise the first number in its column of times.
     first_stamp_s: float = 0.0
-    # The time and mmHg of each ICP that was read now and then. It is whole once the batches have been read.
+    # The first stamp on the file's own clock, if it is a date with the year first.
+    written_start: datetime | None = None
+    # The time and mmHg of each ICP that was read now and then. These give "icp" a name, but no rate.
     references: list[tuple[float, float]] = field(default_factory=list)
+
+
+def last_time_s(recording: Recording) -> float:
+    """It reads the whole recording, and leaves no note."""
+    notes = list(recording.notes)
+    ends = (np.max(reading.t, initial=0) for batch in recording.batches() for reading in batch)
+    end_s = float(max(ends, default=0))
+    recording.notes[:] = notes
+    return end_s
 
 
 def first_values(recording: Recording, count: Callable[[float], float]) -> dict[Role, Floats]:

@@ -1,7 +1,7 @@
 """Gives the rows of an Excel workbook's one sheet of samples as lines of text, through openpyxl."""
 
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
@@ -32,7 +32,8 @@ def is_workbook(path: Path, lead: bytes) -> bool:
 
 
 class Workbook(LineSource):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, is_heading: Callable[[list[str]], bool] | None = None) -> None:
+        """With `is_heading`, the sheet that is read is the one which has such a row."""
         self.path = path
         self.notes: list[str] = []
         with refusing_damage(_FORMAT), zipfile.ZipFile(path) as archive:
@@ -47,7 +48,7 @@ class Workbook(LineSource):
             )
         with self._opened() as book, refusing_damage(_FORMAT):
             stated = [sheet.max_row or 0 for sheet in book.worksheets]
-            scores = [*map(_likeness_to_samples, book.worksheets)]
+            scores = [_likeness_to_samples(sheet, is_heading) for sheet in book.worksheets]
         if scores.count(best := max(scores, default=0)) > 1 and best:
             raise InputError(
                 f"its sheets {' and '.join(str(i + 1) for i, s in enumerate(scores) if s == best)} each hold "
@@ -84,7 +85,7 @@ class Workbook(LineSource):
                     self.notes.append(
                         f"The sheet is full at {MAX_ROWS:,} rows, so Excel may have cut it off."
                     )
-                lines = list(filter(str.strip, lines))
+                lines = lines if self.typed else list(filter(str.strip, lines))
                 if len(self._first_runs) < 6 and done == (len(self._first_runs) + 1) * _RUN_ROWS:
                     self._first_runs.append(lines)
                 if lines:
@@ -111,9 +112,11 @@ def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
     yield from sheet.iter_rows(values_only=True)
 
 
-def _likeness_to_samples(sheet: Any) -> int:
+def _likeness_to_samples(sheet: Any, is_heading: Callable[[list[str]], bool] | None) -> int:
     """0 without rows of numbers, and 2 with a signal's name above them."""
     rows = list(islice(_rows_of(sheet), _JUDGED_ROWS))
+    if is_heading:
+        return any(is_heading([*map(_cell, row)]) for row in rows)
     numeric = sum(
         any(isinstance(cell, int | float) or str(cell)[:1].isdigit() for cell in row) for row in rows
     )

@@ -6,6 +6,7 @@ where it wraps, so it never matters whether the day or the month comes first.
 
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
@@ -48,10 +49,17 @@ def wrap_s(cell: str) -> float:
 def utc_of(cell: str) -> datetime | None:
     """Only for an ISO stamp that gives its zone."""
     try:
-        moment = datetime.fromisoformat(re.sub(r" ?(UTC|GMT|z)$", "Z", cell.strip()))
-        return moment.astimezone(UTC) if moment.tzinfo else None
+        return moment.astimezone(UTC) if (moment := as_written(cell)) and moment.tzinfo else None
     except (ValueError, OverflowError):
         return None
+
+
+def as_written(cell: str) -> datetime | None:
+    """Only for a stamp whose year comes first. It has a zone if it gives one."""
+    with suppress(ValueError):
+        dashed = re.sub(r"^(\d{4})[./](\d\d)[./]", r"\1-\2-", cell.strip())
+        return datetime.fromisoformat(re.sub(r" ?(UTC|GMT|z)$", "Z", dashed))
+    return None
 
 
 def seconds(texts: Texts) -> Floats:

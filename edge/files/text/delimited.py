@@ -80,6 +80,7 @@ def open_delimited(file: LineSource, asked: Asked, rate_hz: float | None) -> Rec
         rates_hz={role: timing.rate_hz for role, timing in timing_of.items()},
         names=names_of(chosen),
         start=first.time.start if first.time else None,
+        written_start=first.time.written_start if first.time else None,
         time_of_day_s=first.time.time_of_day_s if first.time else None,
         first_stamp_s=first.time.first_stamp_s if first.time else 0.0,
         notes=notes,

@@ -57,6 +57,8 @@ class LineSource(ABC):
     progress = 0.0
     # Whether the last pass left out a final line that may have been cut.
     cut_off = False
+    # Set for a table that was typed, whose blank rows count and whose last line is whole however short.
+    typed = False
     # For the user. The recording adds its own to this list.
     notes: list[str]
 
@@ -80,7 +82,7 @@ class LineSource(ABC):
 def lines_of(text: str) -> list[str]:
     """Those that are not blank."""
     lines = list(filter(str.strip, text.split("\n")))
-    return _with_whole_cells(lines) if '"' in text else lines
+    return whole_cells(lines) if '"' in text else lines
 
 
 def text_of(lines: Iterable[str]) -> str:
@@ -128,7 +130,9 @@ class TextFile(LineSource):
                 whole, rest = whole[:end], whole[end:]
                 if whole and not whole.isspace():
                     yield (last := whole)
-        self.cut_off = bool(rest.strip() and last) and not _is_whole(rest, lines_of(last)[-20:])
+        self.cut_off = bool(rest.strip() and last and not self.typed) and not _is_whole(
+            rest, lines_of(last)[-20:]
+        )
         if rest.strip() and not self.cut_off:
             yield text_of([rest])
 
@@ -166,7 +170,7 @@ def _only_member(content: Any) -> Any:
     return archive.extractfile(members[0])
 
 
-def _with_whole_cells(lines: list[str]) -> list[str]:
+def whole_cells(lines: list[str]) -> list[str]:
     """Joins the lines of a quoted cell that has line breaks in it."""
     odd = [index for index, line in enumerate(lines) if line.count('"') % 2]
     for first, last in reversed(list(pairwise(odd))):

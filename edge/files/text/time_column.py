@@ -42,6 +42,7 @@ class TimeColumn:
     # Subtracted before scaling, to keep the digits of large stamps.
     origin: float
     start: datetime | None
+    written_start: datetime | None
     # Of the first sample: the time of day where the column is a clock, and otherwise its stamp in seconds.
     time_of_day_s: float | None
     first_stamp_s: float
@@ -134,6 +135,7 @@ def find_time(
         best.cadence.scaled(scale),
         float(np.nanmedian(best.stamps)),
         next(filter(None, starts), None),
+        clock.as_written(best.first_cell),
         *first_times(best, scale),
     )
 

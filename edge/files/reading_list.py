@@ -1,0 +1,240 @@
+"""Reads a list of ICP readings, such as a nurse keeps, and puts it on the time of a recording."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.errors import InputError
+from edge.files import units
+from edge.files.channel import Channel, calibrated
+from edge.files.channels import find_channel
+from edge.files.elapsed import clock as elapsed
+from edge.files.names import ICP_READING, usual_role
+from edge.files.readings import TREND_STEP_S, add_readings
+from edge.files.recording import Recording, last_time_s
+from edge.files.text import cells, clock
+from edge.files.text.clock import DAY_S
+from edge.files.text.columns import is_time_name
+from edge.files.text.typed_table import named_rows, read_table
+from hal.readings import Floats
+
+MAX_ROWS = 2000
+
+_LEAST_TREND_ROWS = 10
+_MARGIN_S = 30  # a reading this long before or after the recording still belongs to it
+_STAMP = re.compile(r"(.*?)[ T_,]*(\d+:\d\d.*|$)")
+_ZONE = re.compile(r"(z|utc|gmt|[-+]\d\d:?\d\d)$", re.IGNORECASE)
+_DATE_FORMS = {
+    "dates and times": ("%Y %m %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%d %B %Y", "%B %d %Y"),
+    "dates with the day first": ("%d %m %Y", "%d %m %y"),
+    "dates with the month first": ("%m %d %Y", "%m %d %y"),
+}
+_CURE = (
+    "For times from the recording's start, head the column `elapsed [s]`, `elapsed [min]` or, for h:mm, "
+    "`elapsed`. If the recording has a clock, times of day may be headed `clock`, "
+    "or be written as 2026-03-04 22:00."
+)
+
+
+class _Row(NamedTuple):
+    number: int
+    # As written. Where the time is a number, there is no clock.
+    date: str
+    clock: str
+    # The clock's seconds, or that number.
+    stamp: float
+    icp: float
+
+
+@dataclass(frozen=True)
+class ReadingList:
+    time: Channel
+    icp: Channel
+    # Whether that column is the one that was asked for by name.
+    named: bool
+    rows: list[_Row]
+
+
+def read_list(path: Path, name: str) -> ReadingList | None:
+    """None for any other file, and for a trace or a trend of ICP. `name` is what was asked for, if any."""
+
+    def icp_among(columns: list[Channel]) -> tuple[Channel | None, bool]:
+        if name and (found := find_channel(columns, "icp", name)):
+            return found, True
+        usual = [c for c in columns if usual_role(c.name, means=True) in ("icp", ICP_READING)]
+        return usual[0] if len(usual) == 1 else None, False
+
+    def is_heading(row: list[str]) -> bool:
+        return any(map(is_time_name, row)) and bool(icp_among([Channel(*c) for c in enumerate(row, 1)])[0])
+
+    if not (table := read_table(path, is_heading, MAX_ROWS)) or len(table.rows) > MAX_ROWS:
+        return None
+    icp, named = icp_among(table.columns)
+    if not icp or not (times := [column for column in table.columns if is_time_name(column.name)]):
+        return None
+    day = next((c for c in times if "dat" in c.name.lower()), None)
+    time = next((c for c in times if c is not day), times[0])
+    rows, date = [], ""
+    for number, row in table.rows.items():
+        written = _parts(text := row[time.number - 1])[1]
+        # A chart gives the date only where it changes.
+        date = _parts(row[day.number - 1] if day else text * bool(written))[0] or date
+        # With a day before it, 10:15 is hours and minutes.
+        seconds = clock.seconds(np.array([f"0 days {written}".encode("ascii", "replace")]))[0]
+        value = cells.number(row[icp.number - 1]) if len(row) == len(table.columns) else np.nan
+        rows.append(_Row(number, date, written, seconds if written else cells.number(text), value))
+    if _is_trend(rows, time):
+        return None
+    filled = [row for row in rows if not cells.is_missing(table.rows[row.number][icp.number - 1])]
+    return ReadingList(time, icp, named, filled)
+
+
+def _is_trend(rows: list[_Row], time: Channel) -> bool:
+    rows = [row for row in rows if np.isfinite(row.stamp)]
+    if len(rows) < _LEAST_TREND_ROWS or len({row.date for row in rows}) > 2:
+        return False
+    step = float(np.median(np.abs(np.diff([row.stamp for row in rows]))))
+    if rows[0].clock.count(":") == 1 and not rows[0].date and not re.search("h:m", time.name):
+        # 0:01, 0:02 and so on count minutes and seconds. 10:01, 10:02 is a chart.
+        from_zero = rows[0].stamp <= 60 or max(row.stamp for row in rows) > DAY_S
+        return step <= 1 or (step <= 60 and from_zero)
+    if unit_s := 1 if rows[0].clock else _unit_s(time):
+        return step * unit_s <= TREND_STEP_S
+    return step <= 1 or (step <= TREND_STEP_S and len(rows) > 10 * _LEAST_TREND_ROWS)
+
+
+def add_list(recording: Recording, listed: ReadingList) -> None:
+    """Its times are taken in the one way that puts them within the recording."""
+    written = sum(bool(row.clock) for row in listed.rows) > len(listed.rows) / 2
+    choice = calibrated("icp", listed.icp, recording.notes)
+    values = choice.convert(np.array([row.icp for row in listed.rows]))
+    timed = np.array([np.isfinite(row.stamp) and bool(row.clock) == written for row in listed.rows], bool)
+    if not (timed & np.isfinite(values)).any():
+        raise InputError(f"no row has both a time and an ICP that can be read. {_CURE}")
+    rows, end_s = [row for row, ok in zip(listed.rows, timed, strict=True) if ok], last_time_s(recording)
+
+    def inside(t: Floats) -> np.ndarray:
+        return (t >= -_MARGIN_S) & (t <= end_s + _MARGIN_S)
+
+    found = (_as_clocks if written else _as_numbers)(rows, listed.time, recording, end_s)
+    ways = sorted((way for way in found if inside(way[1]).any()), key=lambda way: -inside(way[1]).sum())
+    if not ways:
+        start = _start(recording, rows)
+        form = "%Y-%m-%d %H:%M:%S %Z" if recording.start or recording.written_start else "%H:%M:%S"
+        began = f"begins at {start:{form}}".strip() if start else "has no clock"
+        raise InputError(
+            f"no reading lies in the recording, which lasts {elapsed(end_s)} and {began}. {_CURE}"
+        )
+    how, best = ways[0]
+    for other, rival in ways[1:]:
+        if 2 * inside(rival).sum() >= inside(best).sum() and not np.allclose(rival, best, 0, 1, True):
+            raise InputError(f"its times could be {how}, or {other}. {_CURE}")
+    t = np.full(len(values), np.nan)
+    t[timed] = best
+    read = np.isfinite(t + values)
+    recording.notes.append(f"The times of the ICP readings are taken as {how}.")
+    for out, why in ((~read, "the time or ICP cannot be read"), (read & ~inside(t), "outside the recording")):
+        if numbers := np.compress(out, [row.number for row in listed.rows]).tolist():
+            recording.notes.append(f"ICP readings left out ({why}): {named_rows(numbers)}.")
+    kept = read & inside(t)
+    readings = list(zip(t[kept].clip(0, end_s).tolist(), values[kept].tolist(), strict=True))
+    add_readings(recording, f"with:{listed.icp.label}", readings)
+
+
+# Each thing that the times could mean, with the seconds from the recording's start that it gives.
+_Ways = Iterator[tuple[str, Floats]]
+
+
+def _as_numbers(rows: list[_Row], time: Channel, recording: Recording, _: float) -> _Ways:
+    stamps, unit_s = np.array([row.stamp for row in rows]), _unit_s(time)
+    for unit, size_s in [(time.any_unit or time.label, unit_s)] if unit_s else [("s", 1.0), ("min", 60.0)]:
+        yield f"{unit} from the recording's start", stamps * size_s
+        if not _is_elapsed(time):
+            yield f"{unit} on the recording's own column of times", stamps * size_s - recording.first_stamp_s
+    if recording.start:
+        yield "Unix times", stamps - recording.start.timestamp()
+    start = None if unit_s or _is_elapsed(time) else _start(recording, rows)
+    if start and ((stamps % 100 < 60) & (stamps < 2400)).all():
+        yield "times of day as hhmm", (clock.unpacked(100 * stamps) - _time_of_day_s(start)) % DAY_S
+
+
+def _as_clocks(rows: list[_Row], time: Channel, recording: Recording, end_s: float) -> _Ways:
+    stamps, start = np.array([row.stamp for row in rows]), _start(recording, rows)
+    dated = any(row.date for row in rows)
+    if re.search(r"(?<!:)mm:ss", time.name):
+        yield "minutes and seconds from the recording's start", stamps / 60
+        return
+    of_day = dated or "clock" in time.name.lower() or any(re.search("[A-Za-z+]", row.clock) for row in rows)
+    if _is_elapsed(time) or not (of_day or (np.diff(stamps) < -DAY_S / 2).any()):
+        if not (start or _is_elapsed(time)) and stamps[0] >= DAY_S / 4 and stamps.max() < DAY_S:
+            raise InputError(f"its times look like times of day, and the recording has no clock. {_CURE}")
+        yield "times from the recording's start", stamps
+    if not start or _is_elapsed(time):
+        return
+    zone = f" in the zone {start:%Z}" * bool(start.tzinfo)
+    days = {how: _days(rows, forms, start) for how, forms in _DATE_FORMS.items()} if dated else {}
+    for how, day in days.items() or [("times of day", np.cumsum(np.diff(stamps, prepend=0) < 0))]:
+        t, shifts = day * DAY_S + stamps - _time_of_day_s(start), {0.0}
+        if not (dated and (recording.start or recording.written_start)):
+            # The first reading may be on any day of the recording, and the recording on any day of the list.
+            own = (t[np.isfinite(t)] + _MARGIN_S) // DAY_S
+            shifts = {*(-own).tolist(), *(np.arange(end_s // DAY_S + 1) - own[:1].sum()).tolist()}
+        for shift in sorted(shifts):
+            moved = _past_summer_time(t + shift * DAY_S, start, recording)
+            yield f"{how}{zone}, with the first at {moved[0] / 3600:+.2f} h from the start", moved
+
+
+def _start(recording: Recording, rows: list[_Row]) -> datetime | None:
+    """The recording's start on the list's clock. Where the recording gives no date, any will do."""
+    written = recording.written_start
+    if recording.start and _ZONE.search(rows[0].clock):
+        return recording.start.astimezone(UTC)
+    if recording.start:
+        return written if written and written.utcoffset() else recording.start.astimezone()
+    if recording.time_of_day_s is None:
+        return None
+    return written or datetime(2000, 1, 1) + timedelta(seconds=recording.time_of_day_s)
+
+
+def _past_summer_time(t: Floats, start: datetime, recording: Recording) -> Floats:
+    """A list that is read in this computer's zone follows its changes of the clock."""
+    if start.tzinfo is None or start.tzinfo is UTC or start is recording.written_start:
+        return t
+    local = start.replace(tzinfo=None)
+    return np.array(
+        [(local + timedelta(0, s)).timestamp() - start.timestamp() if abs(s) < 1e8 else s for s in t]
+    )
+
+
+def _time_of_day_s(moment: datetime) -> float:
+    return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+
+
+def _parts(text: str) -> tuple[str, str]:
+    match = _STAMP.fullmatch(text[:60])
+    return (match[1], match[2]) if match else ("", "")
+
+
+def _is_elapsed(time: Channel) -> bool:
+    return bool(re.search("elapsed|rel", time.name, re.IGNORECASE))
+
+
+def _unit_s(time: Channel) -> float | None:
+    return units.seconds_in(time.any_unit) or units.seconds_in(time.name)
+
+
+def _days(rows: list[_Row], forms: tuple[str, ...], start: datetime) -> Floats:
+    """From the date of the start, and NaN for a date in none of these forms."""
+    known = {}
+    for date in {row.date for row in rows}:
+        for form in forms:
+            with suppress(ValueError):
+                day = datetime.strptime(" ".join(re.findall(r"\w+", date)), form)
+                known[date] = (day.date() - start.date()).days
+    return np.array([known.get(row.date, np.nan) for row in rows])
