@@ -8,6 +8,9 @@ import numpy as np
 
 from hal.readings import OCCASIONAL_ROLES, Block, Floats, Reading, Role
 
+# An export of a simulated patient holds this word: as a column's name, or in its header.
+SIMULATED = "simulated_by_nicp"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Recording:
@@ -31,6 +34,8 @@ class Recording:
     written_start: datetime | None = None
     # The time and mmHg of each ICP that was read now and then. These give "icp" a name, but no rate.
     references: list[tuple[float, float]] = field(default_factory=list)
+    # Whether the file says so. `edge.files.simulated` also looks for the simulator's check digits.
+    simulated: bool = False
 
 
 def last_time_s(recording: Recording) -> float:

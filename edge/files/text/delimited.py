@@ -9,7 +9,7 @@ from edge.files.channel import Channel, Choice
 from edge.files.channels import Asked, choose_channels, names_of
 from edge.files.pairing import merged
 from edge.files.rates import AVERAGES_BELOW_HZ
-from edge.files.recording import Recording
+from edge.files.recording import SIMULATED, Recording
 from edge.files.text import cells
 from edge.files.text.clock import DAY_S
 from edge.files.text.layout import Layout, find_layout
@@ -86,6 +86,7 @@ def open_delimited(file: LineSource, asked: Asked, rate_hz: float | None) -> Rec
         notes=notes,
         batches=lambda: merged([*map(blocks, used)]),
         progress=lambda: file.progress,
+        simulated=SIMULATED in layout.names,
     )
 
 
@@ -120,6 +121,6 @@ def _timing(
 
 def _holds_numbers(layout: Layout, index: int) -> bool:
     filled = [row[index] for row in layout.rows if not cells.is_missing(row[index])]
-    if not filled:
-        return bool(layout.names[index])
+    if not filled or layout.names[index] == SIMULATED:
+        return layout.names[index] not in ("", SIMULATED)
     return any(math.isfinite(cells.number(cell)) for cell in filled)
