@@ -74,6 +74,8 @@ class Setup(Struct, kw_only=True, frozen=True):
     is_live: bool = False
     # Staff are not told of alerts about the patient, so those must not affect the technical ones.
     blind: bool = False
+    # It plays a simulated patient's file. This changes no message.
+    simulated: bool = False
 
 
 def decode_snapshot(snapshot: bytes) -> Snapshot:

@@ -15,7 +15,7 @@ from edge.cli.progress import with_progress
 from edge.errors import InputError
 from edge.files.atomic import replacing
 from edge.files.export import wfdb_files
-from edge.files.export.contents import contents_of, log_lines
+from edge.files.export.contents import LOG_LABEL, contents_of, log_lines
 from edge.files.export.csv_file import write_csv
 from edge.files.export.deidentify import deidentified
 from edge.files.export.edf_file import write_edf
@@ -23,7 +23,7 @@ from edge.files.recorded.cut import Cut
 from edge.files.recorded.reader import UnitRecording
 from edge.files.recorded.stays import zip_legs
 from edge.files.recording import Recording
-from edge.study.cohort.sources import Source
+from edge.files.simulated import is_simulated_as
 
 log = logging.getLogger(__name__)
 
@@ -83,6 +83,8 @@ def export(
     paths = [] if piped else _new_files(out, output_format)
     cut = options.parse_cut(start, stop)
     recording = options.open_and_describe(file, channel, rate, probe_mhz, stay=stay)
+    asked = options.parse_asked(channel, rate)
+    recording = replace(recording, simulated=is_simulated_as(file, asked, stay=stay))
     if output_format is Format.zip:
         _check_zip(recording, cut)
     # A clock time is looked up while the recording still has its date.
@@ -100,8 +102,6 @@ def export(
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}. Give another --out.") from None
     options.say_notes(recording)
-    if output_format is Format.edf and Source(file, stay).is_simulated(options.parse_asked(channel, rate)):
-        log.warning("EDF cannot hold the mark of a simulated patient: this file will pass for a real one.")
     if deidentify:
         log.info("%s", _removed(recording))
     elif isinstance(recording, UnitRecording):
@@ -156,8 +156,9 @@ def _write_zip(recording: UnitRecording, out: Path | None) -> None:
 def _write_log(recording: UnitRecording, out: Path, span: _Span, missed: InputError | None) -> None:
     lines = log_lines(recording, *span)
     with replacing(out) as draft, draft.open("wb") as file:
+        begun = file.write((LOG_LABEL + b"\n") * recording.simulated)
         file.writelines(line + b"\n" for line in with_progress(lines, recording.progress))
-        if missed and not file.tell():
+        if missed and file.tell() == begun:
             raise missed
 
 

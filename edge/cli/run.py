@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 from typer import Option
@@ -26,6 +26,9 @@ from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import open_sensors
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Step
+
+if TYPE_CHECKING:
+    from edge.files.channels import Asked
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +62,8 @@ def run(
             if speed is not None and not 0 <= speed < math.inf:
                 raise InputError("--speed must be above 0, or 0 for as fast as possible")
             recording = options.open_and_describe(replay, channel, rate, probe_mhz, config)
-            source = _open_replay(recording, 1.0 if speed is None else speed, unit, _model(model, unit))
+            asked, pace = options.parse_asked(channel, rate), 1.0 if speed is None else speed
+            source = _open_replay(replay, asked, recording, pace, unit, _model(model, unit))
         elif config is None:
             raise InputError("give --config FILE to monitor sensors, or --replay FILE to play a recording")
         elif speed is not None or channel or rate is not None or probe_mhz is not None:
@@ -109,11 +113,15 @@ def _open_live(unit: Config, model: Trained | None) -> Live:
     return Live(open_sensors(unit), unit.settings, model, LiveZero(unit))
 
 
-def _open_replay(recording: Recording, speed: float, unit: Config | None, model: Trained | None) -> Replay:
+def _open_replay(
+    path: Path, asked: "Asked", recording: Recording, speed: float, unit: Config | None, model: Trained | None
+) -> Replay:
     # A live unit is spared its memory.
     from edge.files.recorded.reader import as_steps
+    from edge.files.simulated import is_simulated_as
 
     setup, steps = as_steps(recording, unit.settings if unit else None, model)
+    setup = msgspec.structs.replace(setup, simulated=is_simulated_as(path, asked))
 
     def steps_then_notes() -> Iterator[Step]:
         yield from steps

@@ -15,7 +15,7 @@ from edge.files.channel import Channel
 from edge.files.channels import Asked, choose_channels, names_of
 from edge.files.plain_text import printable
 from edge.files.rates import AVERAGES_BELOW_HZ
-from edge.files.recording import Recording
+from edge.files.recording import SIMULATED, Recording
 from edge.files.stretches import CUT_OFF_NOTE, MAX_STRETCHES, Stretch, Stretches
 from edge.files.text.cells import number
 from hal.readings import Floats, Reading, Role
@@ -47,6 +47,7 @@ class _Header:
     signals: list[dict[str, str]]
     # Where each signal begins in a record, in samples; and last, the record's length.
     places: list[int]
+    simulated: bool
 
 
 def is_edf(lead: bytes) -> bool:
@@ -105,6 +106,7 @@ def open_edf(path: Path, asked: Asked) -> Recording:
         notes=notes,
         batches=batches,
         progress=lambda: stretches.progress,
+        simulated=header.simulated,
     )
 
 
@@ -135,6 +137,7 @@ def _read_header(path: Path) -> _Header:
         (clock and int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])) or None,
         signals,
         np.cumsum([0, *(int(_number(signal[_SAMPLES], _SAMPLES, least=1)) for signal in signals)]).tolist(),
+        SIMULATED in _text(top[88:168]).split(),
     )
 
 

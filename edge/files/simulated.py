@@ -2,9 +2,13 @@
 
 The third decimal of each ICP value is a check digit of the rest of that value. Being in the numbers, it needs
 no comment or column, and outlasts renaming, cropping and saving by another program. The rule must not change.
+An export or a replay may round the ICP or leave it out, so it carries a label too: `Recording.simulated`.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
+from io import BytesIO
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +16,16 @@ from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.files.channels import Asked
+from edge.files.export.contents import LOG_LABEL
 from edge.files.formats import open_as, open_both
 from edge.files.recording import Recording
 from hal.readings import Block, Floats, Role
 
 __all__ = ["is_simulated"]
 
+# The first samples of a simulated WAV file spell this, too faintly to hear.
+SOUND_LABEL = "nicp simulated".encode("utf-16-le")
+_WAV_HEADER_BYTES = 44
 _SAMPLES_READ = 2000
 # A real value passes one time in ten at most, so this many different ones do not pass by chance.
 _LEAST_DISTINCT = 12
@@ -47,14 +55,32 @@ def is_simulated(
     *,
     with_file: Path | None = None,
 ) -> bool:
-    """Whether either file's first ICP values came from `nicp simulate`. False if none can be read."""
-    try:
+    """Whether either file came from `nicp simulate`, or from an export of that. False if none can be read."""
+    return is_simulated_as(path, Asked(channels, rate_hz), with_file)
+
+
+def is_simulated_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str | None = None) -> bool:
+    if any(map(_begins_with_label, filter(None, (path, with_file)))):
+        return True
+    # The check digits count even where the user has left the ICP out, or scaled it.
+    with_icp = tuple(pair for pair in asked.names.items() if not pair[0].startswith("icp"))
+    # The second file may be a mere list of readings, which does not open as a recording.
+    for names, second in dict.fromkeys(product((with_icp, tuple(asked.names.items())), (with_file, None))):
         # Sound holds no ICP and is not traced here, so any wiring will do.
-        asked = Asked(channels, rate_hz, wiring=lambda: ({"fv_left": [0]}, None))
-        recordings = open_both(path, with_file, asked)[:2] if with_file else [open_as(path, asked)]
-        return any(is_signed(_first_icp(each)) for each in recordings if "icp" in each.rates_hz)
-    except InputError:
-        return False
+        how = Asked(dict(names), asked.rate_hz, wiring=lambda: ({"fv_left": [0]}, None))
+        with suppress(InputError):
+            opened = open_both(path, second, how)[:2] if second else [open_as(path, how, stay=stay)]
+            if any(r.simulated or ("icp" in r.rates_hz and is_signed(_first_icp(r))) for r in opened):
+                return True
+    return False
+
+
+def _begins_with_label(path: Path) -> bool:
+    # A pipe is left unread.
+    with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
+        lead = file.read(_WAV_HEADER_BYTES + len(SOUND_LABEL))
+        return lead.startswith(LOG_LABEL) or (lead[:4], lead[_WAV_HEADER_BYTES:]) == (b"RIFF", SOUND_LABEL)
+    return False
 
 
 def _first_icp(recording: Recording) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.plain_text import printable
+from edge.files.recording import SIMULATED
 from edge.files.text.cells import number
 
 MAX_HEADER_BYTES = 1 << 22
@@ -50,6 +51,7 @@ class Header:
     signals: list[Signal]
     # The name and length of each, in a record of several.
     segments: list[tuple[str, int]]
+    simulated: bool
 
 
 def read_header(path: Path) -> Header:
@@ -84,6 +86,7 @@ def read_header(path: Path) -> Header:
             for w in rest[:wanted]
             if segmented
         ],
+        any(line.strip("# ") == SIMULATED for line in text.splitlines()),
     )
 
 

@@ -79,6 +79,7 @@ def open_wfdb(path: Path, asked: Asked) -> Recording:
         notes=notes,
         batches=batches,
         progress=lambda: progress,
+        simulated=record.simulated,
     )
 
 

@@ -1,8 +1,8 @@
 import errno
 import json
-import logging
 import os
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise, permutations
 
 import edfio
 import numpy as np
@@ -11,9 +11,12 @@ import pytest
 import wfdb
 
 from edge.cli.export import Format, export
+from edge.cli.run import run as run_unit
 from edge.cli.simulate import simulate
 from edge.errors import InputError
+from edge.files.channels import Asked
 from edge.files.recorded.format import Header, encode_chunk, encode_header
+from edge.files.recording import SIMULATED
 from edge.files.simulated import is_simulated
 from edge.protocol.commands import (
     Admit,
@@ -29,6 +32,7 @@ from edge.protocol.commands import (
 )
 from edge.settings import AlertLimits
 from edge.steps import Feed, Obey, SetClock, Setup
+from edge.study.cohort.sources import find_sources
 from hal.readings import Block, Numerics
 from tests.saved import ABP, FV, T, assert_is_the_patient, read, save, table
 from tests.units import Sensors, patient, run_live
@@ -166,12 +170,38 @@ def test_a_live_run_is_exported_on_an_even_grid(tmp_path):
     np.testing.assert_allclose(record.p_signal.T, samples[:, :9500], atol=allowed)
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_simulated_patient_keeps_its_mark_or_the_loss_is_told(tmp_path, caplog, suffix):
-    caplog.set_level(logging.WARNING)
-    simulate("normal", tmp_path / "patient.csv", minutes=0.2)
-    export(tmp_path / "patient.csv", tmp_path / f"out{suffix}")
-    assert is_simulated(tmp_path / f"out{suffix}") == (suffix != ".edf") == (not caplog.text)
+@pytest.mark.parametrize("simulated", [True, False])
+def test_only_a_simulated_patient_is_labelled_so_after_any_chain_of_exports(tmp_path, simulated):
+    simulate("normal", first := tmp_path / "patient.csv", minutes=0.3)
+    if not simulated:
+        pd.read_csv(first).round(2).to_csv(first, index=False)
+    run_unit(replay=first, speed=0, state_dir=tmp_path / "state", channel=["icp="])
+    made = [tmp_path / "state", tmp_path / "stay.zip", tmp_path / "stay.jsonl"]
+    for source, out in pairwise(made):
+        export(source, out, deidentify=True)
+    for number, suffixes in enumerate(permutations(SUFFIXES)):
+        source, keys = (made[1], {}) if number % 2 else (first, {"channel": ["icp="]})
+        for suffix in suffixes:
+            export(source, out := tmp_path / f"{number}{suffix}", start="1", deidentify=number < 3, **keys)
+            made.append(source := out)
+            keys = {}
+    assert {is_simulated(path) for path in made} == {simulated}
+    assert {source.is_simulated(Asked()) for source in find_sources(made, None)} == {simulated}
+    assert (read(tmp_path / "0.csv")[0].notes, wfdb.rdrecord(tmp_path / "0").n_sig) == ([], 3)
+    assert edfio.read_edf(tmp_path / "0.edf").recording.equipment_code == "nicp-edge"
+
+
+def test_simulated_sound_keeps_its_label(tmp_path):
+    simulate("normal", tmp_path / "patient.wav", minutes=0.2)
+    export(tmp_path / "patient.wav", tmp_path / "out.edf")
+    assert is_simulated(tmp_path / "patient.wav") and is_simulated(tmp_path / "out.edf")
+
+
+@pytest.mark.parametrize("suffix", [*SUFFIXES, ".jsonl", ".zip"])
+def test_a_mark_cannot_make_a_real_patient_simulated(tmp_path, suffix):
+    steps = [Obey(0, Mark(id="1", time=START, text=SIMULATED)), Feed([Block("abp", T, ABP)])]
+    export(unit_recording(tmp_path, {"abp": 100}, steps), tmp_path / f"out{suffix}")
+    assert not is_simulated(tmp_path / f"out{suffix}")
 
 
 @pytest.mark.parametrize(

@@ -17,12 +17,14 @@ from edge.files.recorded.legs import Leg, Stamp
 from edge.files.recorded.parts import note
 from edge.files.recorded.reader import UnitRecording
 from edge.files.recorded.withdrawals import Withdrawal, withdrawals
-from edge.files.recording import Recording
+from edge.files.recording import SIMULATED, Recording
 from edge.protocol.commands import Command, Cuff, Examine, Mark, Patient, Remind, Velocities, Withdraw
 from edge.signals.timebase import MAX_SKEW_S
 from edge.steps import Feed, Obey
 from hal.readings import Block, Numerics, Reading
 
+# The first line of a simulated patient's log, whose other lines stay as they were published.
+LOG_LABEL = json.encode({"type": SIMULATED})
 _Batches = Iterator[tuple[float, list[Reading]]]
 _FLAGS_LOST = (
     "The export loses the flags of the sound, such as aliased and no_direction, so it can hide sick flow. "
@@ -37,6 +39,7 @@ class Contents:
     # The time and text of each, in order.
     annotations: list[tuple[float, str]]
     samples: Iterator[Seconds]
+    simulated: bool
 
 
 def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.inf) -> Contents:
@@ -62,9 +65,8 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
     signals = signals_for(rates_hz)
     start = recording.start and (recording.start + timedelta(seconds=from_s)).astimezone(UTC)
     kept = sorted((t - from_s, text) for t, text in annotations if from_s <= t <= to_s)
-    return Contents(
-        signals, start, kept, in_seconds(signals, _within(_noting(batches, recording), from_s, to_s))
-    )
+    samples = in_seconds(signals, _within(_noting(batches, recording), from_s, to_s))
+    return Contents(signals, start, kept, samples, recording.simulated)
 
 
 def _noting(batches: _Batches, recording: Recording) -> _Batches:

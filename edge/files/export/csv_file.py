@@ -7,6 +7,7 @@ import numpy as np
 from edge.files.atomic import replacing
 from edge.files.export.contents import Contents
 from edge.files.export.grid import on_one_grid
+from edge.files.recording import SIMULATED
 
 
 def write_csv(contents: Contents, path: Path) -> None:
@@ -15,12 +16,16 @@ def write_csv(contents: Contents, path: Path) -> None:
     row = ("%.3f" if 1000 % rate_hz == 0 else "%.6f") + ",%.3f" * len(contents.signals)
     if contents.start:
         names, row = [*names, "utc"], row + ",%sZ"
+    width = len(names)
+    if contents.simulated:
+        # A column outlasts cropping and a spreadsheet, and troubles no program as a comment would.
+        names, row = [*names, SIMULATED], row + ",1"
     done = 0
     with replacing(path) as draft, draft.open("w", newline="") as file:
         file.write(",".join(names) + "\n")
         for chunk in contents.samples:
             t = (done + np.arange(len(chunk[0]) * rate_hz)) / rate_hz
-            table = np.full((len(t), len(names)), np.nan, dtype=object)
+            table = np.full((len(t), width), np.nan, dtype=object)
             table[:, 0] = t
             table[:, 1 : 1 + len(chunk)] = on_one_grid(chunk)
             if contents.start:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from edge.files.atomic import replacing
 from edge.files.export.contents import Contents
+from edge.files.recording import SIMULATED
 from hal.readings import Floats
 
 # EDF has no mark for a missing sample, so the lowest value, which no patient gives, stands for one.
@@ -79,7 +80,8 @@ def _header(contents: Contents, start: datetime | None, room: int, records: int)
 
     def fields() -> Iterator[tuple[object, int]]:
         date = f"{start:%d}-{_MONTHS[start.month - 1]}-{start:%Y}" if start else "X"
-        yield from ((0, 8), ("X X X X", 80), (f"Startdate {date} X X nicp-edge", 80))
+        label = SIMULATED * contents.simulated
+        yield from ((0, 8), ("X X X X", 80), (f"Startdate {date} X X nicp-edge {label}", 80))
         yield f"{start:%d.%m.%y%H.%M.%S}" if start else "01.01.8500.00.00", 16
         yield from ((256 * (len(signals) + 1), 8), ("EDF+C", 44), (records, 8), (1, 8), (len(signals), 4))
         for place, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):

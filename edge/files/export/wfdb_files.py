@@ -11,6 +11,7 @@ from edge.errors import InputError
 from edge.files.atomic import replacing
 from edge.files.export.contents import Contents
 from edge.files.export.grid import on_one_grid
+from edge.files.recording import SIMULATED
 
 SUFFIXES = (".hea", ".dat", ".evt")
 
@@ -46,6 +47,7 @@ def write_wfdb(contents: Contents, path: Path) -> None:
         lines = [f"{path.stem} {len(contents.signals)} {frame_hz} {frames}{start}"]
         for signal, first, total in zip(contents.signals, firsts, sums.astype(np.int16), strict=True):
             lines.append(f"{path.stem}.dat 32 {_GAIN}/{signal.unit} 32 0 {first} {total} 0 {signal.name}")
+        lines += [f"# {SIMULATED}"] * contents.simulated
         header.write_text("".join(f"{line}\n" for line in lines))
 
 

@@ -113,6 +113,7 @@ def open_unit_recording(path: Path, stay: str | None = None) -> UnitRecording:
         notes=notes,
         batches=batches,
         progress=lambda: min(sum(leg.read_bytes for leg in legs) / info.bytes, 1.0),
+        simulated=any(leg.setup.simulated for leg in legs),
         info=info,
         legs=legs,
         stays=ids,

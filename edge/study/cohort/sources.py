@@ -5,20 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from edge.errors import InputError
 from edge.files.channels import Asked
+from edge.files.export.deidentify import pseudonym
 from edge.files.formats import open_as
 from edge.files.plain_text import printable
 from edge.files.recorded.parts import find_parts, is_unit_recording
 from edge.files.recorded.reader import is_one_run
 from edge.files.recorded.stays import RecordedStay, choose, stays_of
 from edge.files.recorded.survey import find_legs
-from edge.files.recording import Recording, first_values
-from edge.files.simulated import is_signed, is_simulated
-
-_MARKED_SAMPLES = 2000
+from edge.files.recording import Recording
+from edge.files.simulated import is_simulated_as
 
 
 @dataclass(frozen=True)
@@ -35,19 +32,16 @@ class Source:
         return open_as(self.path, asked, with_file, self.stay)
 
     def is_simulated(self, asked: Asked, with_file: Path | None = None) -> bool:
-        if self.stay is None:
-            # The simulator's mark is in the ICP, and holds even where that channel was left out.
-            names = {role: name for role, name in asked.names.items() if name or role != "icp"}
-            return is_simulated(self.path, names, asked.rate_hz, with_file=with_file)
-        icp = first_values(self.open(Asked()), lambda _: _MARKED_SAMPLES).get("icp", np.empty(0))
-        return is_signed(icp[np.isfinite(icp)])
+        return is_simulated_as(self.path, asked, with_file, self.stay)
 
     def digests(self) -> list[str]:
         """SHA-256s by which a model knows what it was trained on. A new model keeps the first.
 
-        A stay is known by its id, however it was copied, and to an older model by its folder's bytes.
+        A stay is known by the id that it has once de-identified, so however it was copied. An older model
+        knows it by its own id, or by its folder's bytes.
         """
-        found = [hashlib.sha256(f"stay {self.stay}".encode()).hexdigest()] if self.stay else []
+        ids = [pseudonym(self.stay), self.stay] if self.stay else []
+        found = [hashlib.sha256(f"stay {stay}".encode()).hexdigest() for stay in ids]
         if not self.shared:
             digest = hashlib.sha256()
             for part in filter(
