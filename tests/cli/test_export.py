@@ -25,10 +25,12 @@ from edge.protocol.commands import (
     Limits,
     Mark,
     Patient,
+    Reference,
     Remind,
     Silence,
     Standby,
     Velocities,
+    Withdraw,
 )
 from edge.settings import AlertLimits
 from edge.steps import Feed, Obey, SetClock, Setup
@@ -129,6 +131,23 @@ def test_end_tidal_co2_comes_back_from_an_export(tmp_path, suffix):
     steps = [Feed([Block("abp", T, ABP), Block("etco2", np.array([2.0, 7.0]), np.array([38.0, 41.0]))])]
     export(unit_recording(tmp_path, {"abp": 100}, steps), out := tmp_path / f"out{suffix}")
     np.testing.assert_allclose(read(out)[1]["etco2"], ([2, 7], [38, 41]), atol=0.011)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_icp_readings_that_stand_come_back_from_an_export_and_from_an_export_of_that(tmp_path, suffix):
+    given = {1.2: 9, 4.5: 17.5, 70.9: 71, 71.3: 21, 150: 0}
+    steps = []
+    for t, mmhg in given.items():
+        steps += [
+            Feed([Block("abp", T + t, ABP)]),
+            Obey(t, Reference(id=str(mmhg), time=START, icp_mmhg=mmhg)),
+        ]
+    steps.append(Obey(155, Withdraw(id="w", time=START, entry="71")))
+    export(unit_recording(tmp_path, {"abp": 100}, steps), out := tmp_path / f"out{suffix}", start="2")
+    export(out, tmp_path / "again.csv", deidentify=True)
+    column = pd.read_csv(tmp_path / "again.csv", index_col=0)["icp_reading [mmHg]"].dropna()
+    for found in (read(out)[0].references, [*column.items()]):
+        np.testing.assert_allclose(found, [(2, 17.5), (69, 21), (148, 0)], atol=0.011)
 
 
 def test_the_log_holds_the_messages_and_the_commands(run, tmp_path):

@@ -18,13 +18,24 @@ from edge.files.recorded.parts import note
 from edge.files.recorded.reader import UnitRecording
 from edge.files.recorded.withdrawals import Withdrawal, withdrawals
 from edge.files.recording import SIMULATED, Recording
-from edge.protocol.commands import Command, Cuff, Examine, Mark, Patient, Remind, Velocities, Withdraw
+from edge.protocol.commands import (
+    Command,
+    Cuff,
+    Examine,
+    Mark,
+    Patient,
+    Reference,
+    Remind,
+    Velocities,
+    Withdraw,
+)
 from edge.signals.timebase import MAX_SKEW_S
 from edge.steps import Feed, Obey
 from hal.readings import Block, Numerics, Reading
 
 # The first line of a simulated patient's log, whose other lines stay as they were published.
 LOG_LABEL = json.encode({"type": SIMULATED})
+_ICP_READING = "icp_reading"
 _Batches = Iterator[tuple[float, list[Reading]]]
 _FLAGS_LOST = (
     "The export loses the flags of the sound, such as aliased and no_direction, so it can hide sick flow. "
@@ -46,7 +57,7 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
     """Its times count from `from_s`."""
     from_s = max(from_s, 0.0)
     rates_hz = {str(role): rate for role, rate in recording.rates_hz.items()}
-    annotations = []
+    annotations, references = [], list(recording.references)
     batches: _Batches = ((0.0, batch) for batch in recording.batches())
     if isinstance(recording, UnitRecording):
         legs, withdrawn = recording.legs_within(from_s, to_s), withdrawals(recording)
@@ -54,19 +65,34 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
             if isinstance(step, Obey):
                 struck = "withdrawn: " * (step.command.id in withdrawn)
                 annotations.append((step.t + offset_s, struck + describe(step.command, withdrawn)))
+                if isinstance(step.command, Reference) and not struck:
+                    references.append((step.t + offset_s, step.command.icp_mmhg))
             rates_hz = (
                 dict.fromkeys((name for name, *_ in _named(_readings(step, withdrawn))), 1.0) | rates_hz
             )
         annotations += [(leg.first_s + leg.offset_s, "restart") for leg in recording.legs[1:]]
         annotations += [found for leg in legs for found in _findings(leg, withdrawn)]
         batches = ((offset_s, _readings(step, withdrawn)) for offset_s, step in _steps(legs))
+    # On a whole second, each fills exactly one sample of the grid.
+    measured = {math.floor(t - from_s): mmhg for t, mmhg in sorted(references) if from_s <= t < to_s}
+    rates_hz |= {_ICP_READING: 1.0} if measured else {}
     if not rates_hz:
         raise InputError("This stay has no signals. For its examinations, use nicp report or a .jsonl file.")
     signals = signals_for(rates_hz)
     start = recording.start and (recording.start + timedelta(seconds=from_s)).astimezone(UTC)
     kept = sorted((t - from_s, text) for t, text in annotations if from_s <= t <= to_s)
-    samples = in_seconds(signals, _within(_noting(batches, recording), from_s, to_s))
+    samples = in_seconds(signals, _adding(measured, _within(_noting(batches, recording), from_s, to_s)))
     return Contents(signals, start, kept, samples, recording.simulated)
+
+
+def _adding(measured: Mapping[int, float], batches: Iterator[list[Samples]]) -> Iterator[list[Samples]]:
+    """Each ICP reading joins the batch that reaches its time, as the grid is written out as it fills."""
+    waiting = np.array([*measured.items()]).reshape(-1, 2)
+    for batch in batches:
+        reached_s = max((t[-1] for _, t, _ in batch if len(t)), default=-1)
+        due, waiting = np.split(waiting, [waiting[:, 0].searchsorted(reached_s, "right")])
+        yield batch + [(_ICP_READING, due[:, 0], due[:, 1])] * bool(len(due))
+    yield [(_ICP_READING, waiting[:, 0], waiting[:, 1])] * bool(len(waiting))
 
 
 def _noting(batches: _Batches, recording: Recording) -> _Batches:
