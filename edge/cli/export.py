@@ -104,7 +104,7 @@ def export(
     options.say_notes(recording)
     if deidentify:
         log.info("%s", _removed(recording))
-    elif isinstance(recording, UnitRecording):
+    elif isinstance(recording, UnitRecording) and recording.legs[0].header.offset_s is None:
         log.info("This export can identify the patient and staff. To share it, add --deidentify.")
     if not piped:
         log.info("Wrote %s", ", ".join(map(str, filter(Path.exists, paths))))

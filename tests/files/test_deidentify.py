@@ -32,6 +32,7 @@ from edge.steps import Feed, SetClock, Setup, Step, decode_snapshot
 from edge.storage.recorder import Recorder
 from edge.storage.state_dir import StateDir
 from edge.study.cohort.replay import Replay
+from edge.study.cohort.sources import find_sources
 from hal.readings import Block, Reading, SensorFault
 from tests.recorded_stays import RATE_HZ, ROLES, Run
 from tests.saved import ABP, FV, T, assert_is_the_patient, save
@@ -186,12 +187,22 @@ def test_a_stay_keeps_one_new_id_that_no_other_has(state, shared, tmp_path):
     assert once.duration_s == twice.duration_s
 
 
-def test_it_claims_no_date(shared, tmp_path):
+def test_a_model_knows_the_stay_that_it_was_trained_on_in_either_form(state, shared):
+    original, copy = (
+        find_sources([path], wanted)[0].digests() for path, wanted in ((state, [STAY]), (shared, []))
+    )
+    assert original[0] == copy[0] != find_sources([state], ["zzrun3"])[0].digests()[0]
+
+
+def test_it_claims_no_date(shared, tmp_path, caplog):
+    caplog.set_level("INFO")
     copy = open_unit_recording(shared)
     for ask in (clock_start, Cut(START).seconds):
         with pytest.raises(InputError, match="does not say when it was made"):
             ask(copy)
     export(shared, tmp_path / "out.jsonl")
+    assert "can identify" not in caplog.text
+    assert not any(json.loads(line)["clock_synced"] for line in copy.messages())
     assert {json.loads(line).get("time") for line in (tmp_path / "out.jsonl").read_text().splitlines()} == {
         None
     }

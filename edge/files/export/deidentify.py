@@ -10,7 +10,6 @@ from typing import Any, get_args
 
 from msgspec import UNSET, DecodeError, Struct, json, structs
 
-from edge.alerts.table import RULES
 from edge.errors import InputError
 from edge.files.recorded.legs import Leg
 from edge.files.recorded.reader import UnitRecording
@@ -48,7 +47,8 @@ def _alert_id(secret: str, text: str) -> str:
 # Each field that can hold text, bytes or a date, under what replaces it. A test fails if one is missing.
 # The secret is the stay's own random id, which no export holds, so a code cannot be checked against a guess.
 REWRITTEN: dict[str, Callable[[str, Any], Any]] = {
-    "Stay.label Admit.label Patient.label _Command.by Setup.start Setup.clock Message.time": lambda *_: None,
+    "Stay.label Admit.label Patient.label _Command.by": lambda *_: None,
+    "Setup.start Setup.clock Message.time Message.clock_synced": lambda *_: None,
     "Mark.text SensorFault.cause": lambda *_: _REMOVED,
     "_Command.time": lambda *_: NO_TIME,
     "Header.device Message.device": lambda *_: "unit",
@@ -93,7 +93,7 @@ def _rewrite(secret: str, value: Any) -> Any:
             {"source": _code(secret, str(value.evidence["source"]))} if "source" in value.evidence else {}
         )
         fields["evidence"] = source | {key: x for key, x in value.evidence.items() if key == "ended_by"}
-        fields["text"] = f"{getattr(RULES[value.kind], value.state)}: {_REMOVED}."
+        fields["text"] = _REMOVED
     return structs.replace(value, **fields) if isinstance(value, Struct) else replace(value, **fields)
 
 
