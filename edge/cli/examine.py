@@ -2,28 +2,23 @@
 
 import logging
 import textwrap
-from datetime import UTC, datetime
 from enum import StrEnum
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import msgspec
 import typer
 
 from edge.cli import options
 from edge.errors import InputError
-from edge.inference.sides import examined
 from edge.messages import Exam
 from edge.protocol.commands import Command, Cuff, Velocities
 from edge.protocol.unlikely import doubt_about
-from edge.stepper import Stepper
-from edge.steps import Obey, Setup
+from edge.settings import Settings
+from edge.typed_examination import Typed, judge, typed
 
 log = logging.getLogger(__name__)
 
-_Typed = TypeVar("_Typed", Cuff, Velocities)
 _FORM = "SYS/DIA[/MEAN]"
-_VELOCITY_KEYS = ("sys_cm_s", "dia_cm_s", "mean_cm_s")
-_CUFF_KEYS = ("sys_mmhg", "dia_mmhg", "mean_mmhg")
 _ESTIMATE_KEYS = ("nicp", "nicp_low", "nicp_high", "ncpp", "nicp_withheld")
 
 
@@ -48,25 +43,13 @@ def examine(
     if left is None and right is None:
         raise InputError("Give the velocities of one side or both, as in --left 90/38 --right 85/35.")
     commands: list[Command] = [*filter(None, [options.parse_patient(child, conditions)])]
-    commands += [] if cuff is None else [_parse(Cuff, "--cuff", cuff, _CUFF_KEYS)]
+    commands += [] if cuff is None else [_parse(Cuff, "--cuff", cuff)]
     for side, text in (("left", left), ("right", right)):
-        commands += [] if text is None else [_parse(Velocities, f"--{side}", text, _VELOCITY_KEYS, side=side)]
-    unit = Stepper(Setup(rates_hz={}, stay_prefix="examine"))
-    for command in commands:
-        unit.obey(Obey(0, command))
-        if doubt := doubt_about(command):
-            log.warning("%s Check it.", doubt)
-    bedside, alerting = unit.bedside, unit.bedside.alerting
-    exams, gravest = alerting.exams.values(), alerting.looks[0].place
-    worse = max(exams, key=lambda exam: (exam.nicp or 0, exam.side == gravest))
-    # Raised again from both sides, so that no alert quotes the first side alone.
-    bedside.state.alerts.watches = []
-    alerts = alerting.judge(alerting.standing_measures(), unit.pipeline.unit_now())
+        commands += [] if text is None else [_parse(Velocities, f"--{side}", text, side=side)]
+    for doubt in filter(None, map(doubt_about, commands)):
+        log.warning("%s Check it.", doubt)
+    exams, worse, sides, alerts = judge(commands, Settings())
     if output_format is Format.json:
-        sides = {
-            exam.side: examined(exam, bedside.stay.profile, bedside.analysis).side
-            for exam in bedside.state.patient.exams.done
-        }
         result = {key: getattr(worse, key) for key in ("screen", "screen_reasons", *_ESTIMATE_KEYS)}
         print(msgspec.json.encode({"v": 1, **result, "sides": sides, "alerts": alerts}).decode())
         return
@@ -85,21 +68,16 @@ def examine(
     )
 
 
-def _parse(kind: type[_Typed], option: str, text: str, keys: tuple[str, ...], **more: str) -> _Typed:
+def _parse(kind: type[Typed], option: str, text: str, **more: str) -> Typed:
     try:
         values = [float(part.replace(",", ".")) for part in text.split("/")]
     except ValueError:
         values = []
     if len(values) not in (2, 3):
         raise InputError(f"{option} {text!r} is not {_FORM}. Give two or three numbers, parted by slashes.")
-    fields = {"id": option, "time": datetime.now(UTC), **dict(zip(keys, values, strict=False)), **more}
     try:
-        return msgspec.convert(fields, kind)
-    except msgspec.ValidationError as error:
-        cause, _, key = str(error).removeprefix("Expected `float` ").partition(" - at `$.")
-        cause = f"{key.rstrip('`')} must be {cause}" if key else cause
-        for name, words in zip(keys, ("the systolic value", "the diastolic value", "the mean"), strict=True):
-            cause = cause.replace(name, words)
+        return typed(kind, values, more)
+    except InputError as cause:
         raise InputError(
             f"{option} {text}: {cause}. The order is {_FORM}, in {'mmHg' if kind is Cuff else 'cm/s'}."
         ) from None

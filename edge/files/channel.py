@@ -1,5 +1,6 @@
 """One of a file's channels, and what turns its values into mmHg or cm/s."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +64,11 @@ def calibrated(role: Role, channel: Channel, notes: list[str]) -> Choice:
     """Raises InputError for a channel that is in no unit of its role, and has no scale from the user."""
     unit, target, label = channel.any_unit, units.unit_of(role), channel.label
     factor = units.factor(role, unit)
+    if not unit and not channel.scale and re.search(r"opening|^(lp\W?)?op$", label, re.IGNORECASE):
+        raise InputError(
+            f'"{label}" has no unit, and an opening pressure may be in cmH2O or mmHg. '
+            f"Put the unit in its heading, or add --channel '{role}={label} [cmH2O]'."
+        )
     problem = "" if channel.stated_unit else channel.doubt
     if not problem and factor is None and units.is_unit(unit):
         problem = f"is in {unit}, which cannot be turned into {target}"

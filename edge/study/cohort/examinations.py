@@ -1,0 +1,215 @@
+"""A plain table of examinations, a row each, as a study's patients."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from msgspec import structs
+
+from edge.conditions import CONDITIONS
+from edge.errors import InputError
+from edge.files.channel import Choice, calibrated
+from edge.files.channels import Asked
+from edge.files.examination_columns import PARTS, Key, choose_columns, is_heading, key_of
+from edge.files.formats import open_as
+from edge.files.names import SIDES
+from edge.files.plain_text import printable
+from edge.files.simulated import is_signed
+from edge.files.text import cells
+from edge.files.text.columns import is_time_name
+from edge.files.text.typed_table import Table, named_rows, read_table
+from edge.messages import AlertKind, Summary
+from edge.methods import edouard
+from edge.protocol.commands import Cuff, Patient, Velocities
+from edge.protocol.unlikely import doubt_about
+from edge.settings import Settings
+from edge.signals.features import SideFeatures
+from edge.signals.pulse import Levels
+from edge.study.cohort.reference import CREDIBLE_MMHG
+from edge.study.cohort.run import Run, trend_of_examinations
+from edge.study.cohort.runs import RunOptions
+from edge.study.cohort.trend import LEVEL
+from edge.typed_examination import judge, typed
+
+MAX_ROWS = 5000
+
+_JUDGED_ROWS = 200
+_SERIES_ROWS = 30  # of one patient in turn
+_ADULT_YEARS = 18
+_YES, _NO = r"y|yes|true|1([.,]0*)?|x|j|ja|oui|s[ií]|wahr|vrai", r"n|no|false|0([.,]0*)?|nein|non|falsch|faux"
+_TOTALS = r"(mean|average|median|sd|sem|total|sum|min|max|range|iqr)\W*(sd|iqr)?\W*"
+_OF_SIDES = ("fv_sys", "fv_dia", "fv_mean", "pi", "ri", "nicp_pi", "nicp_fvd", "nicp_edouard")
+
+
+def is_examination_table(path: Path, asked: Asked) -> bool:
+    """Beats and trends have such columns too. They are of one patient at a time, and have a rate."""
+    table = read_table(path, partial(is_heading, asked=asked.names), _JUDGED_ROWS)
+    if table is None:
+        return False
+    rows = [*table.rows.values()]
+    for column in table.columns:
+        values = {row[column.number - 1] for row in rows[:_SERIES_ROWS]}
+        if len(values) > 1 and key_of(column.name) == ("patient", ""):
+            return True
+    with suppress(InputError):
+        open_as(path, asked)
+        return False
+    times = [column.number - 1 for column in table.columns if is_time_name(column.name)]
+    steps = [np.diff([cells.number(row[i]) for row in rows]) for i in times if len(rows) > _SERIES_ROWS]
+    return not any(0 < np.median(each) <= 10 for each in steps)
+
+
+def runs_of_table(path: Path, options: RunOptions) -> list[tuple[str, Run]]:
+    """Each patient's name and run. The first run has the notes on the whole table."""
+    table = read_table(path, partial(is_heading, asked=options.asked.names), MAX_ROWS)
+    try:
+        if table is None or len(table.rows) > MAX_ROWS:
+            raise InputError(f"it is no table of up to {MAX_ROWS:,} examinations. Split a longer one.")
+        if path in options.with_files:
+            raise InputError("it is a table of examinations, which holds its own ICP. Drop --with.")
+        return _runs(path, table, options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _runs(path: Path, table: Table, options: RunOptions) -> list[tuple[str, Run]]:
+    notes = ["--from and --to do not apply to a table of examinations."] * bool(options.cut)
+    columns = choose_columns(table.columns, options.asked.names)
+    choices = {
+        key: calibrated("icp" if key[0] == "icp" else "abp" if key[0] == "abp" else "fv_left", column, notes)
+        for key, column in columns.items()
+        if key[1] or key[0] == "icp"
+    }
+    naming = columns.get(("patient", "")) or columns.get(("id", ""))
+    notes += ["The table has no column `patient`, so each row is taken as another patient."] * (not naming)
+    if unused := [
+        c.label for c in table.columns if c.name and c.number not in {c.number for c in columns.values()}
+    ]:
+        notes.append(f"Columns that are not used: {', '.join(unused[:30])}.")
+    settings = options.adjust(Settings()) if options.adjust else Settings()
+    judged: defaultdict[str, list[tuple[Summary, list[AlertKind]]]] = defaultdict(list)
+    told: defaultdict[str, list[Patient]] = defaultdict(list)
+    remarks: defaultdict[str, list[int]] = defaultdict(list)
+    for number, row in table.rows.items():
+        name = printable(row[naming.number - 1] if naming else f"{path.stem} row {number}")
+        try:
+            if len(row) > len(table.columns):
+                raise InputError("there are more cells than headings")
+            if cells.is_missing(name) or any(re.fullmatch(_TOTALS, x, re.IGNORECASE) for x in (name, row[0])):
+                raise InputError("no patient is named")
+            patient, measured, icp = _read_row({k: row[c.number - 1] for k, c in columns.items()}, choices)
+        except InputError as error:
+            remarks[f"Left out, as {error}"].append(number)
+            continue
+        judged[name].append(_judge_row(patient, measured, icp, settings))
+        told[name].append(patient)
+        for remark, holds in (
+            (
+                "Kept for the screen and the PI alone, with no blood pressure",
+                not isinstance(measured[0], Cuff),
+            ),
+            ("Kept, but check the unusual velocities or pressure", any(map(doubt_about, measured))),
+            ("Judged as a child", patient.child),
+        ):
+            remarks[remark] += [number] * bool(holds)
+    said = [f"{remark}: {named_rows(numbers)}." for remark, numbers in remarks.items() if numbers]
+    if not judged:
+        raise InputError(" ".join(["no row of it can be used. Check its values and units.", *said]))
+    simulated = is_signed(np.array([summary.icp for rows in judged.values() for summary, _ in rows]))
+    channels = {"_".join(filter(None, key)): choice.channel.label for key, choice in choices.items()}
+    return [
+        (
+            name,
+            Run(
+                name=printable(f"{path}, patient {name}" if naming else f"{path.parent / name}"),
+                recorded=trend_of_examinations(rows),
+                is_table=True,
+                channels=channels,
+                notes=[] if place else [*map(printable, notes + said)],
+                simulated=simulated,
+                settings=settings,
+                child=any(each.child for each in told[name]),
+                conditions={condition for each in told[name] for condition in each.conditions or ()},
+            ),
+        )
+        for place, (name, rows) in enumerate(judged.items())
+    ]
+
+
+def _read_row(
+    row: Mapping[Key, str], choices: Mapping[Key, Choice]
+) -> tuple[Patient, list[Cuff | Velocities], float]:
+    """Its InputError says in a clause why the row cannot be used."""
+
+    def number(key: Key, text: str | None = None) -> float | None:
+        if cells.is_missing(text := row.get(key, "") if text is None else text):
+            return None
+        if np.isnan(value := choices[key].convert(np.array([cells.number(text)]))[0]):
+            raise InputError(f'"{choices[key].channel.label}" holds no number')
+        return float(value)
+
+    def is_set(flag: str) -> bool:
+        if not re.fullmatch(
+            f"{_YES}|{_NO}", text := row.get((flag, ""), "").lower()
+        ) and not cells.is_missing(text):
+            raise InputError(f'"{flag}" is neither yes nor no')
+        return bool(re.fullmatch(_YES, text))
+
+    if (icp := number(("icp", ""))) is None:
+        raise InputError("there is no ICP")
+    if not CREDIBLE_MMHG[0] <= icp <= CREDIBLE_MMHG[1]:
+        raise InputError(f"the ICP is outside {CREDIBLE_MMHG[0]} to {CREDIBLE_MMHG[1]} mmHg")
+    measured: list[Cuff | Velocities] = []
+    on_right = re.fullmatch(f"({SIDES['fv_right']})( ?mca)?", row.get(("side", ""), "").lower())
+    for signal, side in (("abp", ""), ("fv", "right" if on_right else "left"), *((s, s[3:]) for s in SIDES)):
+        if "/" in (both := row.get((signal, "mean"), "")) and not cells.is_missing(both):
+            values = [number((signal, "mean"), text) for text in both.split("/", 2)]
+        else:
+            values = [number((signal, part)) for part in PARTS]
+        if all(value is None for value in values):
+            continue
+        if None in values[:2] and (side or values[-1] is None):
+            raise InputError(f"a systolic or diastolic {'velocity' if side else 'pressure'} is missing")
+        try:
+            pressures = [None, None, values[-1]] if None in values[:2] else values
+            measured.append(typed(Velocities, values, {"side": side}) if side else typed(Cuff, pressures, {}))
+        except InputError as error:
+            raise InputError(f"of the {'velocities' if side else 'blood pressure'}, {error}") from None
+    if not any(isinstance(each, Velocities) for each in measured):
+        raise InputError("there are no velocities")
+    by_age = not row.get(("child", "")) and 0 <= cells.number(row.get(("age", ""), "")) < _ADULT_YEARS
+    child, conditions = is_set("child") or by_age, [each for each in CONDITIONS if is_set(each)]
+    return Patient(id="row", time=datetime.now(UTC), child=child, conditions=conditions), measured, icp
+
+
+def _judge_row(
+    patient: Patient, measured: list[Cuff | Velocities], icp: float, settings: Settings
+) -> tuple[Summary, list[AlertKind]]:
+    _, worse, sides, alerts = judge([patient, *measured], settings)
+    summary = Summary(t=0, quality=worse.quality, flags=[], icp=icp, screen=worse.screen, sides=sides)
+    if isinstance(cuff := measured[0], Cuff):
+        summary.abp_mean, summary.abp_sys, summary.abp_dia = cuff.mean, cuff.sys_mmhg, cuff.dia_mmhg
+        for each in measured[1:]:
+            # Where the other formulas are withheld, so is this one.
+            if (
+                isinstance(each, Velocities)
+                and cuff.sys_mmhg
+                and cuff.dia_mmhg
+                and sides[each.side].nicp_fvd is not None
+            ):
+                fv, abp = (
+                    Levels(each.mean, each.sys_cm_s, each.dia_cm_s),
+                    Levels(cuff.mean, cuff.sys_mmhg, cuff.dia_mmhg),
+                )
+                found = edouard.estimate(SideFeatures(fv, abp=abp), settings.analysis)
+                sides[each.side].nicp_edouard = round(found.mmhg, 2) if found else None
+    for key in _OF_SIDES:
+        if known := [value for side in sides.values() if (value := getattr(side, key)) is not None]:
+            setattr(summary, key, fmean(known))
+    return structs.replace(summary, **{key: getattr(worse, key) for key in LEVEL}), [a.kind for a in alerts]
