@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from edge.cli import options
-from edge.cli.validate import Format, FormatOption, print_json, print_text, run_one, run_options
+from edge.cli.paper_study import for_each, print_study, run_members
+from edge.cli.validate import (
+    Format,
+    FormatOption,
+    JobsOption,
+    PatientOption,
+    print_json,
+    print_text,
+    run_one,
+    run_options,
+    sources_of,
+)
 from edge.errors import InputError
 from edge.extras import require_extra
 from edge.study.cohort.sources import Source
@@ -15,42 +26,69 @@ _RATE_RANGE_ML_MIN = (0.01, 10)
 
 
 def infusion(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording of a constant-rate test.")],
-    infusion_rate: Annotated[float, typer.Option(metavar="ML_MIN", help="The pump's rate, in mL a minute.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", readable=False, help="Recordings of constant-rate tests."),
+    ],
+    infusion_rate: Annotated[
+        list[float] | None,
+        typer.Option(metavar="ML_MIN", help="The pump's rate, in mL a minute. Required with one FILE."),
+    ] = None,
     start: Annotated[
-        float | None,
+        list[float] | None,
         typer.Option(metavar="MIN", help="When the pump started. Else read from the invasive ICP."),
     ] = None,
     stop: Annotated[
-        float | None,
+        list[float] | None,
         typer.Option(metavar="MIN", help="When the pump stopped. Else read from the invasive ICP."),
     ] = None,
     model: options.ModelOption = None,
     output_format: FormatOption = Format.table,
+    patient: PatientOption = None,
+    jobs: JobsOption = None,
     channel: options.ChannelOption = None,
     rate: options.RateOption = None,
     probe_mhz: options.ProbeOption = None,
     head_height: options.HeadHeightOption = None,
     config: options.ConfigOption = None,
     with_files: options.WithOption = None,
-    stay: options.StayOption = None,
+    stay: options.StaysOption = None,
 ) -> None:
-    """Baseline, plateau and outflow resistance of a CSF infusion test."""
+    """Outflow resistance from a CSF infusion test, or the infusion paper's tables from several.
+
+    Give the pump's rate and times once for all the recordings, or once for each in order.
+    """
     low, high = _RATE_RANGE_ML_MIN
-    if not low <= infusion_rate <= high:
+    if wrong := [given for given in infusion_rate or () if not low <= given <= high]:
         raise InputError(
-            f"--infusion-rate {infusion_rate:g} is out of range. Give {low} to {high} mL a minute, "
+            f"--infusion-rate {wrong[0]:g} is out of range. Give {low} to {high} mL a minute, "
             "which is mL an hour divided by 60."
         )
+    alone = len(files) == 1 and len(stay or ()) <= 1
+    if alone and not infusion_rate:
+        raise InputError("Give the pump's rate in mL a minute with --infusion-rate, or several recordings.")
     require_extra("study", "scipy")
-    from edge.study.infusion.outflow import analyse_infusion, infusion_table
+    from edge.study.cohort.runs import Run
+    from edge.study.infusion.cohort import infusion_study, study_tables
+    from edge.study.infusion.outflow import InfusionTest, analyse_infusion, infusion_table
     from edge.study.table import as_text
 
     asked = options.parse_asked(channel, rate, probe_mhz, config)
-    run_with = run_options(asked, model, config, head_height, options.pair_files([file], with_files))
-    run = run_one(Source(file, stay), run_with)
-    start_s, stop_s = (None if minutes is None else 60 * minutes for minutes in (start, stop))
-    test = analyse_infusion(run, infusion_rate, start_s, stop_s)
+    run_with = run_options(asked, model, config, head_height, options.pair_files(files, with_files))
+    sources = [Source(files[0], stay[0] if stay else None)] if alone else sources_of(files, stay)
+    rates = for_each(sources, "--infusion-rate", infusion_rate)
+    starts_s, stops_s = for_each(sources, "--start", start, 60), for_each(sources, "--stop", stop, 60)
+
+    def analyse(source: Source, run: Run) -> InfusionTest:
+        if not (alone or run.trend.has("icp")):
+            raise InputError(f"{run.name} has no continuous invasive ICP. Give it alone, with its times.")
+        return analyse_infusion(run, rates.get(source), starts_s.get(source), stops_s.get(source))
+
+    if not alone:
+        study = infusion_study(*run_members(sources, run_with, patient, jobs, analyse))
+        print_study(study, study_tables(study), output_format)
+        return
+    test = analyse(sources[0], run_one(sources[0], run_with))
     if output_format is Format.json:
         print_json(test, test.warnings)
     else:

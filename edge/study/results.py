@@ -114,6 +114,16 @@ class Spread(Struct, kw_only=True):
     sd: float | None = None
 
 
+class Association(Struct, frozen=True):
+    """How one change goes with another. As in the papers, the p values take the `n` cases as independent."""
+
+    n: int = 0
+    pearson: float | None = None
+    pearson_p: float | None = None
+    spearman: float | None = None
+    spearman_p: float | None = None
+
+
 class Change(Struct, kw_only=True):
     """One variable's means at baseline and at plateau, over `n` waves."""
 
@@ -124,6 +134,9 @@ class Change(Struct, kw_only=True):
     # Paired tests on each patient's mean change.
     wilcoxon_p: float | None = None
     t_test_p: float | None = None
+    # With the change of the invasive ICP, and of mean ABP.
+    with_icp: Association = Association()
+    with_abp: Association = Association()
 
 
 class Tracking(Struct, kw_only=True):

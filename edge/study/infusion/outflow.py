@@ -14,6 +14,7 @@ from edge.study.cohort.waves import smoothed
 from edge.study.infusion.course import LEAST_BASELINE_S, LEAST_INFUSION_S, fit_course
 from edge.study.statistics.resampling import known
 from edge.study.table import Table, label, number, titled
+from edge.study.validation.phases import LEAST_WINDOWS, windows_in
 from edge.study.validation.scoring import provenance
 from hal.readings import Floats
 
@@ -21,6 +22,8 @@ from hal.readings import Floats
 BASELINE_S = 600
 STOP_MMHG = 40
 PLATEAU_S = 300
+# A phase with less than this share of its windows gives no figure.
+LEAST_SHARE = 0.25
 # A plateau has been reached once this share of the fitted rise is behind it.
 _STEADY_SHARE = 0.9
 _GIVE_TIMES = "Give --start and --stop, in minutes from the file's beginning."
@@ -43,7 +46,7 @@ class InfusionTest(Struct, kw_only=True):
     v: Literal[1] = 1
     simulated: bool
     warnings: list[str]
-    rate_ml_min: float
+    rate_ml_min: float | None
     start_s: float
     stop_s: float
     baseline_s: tuple[float, float]
@@ -55,7 +58,7 @@ class InfusionTest(Struct, kw_only=True):
 
 
 def analyse_infusion(
-    run: Run, rate_ml_min: float, start_s: float | None, stop_s: float | None
+    run: Run, rate_ml_min: float | None, start_s: float | None, stop_s: float | None
 ) -> InfusionTest:
     trend, warnings = run.trend, provenance([run])
     middles, end_s = trend["t"] - WINDOW_S / 2, float(trend["t"][-1])
@@ -80,13 +83,13 @@ def analyse_infusion(
 
     baseline_s = (max(start_s - BASELINE_S, 0), start_s)
     plateau_s = (stop_s - min(PLATEAU_S, (stop_s - start_s) / 4), stop_s)
-    before, during = ((low <= middles) & (middles < high) for low, high in (baseline_s, plateau_s))
+    before, during = windows_in(trend, baseline_s), windows_in(trend, plateau_s)
     methods = {
         key: _outflow(trend[key][before], trend[key][during], rate_ml_min)
         for key in ("icp", *ESTIMATES)
         if trend.has(key)
     }
-    if all(outflow.rcsf is None for outflow in methods.values()):
+    if all(outflow.rise is None for outflow in methods.values()):
         raise InputError(
             f"{run.name} has no ICP and no estimate in both the baseline and the plateau. "
             "Check the times, and look at its flags with nicp analyze."
@@ -122,14 +125,15 @@ def _check_times(start_s: float | None, stop_s: float | None, end_s: float) -> N
         )
 
 
-def _outflow(before: Floats, during: Floats, rate_ml_min: float) -> Outflow:
-    # A phase that is mostly unusable gives no figure.
-    baseline, plateau = (mean_of(phase, max(len(phase) // 4, 3)) for phase in (before, during))
+def _outflow(before: Floats, during: Floats, rate_ml_min: float | None) -> Outflow:
+    baseline, plateau = (
+        mean_of(phase, max(int(len(phase) * LEAST_SHARE), LEAST_WINDOWS)) for phase in (before, during)
+    )
     return Outflow(
         baseline=known(baseline),
         plateau=known(plateau),
         rise=known(plateau - baseline),
-        rcsf=known((plateau - baseline) / rate_ml_min),
+        rcsf=known((plateau - baseline) / rate_ml_min) if rate_ml_min else None,
         baseline_windows=int(np.isfinite(before).sum()),
         plateau_windows=int(np.isfinite(during).sum()),
     )

@@ -1,8 +1,9 @@
 """The tables about plateau waves. Two of them keep the layout that their papers gave them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from edge.study.results import Interval, Spread, Validation
+from edge.study.results import Association, Change, Interval, Spread, Validation
 from edge.study.table import UNKNOWN, Table, counted, label, number, p_value, plus_minus, titled
 from edge.study.validation import published
 
@@ -14,12 +15,15 @@ VARIABLES = {
     "icp": ("ICP, mmHg", 1),
     "abp_mean": ("ABP, mmHg", 1),
     "hr": ("Heart rate, /min", 1),
-    "cpp": ("CPP, mmHg", 1),
+    "cpp": ("Invasive CPP (ABP - ICP), mmHg", 1),
+    "ncpp": ("Estimated CPP, mmHg", 1),
     "fv_mean": ("FVm, cm/s", 1),
     "fv_sys": ("FVs, cm/s", 1),
     "fv_dia": ("FVd, cm/s", 1),
     "pi": ("PI", 2),
-    "cvr": ("CVR, mmHg s/cm", 2),
+    "cvr_cpp": ("CVR as invasive CPP/FVm, mmHg s/cm", 2),
+    "cvr": ("CVR as ABP/FVm, mmHg s/cm", 2),
+    "cbv_amp": ("Arterial blood volume amplitude, cm", 2),
     "crcp": ("CrCP, mmHg", 1),
     "icp_amp": ("ICP amplitude, mmHg", 1),
     "nicp_bb_amp": ("nICP_BB amplitude, mmHg", 1),
@@ -29,15 +33,17 @@ VARIABLES = {
     "mx": ("Mx", 2),
     "prx": ("PRx", 2),
 }
+# Only the Cushing response's table has these.
+_SIGNS = {"abp_sys": ("Systolic ABP, mmHg", 1), "hr_variance": ("Heart-rate variance, (/min)²", 2)}
 
 
 def variable(key: str) -> tuple[str, int]:
-    return VARIABLES.get(key, (f"{label(key)}, mmHg", 1))
+    return (VARIABLES | _SIGNS).get(key, (f"{label(key)}, mmHg", 1))
 
 
 def plateau_table(validation: Validation) -> Table:
     """Table 1 of Cardim 2017."""
-    reference = ["ICP", _quartiles(validation.plateau.changes["icp"].delta), UNKNOWN, UNKNOWN, UNKNOWN]
+    reference = ["ICP", quartiles(validation.plateau.changes["icp"].delta), UNKNOWN, UNKNOWN, UNKNOWN]
     return Table(
         title=titled("Plateau waves, as Table 1 of Cardim 2017", validation.simulated),
         columns=_TRACKING_COLUMNS,
@@ -81,24 +87,47 @@ def difference_index_table(validation: Validation) -> Table:
 
 
 def phases_table(validation: Validation, *, with_published: bool = False) -> Table:
+    title = titled("Baseline against plateau, as Table 2 of Cardim 2017", validation.simulated)
+    table = changes_table(
+        title, validation.plateau.changes, published.PLATEAU_VARIABLES, published.PLATEAU_PAPER
+    )
+    note = f"{_cohort(validation)} {table.note}" + published.INDEX_MEANS * with_published
+    return replace(table, note=note)
+
+
+def changes_table(
+    title: str,
+    changes: dict[str, Change],
+    theirs: dict[str, list[str]],
+    source: str,
+    phases: Sequence[str] = ("Baseline", "Plateau"),
+) -> Table:
     rows = []
-    for key, change in validation.plateau.changes.items():
+    for key, change in changes.items():
         if change.n:
             name, digits = variable(key)
-            spreads = [_quartiles(phase, digits) for phase in (change.baseline, change.plateau, change.delta)]
-            rows.append([name, *spreads, p_value(change.wilcoxon_p), p_value(change.t_test_p)])
-            if with_published:
-                figures = published.PLATEAU_MEDIANS.get(key, ())
-                rows[-1].append(" → ".join(number(figure, digits) for figure in figures) or UNKNOWN)
-    sources = " Published: medians of Cardim 2017, and for DI the means of Sawicki 2021."
+            spreads = [quartiles(phase, digits) for phase in (change.baseline, change.plateau, change.delta)]
+            spreads[1] += mark(change.wilcoxon_p)
+            tests = p_value(change.wilcoxon_p), p_value(change.t_test_p)
+            rows.append([name, str(change.n), *spreads, *tests, rho(change.with_icp), rho(change.with_abp)])
     return Table(
-        title=titled("Baseline against plateau", validation.simulated),
-        columns=["Variable", "Baseline", "Plateau", "Δ", "Wilcoxon p", "t-test p"]
-        + ["Published"] * with_published,
+        title=title,
+        columns=["Variable", "n", *phases, "Δ", "Wilcoxon p", "t-test p", "R (ΔICP)", "R (ΔABP)"],
         rows=rows,
-        note="Median (upper to lower quartile) over waves. Tests are paired, on each patient's mean change."
-        + sources * with_published,
+        note="Median (upper to lower quartile) of n means. Tests are paired, on each patient's mean change. "
+        "R is Spearman's, of the row's change with that of ICP or ABP, and takes the n as independent. "
+        "* marks p < 0.05, by Wilcoxon's test where it follows a median.",
+        published={variable(key)[0]: row for key, row in theirs.items()},
+        source=source,
     )
+
+
+def mark(p: float | None, sign: str = "*") -> str:
+    return sign if p is not None and p < 0.05 else ""
+
+
+def rho(association: Association) -> str:
+    return number(association.spearman) + mark(association.spearman_p)
 
 
 def _tracking_rows(validation: Validation, keys: Sequence[str]) -> list[list[str]]:
@@ -108,10 +137,9 @@ def _tracking_rows(validation: Validation, keys: Sequence[str]) -> list[list[str
         if tracking is None:
             rows.append([label(key), *[UNKNOWN] * 4])
             continue
-        star = "*" if tracking.spearman_p is not None and tracking.spearman_p < 0.05 else ""
         cells = [
-            _quartiles(validation.plateau.changes[key].delta),
-            number(tracking.delta.spearman) + star,
+            quartiles(validation.plateau.changes[key].delta),
+            rho(validation.plateau.changes[key].with_icp),
             plus_minus(tracking.in_time.spearman, tracking.in_time.spearman_sd),
             _ranged(tracking.roc.auc, tracking.roc.ci.get("auc"), 2),
         ]
@@ -119,7 +147,7 @@ def _tracking_rows(validation: Validation, keys: Sequence[str]) -> list[list[str
     return rows
 
 
-def _quartiles(spread: Spread, digits: int = 2) -> str:
+def quartiles(spread: Spread, digits: int = 2) -> str:
     """Upper quartile first, as the paper has it."""
     return _ranged(
         spread.median, None if spread.q1 is None or spread.q3 is None else (spread.q3, spread.q1), digits

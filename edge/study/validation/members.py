@@ -1,0 +1,85 @@
+"""The recordings that a paper's table rests on: each one once, with its patient and what was found in it."""
+
+from collections.abc import Callable, Mapping
+from typing import Generic, Literal, TypeVar
+
+from msgspec import Struct
+
+from edge.errors import InputError
+from edge.study.cohort.parallel import Skipped
+from edge.study.cohort.runs import Run
+from edge.study.cohort.sources import Source
+from edge.study.table import Table, counted, short_names, titled
+from edge.study.validation.scoring import provenance
+
+Found = TypeVar("Found")
+
+
+class Member(Struct, Generic[Found]):
+    file: str
+    patient: str
+    simulated: bool
+    found: Found
+
+
+class Members(Struct, Generic[Found], kw_only=True):
+    v: Literal[1] = 1
+    # True if any file is simulated.
+    simulated: bool
+    warnings: list[str]
+    patients: int
+    files: list[Member[Found]]
+    skipped: list[Skipped]
+
+
+def gather(
+    runs: Mapping[Source, Run],
+    patients: Mapping[Source, str],
+    skipped: list[Skipped],
+    find: Callable[[Source, Run], Found],
+) -> tuple[Members[Found], list[tuple[Run, int, Found]]]:
+    """Also gives each member's run, and its patient as a number. A run that `find` refuses is left out."""
+    files, cases, skipped = [], [], list(skipped)
+    firsts: dict[bytes, str] = {}
+    numbers: dict[str, int] = {}
+    for source, run in runs.items():
+        signals = b"".join(run.trend[key].tobytes() for key in ("icp", "fv_mean", "abp_mean"))
+        try:
+            if signals in firsts:
+                raise InputError(f"{run.name} holds the same signals as {firsts[signals]}.")
+            found = find(source, run)
+        except InputError as error:
+            skipped.append(Skipped(run.name, str(error)))
+            continue
+        firsts[signals] = run.name
+        files.append(Member(run.name, patients[source], run.simulated, found))
+        cases.append((run, numbers.setdefault(patients[source], len(numbers)), found))
+    if not files:
+        raise InputError(
+            "\n".join(f.reason if f.file in f.reason else f"{f.file}: {f.reason}" for f in skipped)
+        )
+    warnings = provenance([run for run, _, _ in cases])
+    if skipped:
+        warnings.append(f"Left out: {', '.join(each.file for each in skipped)}.")
+    simulated = any(file.simulated for file in files)
+    return Members(
+        simulated=simulated, warnings=warnings, patients=len(numbers), files=files, skipped=skipped
+    ), cases
+
+
+def members_tables(
+    members: Members[Found], columns: list[str], cells: Callable[[Found], list[str]]
+) -> list[Table]:
+    names = short_names([each.file for each in members.files])
+    rows = [
+        [titled(names[each.file], each.simulated), names.get(each.patient, each.patient), *cells(each.found)]
+        for each in members.files
+    ]
+    title = f"{counted(len(rows), 'recording')} of {counted(members.patients, 'patient')}"
+    left_out = Table(
+        title="Left out", columns=["File", "Why"], rows=[[f.file, f.reason] for f in members.skipped]
+    )
+    return [
+        Table(title=title, columns=["File", "Patient", *columns], rows=rows),
+        *[left_out] * bool(left_out.rows),
+    ]
