@@ -63,12 +63,12 @@ def test_its_report_has_each_examination_and_strikes_out_what_was_withdrawn(type
         ["0:00:45", "right", "typed", "90/40 (57)", "0.88", "normal"],
         ["0:01:15 withdrawn", "left", "typed", "90/4 (33)", "2.63", "poor"],
     ]
-    assert "withdrawn entry" in exams[0][-1] and " to " in exams[1][-1]
+    assert "withdrawn entry" in exams[0][-2] and " to " in exams[1][-2] and exams[0][-1] == "nurse"
     assert exams[3][5] == "reversed" and exams[3][7].startswith("worse")
     assert [row[0] for row in table(page, "Cuff pressures")] == ["0:00:15 withdrawn", "0:00:45"]
     assert page.locator(".struck").count() == 3
     text = page.inner_text("body")
-    for words in ("a child", "Craniectomy", "Nothing was watched", "withdraw [cuff 210/180"):
+    for words in ("a child", "Craniectomy", "Nothing was watched", "Withdrew: Cuff pressure 210/180"):
         assert words in text
     assert "Unusable stretches" not in text and "Ann" not in page.content()
     chart = page.get_by_role("img", name="The whole recording").text_content()

@@ -169,8 +169,8 @@ def test_a_stays_report_has_clock_times_marks_cuffs_pauses_and_the_limits_of_the
     def at(seconds):
         return f"{(NOON + timedelta(seconds=60 + seconds)).astimezone():%d %b %H:%M:%S}"
 
-    assert table(page, "Marks") == [[at(35), "Suction <b>"]]
-    assert table(page, "Cuff pressures") == [[at(45), "120", "75", "90"]]
+    assert table(page, "Marks") == [[at(35), "Suction <b>", "nurse"]]
+    assert [row[:4] for row in table(page, "Cuff pressures")] == [[at(45), "120", "75", "90"]]
     assert [row[:3] for row in table(page, "Not monitored")] == [
         ["Restart", at(260), at(312)],
         ["Standby", at(372), at(412)],
@@ -187,7 +187,8 @@ def test_a_stays_report_has_clock_times_marks_cuffs_pauses_and_the_limits_of_the
 def test_a_cut_report_shows_an_alert_from_before_it_and_no_date_unasked(state, tmp_path):
     report([state], tmp_path / "r.html", stay=["a-2"], start="4m", stop="6m")
     text = (tmp_path / "r.html").read_text()
-    assert ">0:03:30<" in text and ">0:06:12<" in text and "not cleared" not in text
+    assert ">0:03:30 (before this stretch)<" in text and ">0:06:12 (after this stretch)<" in text
+    assert "as the unit went to standby" in text and "Still active" not in text
     assert "Mar" not in text.replace("Mark", "")
 
 

@@ -1,17 +1,20 @@
 """What matters at the bedside: the time beyond each limit, the screen, and what staff did and found."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
-from edge.files.export.contents import describe
 from edge.messages import Exam, Screen
-from edge.protocol.commands import Acknowledge, Admit, Mark, Silence
+from edge.protocol.commands import Acknowledge, Cuff, Mark, Reference, Silence
 from edge.signals.timebase import WINDOW_S
+from edge.study.cohort.pairs import CALIBRATED_S, scored_rows
 from edge.study.cohort.runs import Run
 from edge.study.cohort.trend import Mask
 from edge.study.report.time_axis import time_text
+from edge.study.report.wording import command_text
+from edge.study.statistics.resampling import known
 from edge.study.table import UNKNOWN, Table, first_rows, number, titled, with_interval
 
 # What is measured, its key, the alert whose limit applies, the side that is too far, and the unit.
@@ -22,10 +25,15 @@ _LIMITED = (
     ("Wave score", "wave_score", "plateau_wave", "above", ""),
 )
 _RAISED_MMHG = 20
+_READING_KEYS = ("t", "icp", "nicp", "nicp_low", "nicp_high")
 _EXAM_NOTE = (
     "Velocities are systolic/diastolic (mean). A change is against that side's examination before, and is "
     "unclear within the error of a repeated look. Where the flow is not normal, ICP may be far above the "
     "estimate, so read the range."
+)
+_READINGS_NOTE = (
+    "The estimate is the mean of the minute around the reading, or that of an examination near it. There is "
+    f"none for {CALIBRATED_S // 60} minutes after a calibration, nor for the reading that was used for it."
 )
 
 
@@ -100,22 +108,41 @@ def _exam_cells(run: Run, t: float, exam: Exam) -> list[str]:
     ]
 
 
+def readings_tables(run: Run) -> list[Table]:
+    # Unlike `run.scored`, this also pairs a reading that was taken beside a continuous trace.
+    untraced = replace(run.whole, columns=run.whole.columns | {"icp": np.full(len(run.whole), np.nan)})
+    rows = scored_rows(untraced, run.readings, run.calibrations, run.withdrawn)
+    rows = rows.take(run.counts(rows["t"]))
+    typed = {(t, c.icp_mmhg): c.id for t, c in run.commands if isinstance(c, Reference)}
+    entries = [
+        (t, id, [f"{icp:g}", UNKNOWN, UNKNOWN]) for (t, icp), id in typed.items() if id in run.withdrawn
+    ]
+    for t, icp, nicp, low, high, screen in zip(*(rows[k] for k in _READING_KEYS), rows.screen, strict=True):
+        estimate = with_interval(known(nicp), (low, high) if np.isfinite(low + high) else None, 0)
+        entries.append((t, typed.get((t, icp), ""), [f"{round(icp, 1):g}", estimate, screen or UNKNOWN]))
+    title, columns = (
+        titled("Each reading, mmHg", run.simulated),
+        ["ICP", "Estimate and 95% interval", "Screen"],
+    )
+    return [_timed_table(run, title, columns, sorted(entries), (0, 3), _READINGS_NOTE)] if entries else []
+
+
 def staff_tables(run: Run) -> list[Table | str]:
     marks = [(t, c.id, [c.text]) for t, c in run.commands if isinstance(c, Mark)]
     cuffs = [
         (c.t, c.id, [number(value, 0) for value in (c.systolic, c.diastolic, c.mean)]) for c in run.cuffs
     ]
-    others = [
-        (t, c.id, ["The next patient was admitted" if isinstance(c, Admit) else describe(c, run.withdrawn)])
-        for t, c in run.commands
-        if not isinstance(c, Mark | Acknowledge | Silence)
-    ]
+    worded = [((t, c.id, [command_text(c, run.withdrawn)]), type(c)) for t, c in run.commands]
+    # Apart, so that they cannot crowd the others out of their table.
+    quieting = [entry for entry, kind in worded if kind in (Acknowledge, Silence)]
+    others = [entry for entry, kind in worded if kind not in (Acknowledge, Silence, Cuff, Mark, Reference)]
     blocks: list[Table | str] = [
         _timed_table(run, title, columns, entries, words)
         for title, columns, entries, words in (
             ("Marks", ["Text"], marks, (0, 1)),
             ("Cuff pressures, mmHg", ["Systolic", "Diastolic", "Mean"], cuffs, (0,)),
             ("Other commands", ["Command"], others, (0, 1)),
+            ("Acknowledgements and silences", ["Command"], quieting, (0, 1)),
         )
         if entries
     ]
@@ -130,13 +157,17 @@ def _timed_table(
     words: tuple[int, ...],
     note: str = "",
 ) -> Table:
-    """Each entry is a time, its command's id and its cells."""
+    """Each entry is a time, its command's id and its cells. The id is None for a patient monitor's."""
+    senders = {None: "patient monitor"} | {c.id: c.by or UNKNOWN for _, c in run.commands}
     kept, more = first_rows([*entries], "are listed; choose a shorter time with --from and --to")
     return Table(
         title=title,
-        columns=["Time", *columns],
-        rows=[[time_text(t, run.start) + " withdrawn" * (id in run.withdrawn), *row] for t, id, row in kept],
+        columns=["Time", *columns, "By"],
+        rows=[
+            [time_text(t, run.start) + " withdrawn" * (id in run.withdrawn), *row, senders.get(id, UNKNOWN)]
+            for t, id, row in kept
+        ],
         note=f"{more} {note}".strip(),
-        words=words,
+        words=(*words, len(columns) + 1),
         struck=[place for place, (_, id, _) in enumerate(kept) if id in run.withdrawn],
     )

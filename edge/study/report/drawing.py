@@ -2,17 +2,19 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 INK, GREY = "#1c2530", "#8a939e"
 WIDE_IN, NARROW_IN = 9.4, 4.1
+_STRIP_PAD_IN = 0.04
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -56,8 +58,27 @@ def _inline(draw: Callable[[], Figure], name: str) -> str:
         matplotlib.rcdefaults()
         # Ids then follow from what they name, so the same input gives the same page.
         matplotlib.rcParams.update(_STYLE | {"svg.hashsalt": name})
-        output = io.StringIO()
-        draw().savefig(output, format="svg", dpi=170)
+        figure = draw()
+        return "".join(_svg(figure, box, name) for box in (_strips(figure) if name == "wide" else [None]))
+
+
+def _strips(figure: Figure) -> Iterator[Bbox | None]:
+    """Shows a stack of panels one at a time, and gives its box. A printed page can then end after any."""
+    if len(figure.axes) == 1 or len({axes.get_position().x0 for axes in figure.axes}) > 1:
+        yield None
+        return
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    bottoms = [(axes.get_tightbbox() or axes.bbox).y0 / figure.dpi - _STRIP_PAD_IN for axes in figure.axes]
+    for axes, top, bottom in zip(figure.axes, [figure.get_figheight(), *bottoms], bottoms, strict=False):
+        for part in (*figure.axes, *figure.legends):
+            part.set_visible(part is axes or (part in figure.legends and axes is figure.axes[0]))
+        yield Bbox([[0, bottom], [figure.get_figwidth(), top]])
+
+
+def _svg(figure: Figure, box: Bbox | None, name: str) -> str:
+    output = io.StringIO()
+    figure.savefig(output, format="svg", dpi=170, bbox_inches=box)
     svg = output.getvalue()
     svg = f'<svg class="{name}"{svg.partition("<svg")[2]}'
     svg = re.sub(r'(?s)<metadata>.*?</metadata>| xmlns(:\w+)?="[^"]*"', "", svg)

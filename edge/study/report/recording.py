@@ -11,21 +11,30 @@ from edge.conditions import CONDITIONS
 from edge.files.elapsed import clock
 from edge.files.recorded.cut import UNSYNCED
 from edge.signals.timebase import WINDOW_S
+from edge.study.cohort.reference import LEFT_OUT
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import Trend, stretches
 from edge.study.cohort.waves import BASELINE_S, RISE_S, Wave, windows
-from edge.study.report.bedside_tables import exams_table, limits_table, screen_tables, staff_tables
+from edge.study.report.bedside_tables import (
+    exams_table,
+    limits_table,
+    readings_tables,
+    screen_tables,
+    staff_tables,
+)
 from edge.study.report.page import Chart, Page, Section, how_analysed, render
 from edge.study.report.recording_charts import (
     autoregulation_chart,
     cycles_chart,
     has_indices,
+    readings_in,
     trends_chart,
     wave_chart,
 )
 from edge.study.report.time_axis import MAX_COLUMNS, PAUSES, local_time, time_text
+from edge.study.report.wording import ending
 from edge.study.statistics.agreement import spread
-from edge.study.table import Table, counted, first_rows, number, titled, with_interval
+from edge.study.table import UNKNOWN, Table, counted, first_rows, number, titled, with_interval
 from edge.study.validation.detector import wave_result
 from edge.study.validation.detector_tables import waves_table
 from edge.study.validation.paper_tables import VARIABLES, variable
@@ -48,6 +57,7 @@ def recording_page(*runs: Run) -> str:
     first, warnings = runs[0], provenance(runs)
     if len(runs) > 1:
         warnings.append(f"This run holds {len(runs)} patients. Each has sections of their own.")
+        warnings += [f"Stay {run.stay}: {caution}" for run in runs for caution in _cautions(run)]
     else:
         warnings += _cautions(first)
     if UNSYNCED in first.notes:
@@ -68,16 +78,31 @@ def recording_page(*runs: Run) -> str:
     return render(page)
 
 
+def _stretch(run: Run) -> str:
+    """The time that the report covers, or nothing if that is the whole recording."""
+    first, last = (time_text(t, run.start) for t in (run.trend["t"][0] - WINDOW_S, run.trend["t"][-1]))
+    return f"{first} to {last}" if len(run.trend) < len(run.whole) else ""
+
+
+def _marked_time(run: Run, t: float) -> str:
+    side = "before" if t < run.trend["t"][0] - WINDOW_S else "after" if t > run.trend["t"][-1] else ""
+    return time_text(t, run.start) + f" ({side} this stretch)" * bool(side and _stretch(run))
+
+
 def _cautions(run: Run) -> Iterator[str]:
+    if stretch := _stretch(run):
+        yield f"This covers only {stretch}. Alerts and waves that reach into it count, and are shown whole."
+    uncut = " This count is of the uncut recording." * bool(stretch)
+    yield from (note + uncut for note in run.notes if note.startswith(LEFT_OUT))
     if unwatched := (run.trend.pause == "spot_checks").sum():
         yield f"Nothing was watched for {clock(unwatched * WINDOW_S)}, as the unit was in spot checks."
     elif not run.trend.has("nicp"):
         yield "No window gave an estimate. The flags under Signal quality say why."
     if run.child:
-        yield "Staff entered the patient as a child, for some or all of this time."
+        yield "Staff entered the patient as a child, for some or all of the recording."
     for effect in (effect for name, effect in CONDITIONS.items() if name in run.conditions):
         result = "No estimate is given" if effect.withholds else "Normal flow does not reassure"
-        yield f"{effect.name}, for some or all of this time. {result} then: {effect.why}."
+        yield f"{effect.name}, for some or all of the recording. {result} then: {effect.why}."
     if run.withdrawn:
         yield "Withdrawn entries are struck out, and their estimates left out. Alerts stay as raised."
 
@@ -110,7 +135,10 @@ def _facts(run: Run) -> list[tuple[str, str]]:
         )
     if run.exams:
         facts.append((str(len(run.exams)), "Examinations"))
-    facts.append((str(len(raised)), f"Alerts, {raised.count('plateau_wave')} for a plateau wave"))
+    if readings := readings_in(run):
+        facts.append((str(len(readings)), "Readings of ICP"))
+    alerts = "Alerts active in this stretch" if _stretch(run) else "Alerts"
+    facts.append((str(len(raised)), f"{alerts}, {raised.count('plateau_wave')} for a plateau wave"))
     return facts + [(str(len(run.waves)), "Waves in the invasive ICP")] * trend.has("icp")
 
 
@@ -121,13 +149,15 @@ def _sections(run: Run) -> list[Section]:
         note = "Lines and bands keep the lowest and the highest of the 10 s values that share a place."
     note += " A pulse is the band from diastole to systole."
     channels = "; ".join(f"{role} = {name}" for role, name in run.channels.items())
-    alerts = _alerts_table(run) if trend.episodes(with_carried=True) else "No alert was raised."
+    alerts = _alerts_table(run) if trend.episodes(with_carried=True) else "There was no alert."
     indices: Chart | str = "No index could be computed. Each needs some minutes of usable arterial pressure."
     if has_indices(trend):
         chart = autoregulation_chart(trend, run.start)
         indices = Chart(titled("Indices of autoregulation", run.simulated), chart, _INDICES_NOTE)
+    title, readings = titled(_stretch(run) or "The whole recording", run.simulated), readings_tables(run)
     return [
-        Section("Trends", [Chart(titled("The whole recording", run.simulated), trends_chart(run), note)]),
+        Section("Trends", [Chart(title, trends_chart(run), note)]),
+        *([Section("Readings of ICP", readings)] if readings else []),
         *([Section("Examinations", [exams_table(run)])] if trend.exams else []),
         Section("Alerts and limits", [alerts, limits_table(run), *screen_tables([run])]),
         *([Section("Marks and cuff pressures", staff_tables(run))] if run.stay else []),
@@ -144,19 +174,20 @@ def _wave_blocks(run: Run) -> list[Table | Chart | str]:
     blocks: list[Table | Chart | str] = []
     if waves := run.waves:
         blocks.append(
-            waves_table(
-                [wave_result(run, wave) for wave in waves], run.simulated, partial(time_text, start=run.start)
-            )
+            waves_table([wave_result(run, wave) for wave in waves], run.simulated, partial(_marked_time, run))
         )
     elif waves := [w for w in alerted_waves(run.whole) if run.in_cut(run.whole["t"][w.body]).any()]:
-        lack = "The invasive ICP shows no wave" if trend.has("icp") else "There is no invasive ICP"
+        lack = "The ICP was only read now and then" if run.readings else "There is no usable invasive ICP"
+        lack = "Where it is usable, the invasive ICP shows no wave" if trend.has("icp") else lack
         blocks.append(f"{lack}, so these phases rest on the detector's alerts alone.")
     else:
         blocks.append("No plateau wave with a baseline before it was found.")
         if any(np.isfinite(cycles).any() for cycles in trend.cycles.values()):
-            blocks.append(Chart(titled("Averaged cycles", run.simulated), cycles_chart(trend), _CYCLES_NOTE))
+            chart = cycles_chart(trend, "This stretch" if _stretch(run) else "Whole recording")
+            blocks.append(Chart(titled("Averaged cycles", run.simulated), chart, _CYCLES_NOTE))
     for place, wave in enumerate(waves[:_CHARTED_WAVES], 1):
-        title = f"{'Wave' if run.waves else 'Probable wave'} {place}, and its averaged cycles"
+        outside = ", partly outside this stretch" * (not run.in_cut(run.whole["t"][wave.body]).all())
+        title = f"{'Wave' if run.waves else 'Probable wave'} {place}{outside}, and its averaged cycles"
         blocks.append(
             Chart(
                 titled(title, run.simulated),
@@ -193,10 +224,11 @@ def alerted_waves(trend: Trend) -> list[Wave]:
 def _alerts_table(run: Run) -> Table:
     rows = [
         [
-            "before " * (raised in run.trend.carried) + time_text(raised.t, run.start),
-            time_text(cleared.t, run.start) if cleared else "not cleared",
+            "before " * (raised in run.trend.carried) + _marked_time(run, raised.t),
+            _marked_time(run, cleared.t) if cleared else UNKNOWN,
             raised.priority,
             raised.text,
+            ending(run, raised, cleared),
         ]
         for raised, cleared in run.trend.episodes(with_carried=True)
     ]
@@ -205,10 +237,10 @@ def _alerts_table(run: Run) -> Table:
     kept, note = first_rows(order, "alerts, those of high priority first; nicp analyze lists all")
     return Table(
         title=titled("As the bedside unit would have raised them", run.simulated),
-        columns=["Raised", "Cleared", "Priority", "Text"],
+        columns=["Raised", "Ended", "Priority", "Text", "How it ended"],
         rows=[rows[i] for i in sorted(kept)],
         note=note,
-        words=(0, 1, 2, 3),
+        words=(0, 1, 2, 3, 4),
     )
 
 
@@ -221,7 +253,7 @@ def _values_table(run: Run) -> Table | str:
             centiles = np.quantile(values, (0.05, 0.5, 0.95))
             rows.append([name, *(number(value, digits) for value in centiles), f"{len(values):,}"])
     columns = ["Variable", "5th centile", "Median", "95th centile", "Windows"]
-    title = titled("Over the whole recording", run.simulated)
+    title = titled(f"Over {_stretch(run) or 'the whole recording'}", run.simulated)
     return Table(title=title, columns=columns, rows=rows) if rows else "Nothing could be measured."
 
 

@@ -17,25 +17,8 @@ from edge.study.cohort.trend import CYCLE_POINTS, Mask, Trend, mean_of
 from edge.study.cohort.waves import Wave
 from edge.study.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE_IN, as_svg
 from edge.study.report.time_axis import UNUSABLE, Columns, mark_time
+from edge.study.report.wording import ALERT_NAMES
 from hal.readings import Floats
-
-ALERT_NAMES = {
-    "plateau_wave": "Plateau wave",
-    "plateau_prolonged": "Long plateau",
-    "icp_high": "ICP high",
-    "cpp_low": "CPP low",
-    "cushing": "Cushing",
-    "signal_lost": "Signal lost",
-    "sensor_fault": "Sensor fault",
-    "pressure_lost": "Pressure lost",
-    "cuff_wanted": "Cuff wanted",
-    "confirm_patient": "Same patient?",
-    "flow_critical": "Critical flow",
-    "flow_poor": "Poor flow",
-    "flow_fast": "Fast flow",
-    "confirm_side": "Which side?",
-    "exam_due": "Examination due",
-}
 
 _PRIORITY_COLOURS = {"high": "#c1121f", "medium": ORANGE, "low": SKY}
 _FLOW_COLOURS = {
@@ -43,8 +26,6 @@ _FLOW_COLOURS = {
     **dict.fromkeys(("poor", "little_pulse"), ORANGE),
     "fast": SKY,
 }
-# The trends then fit the first printed page, however many lanes there are.
-_TALLEST_IN = 9.4
 _SIDE_MARKERS = {"left": "<", "right": ">"}
 
 
@@ -78,7 +59,10 @@ _INDICES = {
 def trends_chart(width_in: float, run: Run) -> Figure:
     trend, wide = run.trend, width_in == WIDE_IN
     columns, lanes = Columns(trend, slice(None)), _lanes(trend)
-    extras = {"nicp": trend.has("icp"), "abp_mean": bool(run.cuffs) or trend.has("cuff_mean")}
+    extras = {
+        "nicp": trend.has("icp") or bool(readings_in(run)),
+        "abp_mean": bool(run.cuffs) or trend.has("cuff_mean"),
+    }
     panels = [p for p in _PANELS if trend.has(p.key) or extras.get(p.key) or _examined(run, p.key)]
     marks = {
         "Examinations": [t / 60 for t, _ in run.exams],
@@ -86,7 +70,7 @@ def trends_chart(width_in: float, run: Run) -> Figure:
     }
     names = [*lanes, *filter(marks.get, marks)]
     heights = [0.1 + (0.19 if wide else 0.36) * len(names), *(panel.height_in for panel in panels)]
-    figure = Figure((width_in, min(sum(heights) + 0.8, _TALLEST_IN) if wide else sum(heights) + 2.0))
+    figure = Figure((width_in, sum(heights) + 0.8 + 0.28 * len(heights)))
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for i, (colour, mask) in enumerate(lanes.values()):
         # The edge keeps a short alert in sight on a long axis.
@@ -116,6 +100,8 @@ def _name_lanes(axes: Axes, names: list[str], *, wide: bool) -> None:
 def _draw_panel(axes: Axes, panel: _Panel, run: Run, columns: Columns) -> None:
     if panel.key == "nicp":
         _draw_icp(axes, run.trend, columns)
+        for t, mmhg in readings_in(run):
+            axes.plot(t / 60, mmhg, "o", color=INK, mfc="white", markersize=5, zorder=3, label="ICP reading")
     else:
         columns.line(axes, panel.key, panel.colour)
     if panel.band:
@@ -134,6 +120,10 @@ def _draw_panel(axes: Axes, panel: _Panel, run: Run, columns: Columns) -> None:
         columns.line(axes, "cuff_mean", GREY, "Cuff mean")
 
 
+def readings_in(run: Run) -> list[tuple[float, float]]:
+    return [(t, mmhg) for t, mmhg in run.readings if run.counts(np.array([t]))[0]]
+
+
 def _examined(run: Run, key: str) -> list[tuple[float, Exam]]:
     return [(t, exam) for t, exam in run.exams if getattr(exam, key, None) is not None]
 
@@ -141,13 +131,12 @@ def _examined(run: Run, key: str) -> list[tuple[float, Exam]]:
 def _finish(figure: Figure, rows: list[Axes], shades: list[Patch], start: datetime | None) -> None:
     wide = figure.get_figwidth() == WIDE_IN
     mark_time(rows[-1], 12 if wide else 6, start)
-    if not wide:
-        # A phone shows only part of the chart at a time.
-        for axes in rows:
-            axes.tick_params(labelbottom=True)
+    # A phone or a printed page may show only part of the chart.
+    for axes in rows:
+        axes.tick_params(labelbottom=True)
     drawn = (key for axes in rows for key in axes.get_legend_handles_labels()[0])
     if keys := [*{key.get_label(): key for key in drawn}.values(), *shades]:
-        figure.legend(handles=keys, loc="outside upper right", ncols=min(len(keys), 8 if wide else 3))
+        figure.legend(handles=keys, loc="outside upper right", ncols=min(len(keys), 7 if wide else 3))
 
 
 def _lanes(trend: Trend) -> dict[str, tuple[str, Mask]]:
@@ -175,7 +164,7 @@ def has_indices(trend: Trend) -> bool:
 @as_svg
 def autoregulation_chart(width_in: float, trend: Trend, start: datetime | None) -> Figure:
     keys, columns = list(filter(trend.has, _INDICES)), Columns(trend, slice(None))
-    figure = Figure((width_in, (0.75 if width_in == WIDE_IN else 1.3) * len(keys) + 0.7))
+    figure = Figure((width_in, (0.95 if width_in == WIDE_IN else 1.3) * len(keys) + 0.7))
     rows = figure.subplots(len(keys), sharex=True, squeeze=False)[:, 0]
     for axes, key in zip(rows, keys, strict=True):
         shades = columns.shade(axes)
@@ -216,11 +205,9 @@ def wave_chart(width_in: float, trend: Trend, wave: Wave, start: datetime | None
 
 
 @as_svg
-def cycles_chart(width_in: float, trend: Trend) -> Figure:
+def cycles_chart(width_in: float, trend: Trend, name: str) -> Figure:
     figure = Figure((width_in, 2.5))
-    _draw_cycles(
-        figure.add_subplot(1, 2 if width_in == WIDE_IN else 1, 1), trend, slice(None), "Whole recording"
-    )
+    _draw_cycles(figure.add_subplot(1, 2 if width_in == WIDE_IN else 1, 1), trend, slice(None), name)
     return figure
 
 

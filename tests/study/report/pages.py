@@ -6,8 +6,16 @@ import re
 PRINTED_WIDTH, PRINTED_HEIGHT = 695, 1009
 CLIPPED_LABELS = """svgs => svgs.flatMap(svg => [...svg.querySelectorAll('text')].filter(text => {
     const inner = text.getBoundingClientRect(), outer = svg.getBoundingClientRect();
-    return inner.left < outer.left - 2 || inner.right > outer.right + 2 || inner.bottom > outer.bottom + 2;
+    return inner.left < outer.left - 2 || inner.right > outer.right + 2
+        || inner.top < outer.top - 2 || inner.bottom > outer.bottom + 2;
 }).map(text => text.textContent))"""
+HEIGHTS = "all => all.map(one => one.getBoundingClientRect().height)"
+PRINTED = {"A4": (PRINTED_WIDTH, PRINTED_HEIGHT), "Letter": (718, 943)}
+# A PDF says on which page, and how far down, each target of a link lies.
+LINK_TO_EACH = """all => all.forEach((one, i) => {
+    one.id = `part${i}`;
+    document.querySelector('nav').insertAdjacentHTML('beforeend', `<a href="#part${i}"></a>`);
+})"""
 
 
 def open_offline(page, path):
@@ -33,11 +41,24 @@ def printed_pages(page):
     page.emulate_media(media="print")
     page.set_viewport_size({"width": PRINTED_WIDTH, "height": PRINTED_HEIGHT})
     assert page.evaluate("document.documentElement.scrollWidth") <= PRINTED_WIDTH
-    assert (
-        max(page.locator(".short").evaluate_all("all => all.map(one => one.offsetHeight)")) < PRINTED_HEIGHT
-    )
+    assert max(page.locator(".short, svg").evaluate_all(HEIGHTS)) < PRINTED_HEIGHT
     assert page.locator("svg").evaluate_all(CLIPPED_LABELS) == []
     return len(re.findall(rb"/Type /Page\b", page.pdf(format="A4")))
+
+
+def filled_shares(page, paper):
+    """How far down each printed page is filled, as a share of its height."""
+    width, height = PRINTED[paper]
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": width, "height": height})
+    parts = page.locator("dl, svg.wide, tr, p, figcaption")
+    parts.evaluate_all(LINK_TO_EACH)
+    heights, pdf, filled = parts.evaluate_all(HEIGHTS), page.pdf(format=paper), {}
+    paper_pt = float(re.search(rb"/MediaBox \[0 0 \S+ ([\d.]+)", pdf)[1])
+    for part, sheet, up_pt in re.findall(rb"/part(\d+) \[(\d+) 0 R /XYZ \S+ (\S+)", pdf):
+        bottom = (paper_pt - float(up_pt)) / 0.75 + heights[int(part)]
+        filled[int(sheet)] = max(filled.get(int(sheet), 0), bottom / height)
+    return [share for _, share in sorted(filled.items())]
 
 
 def table(page, title):
