@@ -31,6 +31,10 @@ def test_a_recordings_report_shows_its_wave_alert_and_gap(wave_file, tmp_path, p
         assert words in trends
     cycles = page.get_by_role("img", name="Wave 1").text_content()
     assert all(words in cycles for words in ("Baseline: DI_dif", "Plateau: DI_dif", "ABP", "FV"))
+    pressures = [
+        row[0] for row in table(page, "Over the whole recording") if "CPP" in row[0].split(" as ")[0]
+    ]
+    assert [name.split()[0] for name in pressures] == ["Invasive", "Estimated"]
     assert ["0:01:00", "0:02:00", "0:01:00"] in table(page, "Unusable stretches")
     assert printed_pages(page) <= 4
 
