@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge.errors import InputError
+from edge.files.simulated import SOUND_LABEL
 from simulators.patients import Chunk
 from simulators.sound import Layout, as_s16, draw_machine, sound_of
 
@@ -13,8 +14,6 @@ _RATE_HZ, _FAST_RATE_HZ = 16_000, 32_000
 _FAST_CM_S = 270  # nine tenths of what the lower rate can carry
 _MOST_DB = 60
 _HEADER_BYTES = 44
-# The first samples spell this, too faintly to hear. Only such a file is ever replaced.
-_MARK = "nicp simulated".encode("utf-16-le")
 
 
 def check(paths: Iterable[Path], layout: Layout, minutes: float, snr_db: float | None) -> float:
@@ -32,8 +31,8 @@ def check(paths: Iterable[Path], layout: Layout, minutes: float, snr_db: float |
 
 def _is_ours(path: Path) -> bool:
     with path.open("rb") as file:
-        start = file.read(_HEADER_BYTES + len(_MARK))
-    return not start or start.endswith(_MARK)
+        start = file.read(_HEADER_BYTES + len(SOUND_LABEL))
+    return not start or start.endswith(SOUND_LABEL)
 
 
 def write(
@@ -45,6 +44,6 @@ def write(
     pieces = map(as_s16, sound_of(play(), layout, machine, rate_hz, seed))
     with path.open("wb") as raw, wave.open(raw, "wb") as file:
         file.setparams((sum(map(len, layout.values())), 2, rate_hz, 0, "NONE", ""))
-        file.writeframesraw(_MARK + next(pieces)[len(_MARK) :])
+        file.writeframesraw(SOUND_LABEL + next(pieces)[len(SOUND_LABEL) :])
         for piece in pieces:
             file.writeframesraw(piece)

@@ -170,7 +170,7 @@ def test_a_stays_report_has_clock_times_marks_cuffs_pauses_and_the_limits_of_the
         return f"{(NOON + timedelta(seconds=60 + seconds)).astimezone():%d %b %H:%M:%S}"
 
     assert table(page, "Marks") == [[at(35), "Suction <b>", "nurse"]]
-    assert [row[:4] for row in table(page, "Cuff pressures")] == [[at(45), "120", "75", "90"]]
+    assert table(page, "Cuff pressures") == [[at(45), "120", "75", "90", "nurse"]]
     assert [row[:3] for row in table(page, "Not monitored")] == [
         ["Restart", at(260), at(312)],
         ["Standby", at(372), at(412)],

@@ -106,7 +106,7 @@ class Replay:
         cuffs = []
         if isinstance(step, Obey) and isinstance(command := step.command, Cuff):
             cuffs = [CuffReading(step.t, command.mean, command.sys_mmhg, command.dia_mmhg, command.id)]
-        elif isinstance(step, Obey) and self._from_s <= step.t + offset_s <= self._to_s:
+        if isinstance(step, Obey) and self._from_s <= step.t + offset_s <= self._to_s:
             self.commands.append((step.t + offset_s, step.command))
         elif isinstance(step, Feed) and isinstance(self.recording, UnitRecording):
             cuffs = [*_measured_cuffs(step)]

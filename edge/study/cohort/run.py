@@ -54,6 +54,8 @@ class Run:
     cuffs: Sequence[CuffReading] = ()
     # By their ids. The trends hold no estimate that rests on one.
     withdrawn: Mapping[str, Withdrawal] = field(default_factory=dict)
+    # Whether the unit was blinded at any time.
+    blind: bool = False
     # What was said of the patient at any time.
     child: bool = False
     conditions: Collection[Condition] = ()

@@ -14,7 +14,7 @@ from edge.files.plain_text import printable
 from edge.files.recorded.cut import Cut, clock_start
 from edge.files.recorded.reader import UnitRecording
 from edge.files.recorded.withdrawals import Withdrawal, withdrawals
-from edge.messages import Condition, Event, Summary
+from edge.messages import Alert, Condition, Event, Summary
 from edge.protocol.commands import Calibrate, Reference
 from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
@@ -61,7 +61,8 @@ def run_recording(
         if events:
             if stepper is not replay.stepper and (ends := [e.t for e in events if isinstance(e, Summary)]):
                 stepper = replay.stepper
-                builder.fill_restart(ends[0])
+                alerts = [*stepper.active_alerts, *(e for e in events if isinstance(e, Alert))]
+                builder.fill_restart(ends[0], {alert.id for alert in alerts})
             bedside = replay.stepper.bedside
             builder.add([_without(withdrawn.values(), event) for event in events], bedside.alerting.limits)
             child |= bedside.stay.child
@@ -96,6 +97,7 @@ def run_recording(
         commands=[(t, command) for t, command in replay.commands if from_s <= t <= to_s],
         cuffs=[cuff for cuff in replay.cuffs if from_s <= cuff.t <= to_s],
         withdrawn=withdrawn,
+        blind=isinstance(recording, UnitRecording) and any(leg.setup.blind for leg in recording.legs),
         child=child,
         conditions=conditions,
     )

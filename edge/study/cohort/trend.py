@@ -3,7 +3,7 @@
 import sys
 from array import array
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -32,6 +32,7 @@ _COLUMNS = (*NUMBERS, *(f"{kind}_limit" for kind in _LIMITED))
 _PAUSES = ("standby", "spot_checks")
 # Wide enough for any word that is put into a row later.
 _WORD = "U11"
+_LOST = "The unit restarted, and did not take this alert up again."
 _NO_CYCLE = [np.nan] * CYCLE_POINTS
 
 
@@ -144,9 +145,19 @@ class TrendBuilder:
                 pauses = [flag for flag in _PAUSES if flag in event.flags and event.quality == "unusable"]
                 self._add_row(event, limits, pauses[0] if pauses else "")
 
-    def fill_restart(self, next_t: float) -> None:
-        """Gives the time for which a unit was off its rows, as studies measure time by counting them."""
+    def fill_restart(self, next_t: float, resumed: Container[str]) -> None:
+        """Gives the time for which a unit was off its rows, as studies measure time by counting them.
+
+        Alerts end here unless their ids are in `resumed`, since the next run will never clear them.
+        """
         last_t = self._numbers[-len(_COLUMNS)] if self._numbers else next_t
+        self._alerts += [
+            structs.replace(
+                a, t=max(a.t, last_t), state="cleared", text=_LOST, evidence={"ended_by": "restart"}
+            )
+            for a in {alert.id: alert for alert in self._alerts}.values()
+            if a.state == "raised" and a.id not in resumed
+        ]
         count = round((next_t - last_t) / WINDOW_S)
         for i in range(1, count):
             empty = Summary(t=last_t + i * (next_t - last_t) / count, quality="unusable", flags=[])

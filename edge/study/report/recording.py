@@ -98,6 +98,8 @@ def _cautions(run: Run) -> Iterator[str]:
         yield f"Nothing was watched for {clock(unwatched * WINDOW_S)}, as the unit was in spot checks."
     elif not run.trend.has("nicp"):
         yield "No window gave an estimate. The flags under Signal quality say why."
+    if run.blind:
+        yield "The unit was blinded. While it was, staff saw no estimate, and no alert about the patient."
     if run.child:
         yield "Staff entered the patient as a child, for some or all of the recording."
     for effect in (effect for name, effect in CONDITIONS.items() if name in run.conditions):

@@ -32,9 +32,7 @@ ALERT_NAMES = {
 def ending(run: Run, raised: Alert, cleared: Alert | None) -> str:
     """A recording of any release is replayed by today's code, so its alerts have today's `ended_by`."""
     if not cleared:
-        restarts = (run.recorded.pause[run.recorded["t"] > raised.t] == "restart").any()
-        when = "the unit restarted, or the recording ended" if restarts else "the recording ended"
-        return f"No recovery was seen. Still active when {when}."
+        return "No recovery was seen. Still active when the recording ended."
     if "ended_by" in cleared.evidence:
         return f"No recovery was seen. {cleared.text}"
     if raised.kind in ("icp_high", "cpp_low") and any(

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge.messages import Summary
+from edge.study.cohort.trend import TrendBuilder
 from edge.study.validation.detector import alert_verdicts, score_detector, wave_result
 from edge.study.validation.scoring import validate_runs
 from tests.study.made_up import alert, course, run, wave
@@ -73,3 +75,11 @@ def test_a_period_left_out_takes_its_windows_and_its_alerts_but_not_the_wave_aft
     assert (found.methods["nicp"].n, found.plateau.changes["nicp"].n) == (180 - 42, 0)
     found = validate_runs([replace(whole, left_out=[(600, 700)])], ["p"], [])
     assert (found.detector.waves, found.detector.false_alerts) == (0, 1)
+
+
+def test_an_alert_that_the_next_run_does_not_know_ends_at_the_restart():
+    builder = TrendBuilder()
+    builder.add([Summary(t=10, quality="good", flags=[]), alert(10, id="lost"), alert(10, id="kept")])
+    builder.fill_restart(60, {"kept"})
+    [(_, lost), (_, kept)] = builder.build().episodes()
+    assert (lost.t, lost.evidence, kept) == (10, {"ended_by": "restart"}, None)

@@ -79,12 +79,6 @@ def test_only_a_recovery_reads_as_one(tmp_path, kind, keys, words):
     assert words in text and text.startswith("No recovery was seen") == (kind != "cuff")
 
 
-def test_an_alert_with_no_end_is_not_said_to_have_outlasted_a_restart():
-    made = run(nicp=[20] * 9)
-    made.recorded.pause[4] = "restart"
-    assert ["restarted" in ending(made, alert(t), None) for t in (20, 70)] == [True, False]
-
-
 def test_an_alert_that_a_calibration_may_have_ended_says_so():
     ends = alert(20, kind="icp_high"), alert(80, "cleared", kind="icp_high", text="It has eased.")
     texts = [ending(replace(run(nicp=[20] * 9), calibrations=[(t, 10)]), *ends) for t in (10, 50)]
