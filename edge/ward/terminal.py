@@ -86,6 +86,8 @@ def _line(tile: Tile, now: float) -> str:
 def _estimate(tile: Tile) -> str:
     # The remarks say so too, but a narrow terminal cuts those.
     doubt = " cal?" * any(label.startswith(UNCONFIRMED) for label in tile.labels)
+    if tile.blind:
+        return f"BLINDED {tile.reading.quality}" if tile.reading else "BLINDED"
     if reading := tile.reading:
         return f"{_interval(reading.icp, reading.trusted)} {reading.quality}{doubt}"
     return "not watched" if tile.examinations and tile.examinations.spot_checks else "--"
@@ -117,6 +119,8 @@ def _each_remark(tile: Tile, now: float) -> Iterable[Text]:
     spot_checks = tile.examinations and tile.examinations.spot_checks
     if (lead := tile.lead) and (lead.look == "idle" or spot_checks or not tile.alerts):
         yield Text(", ".join(filter(None, [lead.words, lead.aside])), "" if lead.look == "calm" else "bold")
+    if tile.blind:
+        yield Text("will not warn about the patient", "bold")
     for flow in tile.flows:
         minutes = max(now - flow.seen_at, 0) // 60
         age = f" {minutes:.0f} min ago" if minutes or spot_checks else ""

@@ -36,14 +36,18 @@ _HURRY = 100
 class Rig:
     """Runs in real time, unless it is told to `skip_to` a later one. `t` is the patient's, in seconds."""
 
-    def __init__(self, folder, device, samples, roles=ROLES, url=None, page=False):
+    def __init__(self, folder, device, samples, roles=ROLES, url=None, page=False, blind=False):
         self.t, self.samples, self.roles = 0.0, samples, roles
         # By role, a function that takes the patient's value and gives what the sensor reads.
         self.meddling = {}
         self.config_file, self.port, self._until_t = folder / "unit.toml", folder / "tcd", 0.0
         page_port = free_port()
         self.address = f"http://127.0.0.1:{page_port}/"
-        tables = f'mqtt.url = "{url}"\n' * bool(url) + f"page.port = {page_port}\n" * page
+        tables = (
+            f'mqtt.url = "{url}"\n' * bool(url)
+            + f"page.port = {page_port}\n" * page
+            + "study.blind = true\n" * blind
+        )
         channels = ", ".join(f"{role}.column = {column}" for column, role in enumerate(roles))
         source = SOURCE.format(port=self.port, channels=channels) if roles else ""
         self.config_file.write_text(CONFIG.format(device=device, tables=tables) + source)
@@ -84,7 +88,9 @@ class Rig:
             config.device,
             mqtt=config.mqtt,
             state_dir=config.state_dir,
-            page_command=config.page and page_command(config.device, config.page, config.state_dir),
+            page_command=config.page
+            and page_command(config.device, config.page, config.state_dir, config.study.blind),
+            blind=config.study.blind,
         ) as self._unit:
             yield self
 

@@ -74,6 +74,10 @@ class Bed(Struct, kw_only=True):
         return self.status.mode if self.status else None
 
     @property
+    def blind(self) -> bool:
+        return bool(self.status and self.status.blind)
+
+    @property
     def spot_checks(self) -> bool:
         return bool(self.status and self.status.spot_checks and self.mode not in ("empty", "standby"))
 

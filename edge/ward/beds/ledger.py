@@ -12,7 +12,7 @@ from edge.protocol.reports import Response
 _MAX_KEPT = 70
 _KEPT_S = 600
 # Given twice, these would be recorded twice, so one that was answered late is still the same.
-_ENTRIES = ("mark", "cuff", "velocities", "calibrate", "admit", "new_patient")
+_ENTRIES = ("mark", "cuff", "velocities", "calibrate", "reference", "admit", "new_patient")
 # A command is meant anew after one of these, or after another of its own type unless it is a mark.
 _UNDONE_BY = {"standby": ("resume",), "resume": ("standby",)}
 

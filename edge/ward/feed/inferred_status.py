@@ -37,7 +37,7 @@ def at_death(last: Status | None, set_aside: list[Status], letters: Sequence[Let
         for run in [*dict.fromkeys(run for run in between if run not in (status.run, will.run)), will.run]:
             # After a restart, a unit sounds again for whatever still holds.
             status = inferred(structs.replace(status, run=run, t=None, acknowledged=[]), letters, left)
-    return structs.replace(status, state=will.state, reason=will.reason, source=will.source)
+    return structs.replace(status, state=will.state, reason=will.reason, source=will.source, blind=will.blind)
 
 
 def inferred(status: Status, letters: Sequence[Letter], left: dict[str | None, Status]) -> Status:

@@ -53,7 +53,11 @@ class Configured(Struct, tag="configured"):
     conditions: list[str]
 
 
-Event = Alerted | Commanded | Examined | Configured
+class Blinded(Struct, tag="blinded"):
+    """Noted once for each run in which the unit was blinded."""
+
+
+Event = Alerted | Commanded | Examined | Configured | Blinded
 
 
 def row_of(summary: Summary, quality: Quality) -> Row:

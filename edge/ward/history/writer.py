@@ -9,7 +9,7 @@ from edge.ward.beds.ledger import Sent
 from edge.ward.beds.run_clock import RunClock
 from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.keeper import Change, History
-from edge.ward.history.rows import Alerted, Commanded, Configured, Event, Examined, row_of
+from edge.ward.history.rows import Alerted, Blinded, Commanded, Configured, Event, Examined, row_of
 from edge.ward.history.store import Store
 from edge.ward.views.wording import limits_of, quality_of
 
@@ -57,6 +57,8 @@ class HistoryWriter:
         name, stay, run, t = self._bed.name, summary.stay or "", str(summary.run), summary.t
         row = row_of(summary, quality_of(summary, self._bed.had if stay == self._bed.stay else ()))
         self._keep_dated(summary, lambda store: store.add_window(name, stay, run, t, row))
+        if "blind" in summary.flags:
+            self._add_event(summary, t, "blinded", Blinded())
         if exam := summary.exam:
             self._add_event(summary, t - exam.age_s, f"exam {exam.id} {exam.side}", Examined(exam))
 

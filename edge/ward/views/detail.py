@@ -10,7 +10,7 @@ from edge.signals.timebase import WINDOW_S
 from edge.ward.beds.bed import Bed
 from edge.ward.history.in_force import Limits, in_force
 from edge.ward.history.past import MAX_EVENTS, Past, Stay
-from edge.ward.history.rows import COLUMNS, Configured
+from edge.ward.history.rows import COLUMNS, Blinded, Configured
 from edge.ward.history.withdrawals import shifted, voids
 from edge.ward.views import wording
 from edge.ward.views.log import Entry, entries
@@ -42,6 +42,7 @@ class Present(Struct):
     patient: dict[str, str]
     # What the last window's estimate rested on, such as a calibration, whether or not it is current.
     modes: list[str]
+    blind: bool
 
 
 class Detail(Struct):
@@ -62,6 +63,8 @@ class Detail(Struct):
     limits: list[tuple[float, Limits]]
     # The points of the trend whose estimate an entry may have shifted from that of the one before.
     shifted: list[int]
+    # As the unit is now, or for an earlier stay whether any of it was blinded.
+    blind: bool
 
 
 def present_of(bed: Bed, now: float) -> Present:
@@ -79,6 +82,7 @@ def present_of(bed: Bed, now: float) -> Present:
         {key: effect.name for key, effect in CONDITIONS.items() if "patient" in bed.accepts},
         wording.patient(status.child, status.conditions) if status else {},
         wording.modes(bed.latest) if bed.latest else [],
+        bed.blind,
     )
 
 
@@ -121,6 +125,7 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
         len(events) < MAX_EVENTS and len(listed) == len(history),
         limits,
         shifted(rows[:, 0], events),
+        present.blind if is_present else any(isinstance(event, Blinded) for _, event in events),
     )
 
 

@@ -88,9 +88,11 @@ def result_of(exam: Exam, at: float) -> Result:
         lines.append(f"PI {pi:.2f}")
     if exam.screen:
         lines.append(f"Overall screen {exam.screen}")
+    # Only a blinded unit gives no screen, flow, estimate or reason for having none.
+    is_blind = not (exam.screen or exam.flow or icp or exam.nicp_withheld)
     if icp:
         lines.append("ICP {1} to {2} mmHg (95% range), estimate {0}".format(*icp))
-    else:
+    elif not (found and is_blind):
         lines.append(f"No ICP estimate. {exam.nicp_withheld or ''}".strip() if found else exam.text)
     if exam.change in _CHANGES and exam.since_last_s is not None:
         step = "" if plausible(exam.pi_change) is None else f" (PI {exam.pi_change:+z.2f})"
@@ -100,7 +102,7 @@ def result_of(exam: Exam, at: float) -> Result:
         side=exam.side,
         at=round(at),
         found=found,
-        words=wording.flow(exam.flow) if found else "no usable signal",
+        words="no usable signal" if not found else "result blinded" if is_blind else wording.flow(exam.flow),
         bad=exam.flow not in _HARMLESS,
         lines=[printable(line).rstrip(".") for line in lines],
         icp=icp,

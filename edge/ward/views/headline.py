@@ -43,7 +43,7 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
         return Headline("Empty bed", look="idle")
     if mode == "standby":
         return Headline("STANDBY", "no alerts", "idle")
-    if mode not in ("learning", "monitoring"):
+    if mode not in ("learning", "monitoring") and not bed.blind:
         return Headline(printable(str(mode), 30).capitalize(), "unknown mode", "concern")
     pending = bed.status.pending or () if bed.status else ()
     coming = next((words for kind, words in _PENDING.items() if kind in pending), None)
@@ -60,6 +60,8 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
         return Headline(coming, "no alert yet", "concern")
     if bad:
         return Headline(bad.words.capitalize(), f"{bad.side} side", "concern")
+    if bed.blind:
+        return Headline("BLINDED", look="concern")
     if bed.spot_checks:
         return Headline("Spot check", "probe is on")
     if summary.nicp_withheld:

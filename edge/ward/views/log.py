@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 
 from edge.messages import Exam, Priority
 from edge.ward.feed.inbox import MAX_TEXT
-from edge.ward.history.rows import Alerted, Commanded, Event, Examined
+from edge.ward.history.rows import Alerted, Blinded, Commanded, Event, Examined
 from edge.ward.history.withdrawals import SAME_CUFF_MMHG, Void, cuff_mean, voids, withdrawals
 from edge.ward.views import wording
 from edge.ward.views.examinations import Result, result_of
@@ -30,6 +30,7 @@ _TITLES = {
     "mark": ("mark", ""),
     "new_patient": ("admission", "Admitted"),
     "patient": ("change of the patient's details", "Patient's details changed"),
+    "reference": ("measured ICP,", "Measured ICP"),
     "remind": ("reminder", "Reminder"),
     "restore": ("bringing the bed back", "Bed brought back"),
     "resume": ("resuming", "Resumed"),
@@ -42,7 +43,7 @@ _TITLES = {
 }
 _UNKNOWN = ("an action that this page does not know", "An action that this page does not know")
 _KINDS: dict[str, Kind] = {"mark": "mark", "cuff": "cuff", "velocities": "exam"}
-_WITHDRAWABLE = ("cuff", "mark", "calibrate", "examine", "velocities")
+_WITHDRAWABLE = ("cuff", "mark", "calibrate", "reference", "examine", "velocities")
 # Between a cuff command and the first summary that has its mean.
 _CUFF_SLACK_S = 15
 
@@ -89,6 +90,9 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
                 found[-1].outcome = printable(end.text, MAX_TEXT)
         elif isinstance(event, Examined):
             found.append(_exam(at, event.exam, spoiled))
+        elif isinstance(event, Blinded):
+            text = "The unit gave no estimate, and no alert about the patient."
+            found.append(Entry(at=at, kind="command", title="Blinded for a study", text=text))
         elif isinstance(event, Commanded):
             found.append(_command(at, event, alerts))
             entered += [(at, cuff_mean(event.command))] * (found[-1].kind == "cuff")
@@ -177,6 +181,8 @@ def _values(name: str, command: Mapping[str, object], alerts: Mapping[str, Alert
             return wording.title(alert.kind) if alert else "an alert"
         case "calibrate":
             return f"to ICP {plausible(command.get('icp_mmhg')) or 0:g} mmHg"
+        case "reference":
+            return f"{plausible(command.get('icp_mmhg')) or 0:g} mmHg"
         case "velocities":
             return printable(str(command.get("side")), 10)
     return wording.limits(command.get("alerts"))

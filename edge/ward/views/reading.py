@@ -81,7 +81,7 @@ def _cuff(bed: Bed, now: float) -> str:
     if summary and (mean := plausible(summary.cuff_mean)):
         return f"Cuff mean {mean:.0f} mmHg"
     if needed and "abp" not in bed.had:
-        return "Needs a cuff pressure" + ": CPP not watched" * (not bed.spot_checks)
+        return "Needs a cuff pressure" + ": CPP not watched" * (not bed.spot_checks and not bed.blind)
     return (
         "Arterial line unusable: CPP not watched" if needed and summary and summary.nicp is not None else ""
     )

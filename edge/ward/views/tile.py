@@ -8,7 +8,7 @@ from edge.messages import PRIORITIES, Alert, Priority, gravest
 from edge.ward.beds.bed import Bed, Contact
 from edge.ward.beds.ledger import State
 from edge.ward.feed.inbox import MAX_ACTIVE, MAX_TEXT
-from edge.ward.history.glance import ENDED_S, Glance
+from edge.ward.history.glance import ENDED_S, NO_GLANCE, Glance
 from edge.ward.views import wording
 from edge.ward.views.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.views.headline import UNREADABLE_S, Headline, headline_of
@@ -73,6 +73,7 @@ class Tile(Struct, kw_only=True):
     stay: str | None
     label: str | None
     mode: str | None
+    blind: bool
     child: bool
     conditions: list[str]
     interrupted: SetAside | None
@@ -108,6 +109,8 @@ class Tile(Struct, kw_only=True):
 def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
     contact = bed.contact(now) if broker_up else "no_broker"
     current = broker_up and bed.status_holds(now)
+    # The stay may have had estimates and alerts before it was blinded.
+    glance = NO_GLANCE if bed.blind else glance
     alerts = _alerts(bed)
     flows = flows_of(bed) if current else []
     lead = headline_of(bed, flows, now) if contact == "live" else None
@@ -121,6 +124,7 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
         stay=bed.stay,
         label=printable(bed.status.label, 40) if bed.status and bed.status.label and bed.stay else None,
         mode=bed.mode and printable(bed.mode, 30),
+        blind=bed.blind,
         child=bool(bed.status and bed.status.child),
         conditions=[*((bed.status and bed.status.conditions) or ())],
         interrupted=_set_aside(bed),

@@ -52,7 +52,9 @@ export function drawBed(tile) {
   const cycles = (tile.reading && detail?.present.cycles) || {};
   for (const side of ["left", "right"]) drawCycle(byId(`cycle-${side}`), cycles[side], cycles.abp);
   byId("downloads").hidden = !isUnit();
-  if (isUnit()) drawRecordings(recordings("/api/recordings", SLOW_REFRESH_MS, tile.stay));
+  byId("withheld-recordings").hidden = !tile.blind;
+  byId("recordings").hidden = tile.blind;
+  if (isUnit() && !tile.blind) drawRecordings(recordings("/api/recordings", SLOW_REFRESH_MS, tile.stay));
 }
 
 function drawRemarks(tile, patient) {
@@ -62,7 +64,7 @@ function drawRemarks(tile, patient) {
   const isNew = (reason) => !(reason?.split(":")[0] in patient);
   const remarks = [
     isNew(withheld) && withheld,
-    ...Object.entries(patient).map(([name, effect]) => `${name}: ${effect}`),
+    ...Object.entries(tile.blind ? {} : patient).map(([name, effect]) => `${name}: ${effect}`),
     learning && "Learning the baseline: no wave can be found yet",
     ...screen_reasons.filter(isNew).map((reason) => `Screen: ${reason}`),
     ...reasons,

@@ -29,6 +29,7 @@ const changed = (boxes) => [...boxes].some((box) => box.checked !== box.defaultC
 const KEYS = {
   cuff: numbers,
   calibrate: numbers,
+  reference: numbers,
   mark: (form) => ({ text: form.elements.text.value.trim() }),
   zero: (form) => ({ role: form.elements.role.value }),
   remind: numbers,
@@ -58,14 +59,14 @@ const KEYS = {
 };
 
 /** Only what this bed can do now is offered. */
-function offered({ mode, contact, accepts, retired }) {
+function offered({ mode, contact, accepts, retired, blind }) {
   if (retired) return contact === "no_server" ? [] : ["restore"];
   if (GONE.includes(contact)) return isUnit() ? [] : ["retire"];
   if (["no_server", "no_broker"].includes(contact)) return [];
   const zero = present?.zeroable.length ? ["zero"] : [];
-  const always = ["mark", present && "limits", present && "patient", ...zero, "discharge", "admit"];
+  const always = ["mark", present && !blind && "limits", present && "patient", ...zero, "discharge", "admit"];
   const names = { empty: ["admit", ...zero], standby: ["resume", ...always] }[mode];
-  return (names ?? ["silence", "cuff", "examine", "calibrate", "standby", ...always]).filter((name) => accepts.includes(name));
+  return (names ?? ["silence", "cuff", "reference", "examine", "calibrate", "standby", ...always]).filter((name) => accepts.includes(name));
 }
 
 export function drawControls(shownTile, shownPresent) {
@@ -74,6 +75,7 @@ export function drawControls(shownTile, shownPresent) {
   for (const button of byId("controls").querySelectorAll("button")) {
     button.hidden = !names.includes(button.dataset.opens ?? button.id);
   }
+  byId("controls").querySelector("[data-opens=reference]").classList.toggle("main", tile.blind);
   setText(byId("silence"), tile.silenced ? "End silence" : `Silence ${SILENCE_S / 60}\u00a0min`);
   setText(byId("controls").querySelector("[data-opens=admit]"), tile.mode === "empty" ? "Admit" : "New patient");
   byId("to-sheet").href = `#${tile.name}/sheet`;
@@ -142,7 +144,7 @@ export function openDialog(name) {
   byId("confirm").setAttribute("form", name);
   dialog.showModal();
   // A keyboard that opens at once would hide the question, or the buttons that spare typing.
-  if (!["cuff", "calibrate"].includes(name)) byId("cancel").focus();
+  if (!["cuff", "calibrate", "reference"].includes(name)) byId("cancel").focus();
   // A dialog that is taller than the screen must show its question first.
   dialog.scrollTop = 0;
 }

@@ -75,8 +75,8 @@ function otherSide(results) {
   return isHalf ? SIDES.find((side) => side !== last[0].side) : null;
 }
 
-function promptOf({ examinations: { probes }, labels }, offered) {
-  const cuff = labels.some((label) => /^(Needs a cuff|Cuff DUE)/.test(label)) ? "For an ICP estimate, enter a cuff pressure first. " : "";
+function promptOf({ examinations: { probes }, labels, blind }, offered) {
+  const cuff = labels.some((label) => /^(Needs a cuff|Cuff DUE)/.test(label)) ? `For ${blind ? "the study" : "an ICP estimate"}, enter a cuff pressure first. ` : "";
   if (!probes.length) return `${cuff}${offered ? `Now type the ${offered} side's` : "Type each side's"} velocities.`;
   if (offered) return probes.length > 1 ? `Now examine the ${offered} side.` : `Lift the probe, tap Examine ${offered}, and aim on that side.`;
   return `${cuff}Tap a side, aim, and hold for 30 s.`;

@@ -97,6 +97,7 @@ function drawHeader(tiles, problem) {
     ...PRIORITIES.map((priority) => [priority, alerting(priority).length, priority]),
     ["lost", tiles.filter(isOutOfContact).length, "out of contact"],
     ["idle", tiles.filter((tile) => tile.lead && tile.mode === "standby").length, "in standby"],
+    ["idle", tiles.filter((tile) => tile.blind).length, "blinded"],
     ["idle", tiles.filter((tile) => tile.examinations?.spot_checks).length, "on spot checks"],
   ].filter(([, count]) => count);
   fill(byId("counts"), [tiles.length, counts], () => [

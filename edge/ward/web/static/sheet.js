@@ -4,7 +4,7 @@ import { byId, capital, duration, element, fill, setText } from "./dom.js";
 import { clockGapS, redraw, refreshed, serverNow, ward, when } from "./news.js";
 import { factsOf } from "./sheet_facts.js";
 import { MARKS, versionOf } from "./tiles.js";
-import { drawChart, isRoutine, newFigure, notesOn, sizeOf } from "./trends.js";
+import { drawChart, isBlinded, isRoutine, newFigure, notesOn, sizeOf } from "./trends.js";
 
 // A typed examination reaches the log with the unit's next window.
 const REFRESH_MS = 10000;
@@ -15,7 +15,7 @@ const PAGE_PX = 950;
 const ROWS = { exams: 6, alerts: 12, cuffs: 12, marks: 60, others: 30 };
 const PRIORITIES = Object.keys(MARKS);
 // The actions that are kept longest come last.
-const COURSE = [["standby", "resume"], ["calibrate", "limits", "patient"], ["admit", "new_patient", "discharge"]];
+const COURSE = [["standby", "resume"], ["calibrate", "reference", "limits", "patient"], ["admit", "new_patient", "discharge"]];
 
 const details = refreshed();
 let drawn = {};
@@ -42,7 +42,8 @@ export function drawSheet(tile, stay) {
   if (!detail?.stay) return;
   const to = detail.stay.id === tile.stay && !tile.retired ? serverNow() : detail.stay.ended;
   const from = Math.min(detail.stay.began - 10, to - 300);
-  for (const chart of CHARTS) drawChart(byId(`sheet-${chart}`), chart, detail, from, to);
+  for (const chart of CHARTS) byId(`sheet-${chart}`).parentNode.hidden = isBlinded(detail, chart);
+  for (const chart of CHARTS.filter((key) => !isBlinded(detail, key))) drawChart(byId(`sheet-${chart}`), chart, detail, from, to);
   if (onPaper) fitPage(lists);
 }
 
@@ -55,7 +56,7 @@ function fitPage(lists) {
   }
 }
 
-function listsOf({ history }, isCurrent) {
+function listsOf({ history, blind }, isCurrent) {
   const of = (kind) => history.filter((entry) => entry.kind === kind && (!entry.ended || entry.outcome));
   // What got no answer may have been done all the same.
   const actions = history.filter(({ kind, unanswered }) => kind === "command" || kind === "mark" || unanswered);
@@ -68,7 +69,7 @@ function listsOf({ history }, isCurrent) {
   const examWords = ({ title, text }) => `${capital(title.replace("Examined ", ""))}. ${text}`;
   return [
     of("exam").length && list("Examinations", of("exam"), ROWS.exams, examWords, { look: "wide" }),
-    list("Alerts", alerts, ROWS.alerts, (alert) => alertWords(alert, isCurrent), { rest: (left) => `older or less urgent: ${tally(left)}` }),
+    list(blind ? "Alerts (only technical while blinded)" : "Alerts", alerts, ROWS.alerts, (alert) => alertWords(alert, isCurrent), { rest: (left) => `older or less urgent: ${tally(left)}` }),
     list("Cuff pressures", of("cuff"), ROWS.cuffs, ({ title }) => title.replace("Cuff ", "")),
     list("Marks", marks, ROWS.marks, signedBy),
     list("Other actions", others, ROWS.others, signedBy, { rest: (left) => `older or lesser: ${tally(left)}`, also: routine && `Not listed: ${routine}.` }),

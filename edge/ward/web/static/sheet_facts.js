@@ -2,7 +2,7 @@
 
 import { duration, minus } from "./dom.js";
 import { serverNow, when } from "./news.js";
-import { dueWords, flowsOf, range, riseWords, stateOf } from "./tiles.js";
+import { BLINDED, dueWords, flowsOf, range, riseWords, stateOf } from "./tiles.js";
 import { isCalibration, limitsOf, looksOf, rowsOf } from "./trends.js";
 
 const LIMITS = { icp_high: "ICP >", cpp_low: "CPP <" };
@@ -19,12 +19,13 @@ export function factsOf(detail, tile) {
   const flows = flowsOf(tile, serverNow()).map(({ words, age }) => [words, age].filter(Boolean).join(", "));
   return [
     ["Recorded", `${when(stay.began, true)} to ${when(stay.ended, true)} (${duration(stay.ended - stay.began)})`],
+    ["BLINDED", detail.blind && `${BLINDED}. A lack of alerts here says nothing of how they were.`],
     ["Note", standingOf(detail, tile)],
     isCurrent ? [`At ${when(serverNow())}`, stateNow(tile)] : ["Last known", isPresent && lastKnown(stay, tile)],
     ["Flow", isPresent && listed(flows)],
     ...extremesOf(detail),
     ...Object.entries(patient).map(([name, effect]) => ["Patient", `${name}: ${effect}`]),
-    ["Limits", listed(Object.entries(LIMITS).map(([kind, name]) => limitWords(limitsOf(detail, kind), name))) || "Not known"],
+    ["Limits", !detail.blind && (listed(Object.entries(LIMITS).map(([kind, name]) => limitWords(limitsOf(detail, kind), name))) || "Not known")],
     ["Calibration", calibrationOf(detail, labels.find((label) => CALIBRATED.test(label)), isCurrent)],
     [isCurrent ? "In force" : "Was in force", listed(labels.filter((label) => !(label in patient || CALIBRATED.test(label) || /^Limits/.test(label))))],
     ["Note", isPresent && listed(tile.notes)],
@@ -58,15 +59,15 @@ function stateNow(tile) {
     level("ICP", icp),
     withheld,
     riseWords(rise),
-    level("CPP", cpp) || (tile.reading && "no CPP estimate"),
+    level("CPP", cpp) || (tile.reading && !tile.blind && "no CPP estimate"),
     tile.reading && (hr === null ? "no heart rate" : `heart rate ${Math.round(hr)}/min`),
     quality && `${quality} signal`,
     tile.examinations && dueWords(tile.examinations, serverNow()),
   ]);
 }
 
-function lastKnown(stay, { headline, mode, alerts }) {
-  const state = listed([mode === "standby" && "STANDBY", ...alerts.map(({ title }) => title)]) || "no alert";
+function lastKnown(stay, { headline, mode, alerts, blind }) {
+  const state = listed([mode === "standby" && "STANDBY", ...alerts.map(({ title }) => title)]) || (blind ? "no technical alert" : "no alert");
   return `${headline || "No current data"}: NOTHING HERE IS CURRENT. When last heard, at ${when(stay.ended)}: ${state}`;
 }
 
@@ -83,8 +84,8 @@ function extremesOf(detail) {
   const rates = rowsOf(detail, "hr", -Infinity).filter(({ value }) => value !== null).sort((a, b) => a.value - b.value);
   const rate = ({ at, value, degraded }) => `${Math.round(value)}/min at ${when(at)}, ${degraded ? "degraded" : "good"} signal`;
   return [
-    ["Highest", highest && highest + unknown("ICP may have been far higher")],
-    ["Lowest", lowest ? lowest + unknown("CPP may have been far lower") : "There was no CPP estimate"],
+    ["Highest", !detail.blind && highest && highest + unknown("ICP may have been far higher")],
+    ["Lowest", !detail.blind && (lowest ? lowest + unknown("CPP may have been far lower") : "There was no CPP estimate")],
     ["Heart rate", rates.length && `Lowest ${rate(rates[0])}; highest ${rate(rates[rates.length - 1])}`],
   ];
 }

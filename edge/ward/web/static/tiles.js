@@ -20,6 +20,7 @@ const ROOM_STEP = 6;
 const SMALL = { width: 6.5, height: 3.2, byWidth: 0.115, byHeight: 0.19 };
 const FULL = { width: 17.5, height: 11, byWidth: 0.043, byHeight: 0.055 };
 
+export const BLINDED = "The unit shows no estimate, and will not warn about the patient";
 const WARNING = /^(Calibration UNCONFIRMED|Cuff DUE|Needs|Demo|Before the power)/;
 
 const nodes = new Map();
@@ -102,9 +103,13 @@ export const flowsOf = ({ flows, examinations }, now) =>
   }));
 
 /** What stands for the estimate. A large number is kept for a level that can be trusted. */
-function levelOf({ reading, flows, examinations, lead, mode }, small, now) {
+function levelOf({ reading, flows, examinations, lead, mode, blind }, small, now) {
   const { icp, trusted, withheld } = reading ?? {};
   const unit = "ICP estimate, mmHg";
+  if (blind) {
+    const due = examinations?.spot_checks && dueWords(examinations, now);
+    return { interval: small ? "blinded: will not warn" : "Blinded for a study", unit: `${BLINDED}. ${due || ""}`.trim() };
+  }
   if (examinations?.spot_checks && !reading) {
     return { interval: small ? `not watched${flows[0]?.bad ? `: ${flows[0].words}` : ""}` : "Nothing is being watched", unit: dueWords(examinations, now) };
   }
@@ -121,8 +126,8 @@ export function drawTile(node, tile, now) {
     Object.assign(node, { shown: tile, shownSmall: small });
     const [{ look, words, aside, fresh = false }, behind] = linesOf(tile);
     const { reading } = tile;
-    const idle = tile.lead?.look === "idle" && !tile.examinations?.spot_checks;
-    setData(node, { bed: tile.name, look, fresh, idle, quality: reading?.quality ?? "none" });
+    const idle = tile.lead?.look === "idle" && !tile.examinations?.spot_checks && !tile.blind;
+    setData(node, { bed: tile.name, look, fresh, idle, blind: tile.blind, quality: reading?.quality ?? "none" });
     part("face").className = `face ${blinkOf({ look, fresh })}`;
     setText(part("name"), tile.name);
     setText(part("patient"), tile.label ?? "");
@@ -148,16 +153,17 @@ export function drawTile(node, tile, now) {
     flows.map(({ words, age, bad }) => element("span", bad ? "bad" : "", words, element("small", "", age && ` ${age}`))),
   );
   if (!tile.reading) {
-    setText(part("quality"), tile.heard_at === null ? "" : `for ${duration(now - tile.heard_at)}`);
+    setText(part("quality"), tile.heard_at === null ? "" : `${tile.blind ? "no contact " : ""}for ${duration(now - tile.heard_at)}`);
   }
 }
 
-function vitals({ reading, alerts, alerts_current, headline }) {
+function vitals({ reading, alerts, alerts_current, headline, blind }) {
   if (alerts.length && !alerts_current) return [["Last known:"], ...alerts.map(({ title }) => [title])];
   if (!reading) return alerts.length ? [[headline]] : [];
   const measured = { MAP: reading.abp, HR: reading.hr, "Ref. ICP": reading.reference };
+  const cpp = !reading.cpp ? ["CPP", "--"] : reading.trusted ? ["CPP", reading.cpp[0], ` (${range(reading.cpp)})`] : ["CPP", range(reading.cpp)];
   return [
-    !reading.cpp ? ["CPP", "--"] : reading.trusted ? ["CPP", reading.cpp[0], ` (${range(reading.cpp)})`] : ["CPP", range(reading.cpp)],
+    ...(blind ? [] : [cpp]),
     ...Object.entries(measured).flatMap(([name, value]) => (value === null ? [] : [[name, Math.round(value)]])),
   ];
 }

@@ -18,6 +18,7 @@ const CHARTS = {
   prx: { name: "PRx", unit: "from the ICP line", ...INDEX },
   nprx: { name: "Estimated PRx", unit: "from the estimate", ...INDEX },
 };
+const MEASURED = ["abp", "hr", "fv"];
 const PRIORITIES = Object.keys(MARKS);
 const MAX_LABEL = 40;
 
@@ -30,7 +31,9 @@ export function newFigure(key, id) {
   return element("figure", key, element("figcaption", "", element("b", "", name), unit ? `, ${unit}` : "", sided ? "; left blue, right white" : ""), svg);
 }
 
+export const isBlinded = (detail, key) => !!detail?.blind && !MEASURED.includes(key);
 export const isCalibration = ({ kind, command }) => kind === "command" && command === "calibrate";
+export const isReference = ({ kind, command }) => kind === "command" && command === "reference";
 export const isRoutine = ({ command }) => ["silence", "acknowledge", "acknowledge_loss"].includes(command);
 const resultsOf = (history) => history.filter(({ result, withdrawn }) => result?.found && !withdrawn).map(({ result, cpp }) => ({ ...result, cpp }));
 /** The sides are never averaged. Only a window from a sender with no sides, or an earlier release's history, has one value. */
@@ -81,13 +84,13 @@ function eventsOf({ history, stay }, from) {
     .sort((a, b) => PRIORITIES.indexOf(a.look) - PRIORITIES.indexOf(b.look))
     .map((alert) => ({ ...alert, sign: MARKS[alert.look], words: alert.look === "low" ? "" : alert.title }));
   const marks = history
-    .filter((entry) => entry.at >= from && !entry.withdrawn && (entry.kind === "mark" || entry.result?.found || isCalibration(entry)))
+    .filter((entry) => entry.at >= from && !entry.withdrawn && (entry.kind === "mark" || isReference(entry) || entry.result?.found || isCalibration(entry)))
     .map(({ at, title, result }) => ({ at, title: result ? `${result.side[0].toUpperCase()}: ${result.words}` : title }))
     .map(({ at, title }) => ({ at, look: "mark", sign: "⚑", words: title.length > MAX_LABEL ? "Mark" : title }));
   return [...alerts.filter(({ look }) => look === "high"), ...marks, ...alerts.filter(({ look }) => look !== "high")];
 }
 
-/** Only the ICP chart carries the events. */
+/** Only the first chart carries the events. */
 export function drawChart(svg, key, detail, from, to) {
   const scale = CHARTS[key];
   return drawTrend(svg, rowsOf(detail, key, from), {
@@ -95,13 +98,15 @@ export function drawChart(svg, key, detail, from, to) {
     limits: limitsOf(detail, scale.limitOf, scale.usualLimit).filter(({ until }) => until > from),
     standby: detail.standby.filter(([, end]) => end > from),
     looks: looksOf(detail, key, from),
-    events: key === "nicp" ? eventsOf(detail, from) : [],
+    events: key === (detail.blind ? "abp" : "nicp") ? eventsOf(detail, from) : [],
   });
 }
 
 /** What a reader must know of these charts. */
-export function notesOn({ trend, step_s, stay, history, limits }) {
+export function notesOn({ trend, step_s, stay, history, limits, blind }) {
   const unsure = stay?.unsure_until ?? null;
+  const approximate = unsure !== null && `Times up to ${when(unsure)} are approximate: the unit restarted, and no clock was synchronised.`;
+  if (blind) return ["Blinded for a study: only what was measured is drawn. A thin line is a degraded signal.", approximate].filter(Boolean);
   return [
     "A thin line is a degraded signal, and a dashed one is a limit. The shaded range can run off the chart.",
     trend.icp.some((value) => value !== null) && "The plain line beside the estimate is the measured ICP.",
@@ -111,7 +116,7 @@ export function notesOn({ trend, step_s, stay, history, limits }) {
     history.some((entry) => isCalibration(entry) && !entry.withdrawn) && "The estimate steps at a calibration, which is no change in the patient.",
     limits.length > 1 && "Each limit is drawn as it was at the time, where that is known.",
     step_s > 10 && `Each point is the moment of the highest estimate in ${duration(step_s)}.`,
-    unsure !== null && `Times up to ${when(unsure)} are approximate: the unit restarted, and no clock was synchronised.`,
+    approximate,
   ].filter(Boolean);
 }
 
@@ -126,7 +131,8 @@ export function drawTrends(detail, hasNoProbe) {
   drawn = { detail, size, now };
   for (const [key, { optional }] of Object.entries(CHARTS)) {
     byId(`trend-${key}`).parentNode.hidden =
-      (optional || (hasNoProbe && ["ncpp", "abp", "score"].includes(key))) && !detail?.trend[key].some((value) => value !== null);
+      isBlinded(detail, key) ||
+      ((optional || (hasNoProbe && ["ncpp", "abp", "score"].includes(key))) && !detail?.trend[key].some((value) => value !== null));
     byId(`trend-${key}`).replaceChildren();
   }
   const keys = Object.keys(CHARTS).filter((key) => detail && !byId(`trend-${key}`).parentNode.hidden);
