@@ -1,5 +1,6 @@
 """The two commands on a unit that has a page and no broker, in simulated time."""
 
+import contextlib
 import itertools
 from types import SimpleNamespace
 
@@ -35,6 +36,30 @@ def test_a_unit_with_no_sensor_passes_its_check_and_has_nothing_to_zero(tmp_path
     assert "typed examinations only" in capsys.readouterr().out
     with pytest.raises(InputError, match="needs no zero"):
         zero.zero(config)
+
+
+def test_check_says_that_a_unit_is_blinded_and_fails_one_that_would_record_nothing(tmp_path, capsys):
+    text = 'device = "bed"\nstate_dir = "state"\npage.port = 0\nstudy.blind = true\n'
+    (config := tmp_path / "unit.toml").write_text(text)
+    check.check(config)
+    assert "This unit is blinded" in capsys.readouterr().out
+    config.write_text(f"{text}storage.recordings_mb = 0")
+    with pytest.raises(typer.Exit):
+        check.check(config)
+    assert "It records nothing" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("blind", [False, True])
+def test_the_rig_expects_no_alert_for_a_wave_from_a_blinded_unit(tmp_path, monkeypatch, capsys, blind):
+    status = {"type": "status", "run": "a", "t": 0, "blind": blind, "alerts": []}
+    summary = {"type": "summary", "run": "a", "quality": "good", "sides": {}, "abp_mean": 90, "icp": None}
+    heard = [(0, status), *((t + 1.5, summary | {"t": t}) for t in (10, 20, 30))]
+    monkeypatch.setattr(rig, "subscribe", lambda *_: contextlib.nullcontext(True))
+    monkeypatch.setattr(rig, "_listen", lambda *_: heard)
+    with pytest.raises(typer.Exit):
+        rig.rig("normal", config_with(tmp_path, 'mqtt.url = "mqtt://127.0.0.1:1"'), minutes=0.5)
+    printed = capsys.readouterr().out
+    assert ("are not judged" in printed, "no wave was played" in printed) == (blind, not blind)
 
 
 def test_the_rig_plays_to_a_unit_with_only_a_page_and_gives_no_verdict(tmp_path, monkeypatch, capsys):

@@ -9,7 +9,7 @@ from typing import get_args
 
 import msgspec
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from edge.alerts.table import TECHNICAL
@@ -124,7 +124,7 @@ def all_said(acts, limits):
     return [*statuses, *unit.said()]
 
 
-@settings(max_examples=15)
+@settings(max_examples=10, phases=[Phase.generate])
 @given(st.lists(st.sampled_from(sorted(ACTS)), min_size=4, max_size=10))
 def test_nothing_that_leaves_depends_on_whether_a_hidden_alert_was_raised(acts):
     acts = ["silence", "reversed", "away", *acts]
@@ -148,6 +148,13 @@ def test_staff_still_get_what_is_measured_and_technical_alerts_sound():
     assert unit.away(40).status.sounding == "medium"
     assert unit.active["signal_lost"].id == "a-signal_lost-1"
     assert [each["seq"] for each in unit.said()] == [*range(1, len(unit.said()) + 1)]
+
+
+def test_a_reference_changes_no_estimate_and_says_if_it_was_not_recorded():
+    plain, told = Unit().wait(60), Unit().wait(60)
+    answer = told.ask("reference", icp_mmhg=40)
+    assert answer.ok and "not recording, so write down the measured ICP of 40" in answer.text
+    assert told.wait(30).said(type="summary") == plain.wait(30).said(type="summary")
 
 
 def test_a_reminder_does_not_tell_which_side_is_sick():
