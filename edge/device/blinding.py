@@ -44,7 +44,7 @@ _CHANNEL_FLAGS = (
     "beat_averaged", "weak_echo", "interference", "overloaded", "aliased", "no_direction",
 )  # fmt: skip
 SHOWN_FLAGS = {
-    "no_abp", "no_fv", "cuff", "beats_left_out", "spot_checks", "standby", "cut_short", "simulated",
+    "no_abp", "no_fv", "cuff", "beats_left_out", "spot_checks", "standby", "cut_short",
     "trained_on_simulation", "demo_allowed", *CONDITIONS, *_CHANNEL_FLAGS,
     *(f"{role}_{flag}" for role in CHANNELS for flag in _CHANNEL_FLAGS),
 }  # fmt: skip
