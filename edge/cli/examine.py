@@ -14,7 +14,7 @@ from edge.messages import Exam
 from edge.protocol.commands import Command, Cuff, Velocities
 from edge.protocol.unlikely import doubt_about
 from edge.settings import Settings
-from edge.typed_examination import Typed, judge, typed
+from edge.study.cohort.typed_examination import Typed, judge, typed
 
 log = logging.getLogger(__name__)
 

@@ -35,7 +35,7 @@ from edge.study.cohort.reference import CREDIBLE_MMHG
 from edge.study.cohort.run import Run, trend_of_examinations
 from edge.study.cohort.runs import RunOptions
 from edge.study.cohort.trend import LEVEL
-from edge.typed_examination import judge, typed
+from edge.study.cohort.typed_examination import judge, typed
 
 MAX_ROWS = 5000
 
