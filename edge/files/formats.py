@@ -109,9 +109,6 @@ def _beside_list(asked: Asked, listed: ReadingList) -> Asked:
 
 def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Recording, dict[Role, str]]:
     """The two files, not yet aligned, and the channels that were asked of the second."""
-    if listed := _list_in(with_file, asked):
-        # A list has no channels of its own.
-        return (first := open_as(path, _beside_list(asked, listed))), first, {}
     if own := next(filter(is_unit_recording, (path, with_file)), None):
         raise InputError(
             f"{own} is a unit's recording, to which --with can add only a list of ICP readings, headed "

@@ -28,6 +28,7 @@ MAX_ROWS = 2000
 
 _LEAST_TREND_ROWS = 10
 _MARGIN_S = 30  # a reading this long before or after the recording still belongs to it
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _STAMP = re.compile(r"(.*?)[ T_,]*(\d+:\d\d.*|$)")
 _ZONE = re.compile(r"(z|utc|gmt|[-+]\d\d:?\d\d)$", re.IGNORECASE)
 _DATE_FORMS = {
@@ -91,7 +92,7 @@ def read_list(path: Path, name: str) -> ReadingList | None:
         rows.append(_Row(number, date, written, seconds if written else cells.number(text), value))
     if _is_trend(rows, time):
         return None
-    filled = [row for row in rows if not cells.is_missing(table.rows[row.number][icp.number - 1])]
+    filled = [row for row in rows if table.rows[row.number][icp.number - 1]]
     return ReadingList(time, icp, named, filled)
 
 
@@ -104,7 +105,9 @@ def _is_trend(rows: list[_Row], time: Channel) -> bool:
         # 0:01, 0:02 and so on count minutes and seconds. 10:01, 10:02 is a chart.
         from_zero = rows[0].stamp <= 60 or max(row.stamp for row in rows) > DAY_S
         return step <= 1 or (step <= 60 and from_zero)
-    if unit_s := 1 if rows[0].clock else _unit_s(time):
+    # A spreadsheet counts its dates in days.
+    is_serial = rows[0].stamp > 2e4 and step < 1 and "dat" in time.name.lower()
+    if unit_s := 1 if rows[0].clock else _unit_s(time) or is_serial * DAY_S:
         return step * unit_s <= TREND_STEP_S
     return step <= 1 or (step <= TREND_STEP_S and len(rows) > 10 * _LEAST_TREND_ROWS)
 
@@ -153,13 +156,17 @@ _Ways = Iterator[tuple[str, Floats]]
 
 def _as_numbers(rows: list[_Row], time: Channel, recording: Recording, _: float) -> _Ways:
     stamps, unit_s = np.array([row.stamp for row in rows]), _unit_s(time)
-    for unit, size_s in [(time.any_unit or time.label, unit_s)] if unit_s else [("s", 1.0), ("min", 60.0)]:
+    for size_s in [unit_s] if unit_s else [1.0, 60.0]:
+        unit = {1: "seconds", 60: "minutes", 3600: "hours"}.get(int(size_s), time.any_unit or time.label)
         yield f"{unit} from the recording's start", stamps * size_s
         if not _is_elapsed(time):
             yield f"{unit} on the recording's own column of times", stamps * size_s - recording.first_stamp_s
     if recording.start:
         yield "Unix times", stamps - recording.start.timestamp()
     start = None if unit_s or _is_elapsed(time) else _start(recording, rows)
+    if start and (recording.start or recording.written_start):
+        t = stamps * DAY_S - (start.replace(tzinfo=None) - _SPREADSHEET_EPOCH).total_seconds()
+        yield f"a spreadsheet's dates {start:%Z}".strip(), _past_summer_time(t.round(), start, recording)
     if start and ((stamps % 100 < 60) & (stamps < 2400)).all():
         yield "times of day as hhmm", (clock.unpacked(100 * stamps) - _time_of_day_s(start)) % DAY_S
 

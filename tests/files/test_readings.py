@@ -7,7 +7,11 @@ import openpyxl
 import pytest
 
 from edge.errors import InputError
+from edge.files.channels import Asked
 from edge.files.formats import open_recording
+from edge.study.cohort.runs import RunOptions, run_recording
+from edge.study.cohort.sources import Source
+from tests.recorded_stays import shared_shift
 from tests.saved import read, save
 
 
@@ -82,6 +86,7 @@ def test_a_second_recording_brings_its_readings_onto_the_time_of_the_first(tmp_p
         "time,icp\n11:55 PM,12\n12:11 AM,9\n",
         "time,icp\n2026-03-05 00:11,9\n2026-03-04T23:55,12\n",
         "date,time,icp\n04/03/2026,23:55,12\n05/03/2026,00:11,9\n",
+        "time,icp\n46085.996528,12\n46086.007639,9\n",
         "time,icp\n3/4/26 23:55,12\n3/5/26 0:11,9\n",
     ],
 )
@@ -113,7 +118,7 @@ def test_rows_that_are_left_out_are_named(tmp_path):
 @pytest.mark.parametrize(
     ("form", "text", "message"),
     [
-        (None, "time,icp\n5,12\n21,9\n", "could be s from the recording's start, or min from"),
+        (None, "time,icp\n5,12\n21,9\n", "could be seconds from .* or minutes from"),
         (None, "time,icp\n23:55,12\n", "times of day, and the recording has no clock"),
         (None, "time,icp\n2026-03-04 23:55,12\n", "lasts 0:29:59 and has no clock"),
         (None, "time,icp\n5,high\n", "no row has both"),
@@ -145,3 +150,11 @@ def test_a_second_file_of_means_stays_a_trend(tmp_path):
         means(tmp_path), "time [s],icp\n" + "".join(f"{t},12\n" for t in range(0, 1800, 10))
     )
     assert (recording.rates_hz["icp"], recording.references) == (0.1, [])
+
+
+def test_a_list_goes_with_a_units_stay(tmp_path, tmp_path_factory):
+    state = shared_shift(tmp_path_factory.getbasetemp())[0]
+    listed = save(tmp_path, "time,icp\n2026-03-04T12:03Z,20\n")
+    options = RunOptions(asked=Asked({"icp": "icp [cmH2O]"}), with_files={state: listed})
+    run = run_recording(Source(state, "a-2"), lambda _: None, options=options)
+    assert run.readings == [(pytest.approx(120), pytest.approx(14.71, abs=0.01))]

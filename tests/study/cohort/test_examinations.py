@@ -4,6 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from edge.cli.analyze import analyze
 from edge.cli.examine import Format, examine
 from edge.errors import InputError
 from edge.files.channels import Asked
@@ -99,3 +100,8 @@ def test_waveforms_and_series_of_beats_are_no_tables(tmp_path):
     for text in (table(), "id,time,fv_sys,fv_dia,fv_mean,abp_mean,icp\n" + beats, b"\0\1\2" * 99, ""):
         assert not is_examination_table(save(tmp_path, text), Asked())
     assert not is_examination_table(tmp_path, Asked())
+
+
+def test_analyze_points_a_table_to_the_command_that_takes_it(tmp_path):
+    with pytest.raises(InputError, match="give it to nicp validate"):
+        analyze(save(tmp_path, HEADING + "A,90,40,55,90,9\nB,80,30,45,90,19\n"))
