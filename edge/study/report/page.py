@@ -30,6 +30,8 @@ class Page:
     kind: str
     title: str
     simulated: bool
+    # If only some of it is, such as "2 of 5 ".
+    simulated_share: str = ""
     conclusion: Sequence[str] = ()
     warnings: Sequence[str]
     # The headline figures: a value, and what it is.
