@@ -15,7 +15,7 @@ COMMANDS = (
     *("demo", "analyze", "examine", "simulate"),
     *("run", "check", "zero", "rig", "stays", "export"),
     *("ward", "watch", "send", "login"),
-    *("validate", "train", "infusion", "cushing", "report"),
+    *("validate", "train", "infusion", "cushing", "report", "table"),
 )
 
 

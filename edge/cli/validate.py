@@ -18,9 +18,11 @@ import typer
 from edge.cli import options
 from edge.extras import require_extra
 from edge.files.channels import Asked
+from edge.files.plain_text import printable
 from edge.study.cohort.sources import Source, find_sources
 
 if TYPE_CHECKING:
+    from edge.study.cohort.assembly import Cohort
     from edge.study.cohort.runs import Run, RunOptions
     from edge.study.results import Validation
 
@@ -41,6 +43,15 @@ PatientOption = Annotated[
         help=r"What names the patient in a path, such as 'p\d+'. Else each file is one patient.",
     ),
 ]
+SubjectsOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--subjects",
+        metavar="FILE",
+        help="A table with a row for each recording, and the columns file, patient and exclude "
+        "(10m-15m; 40m-1h). Every other column is a grouping.",
+    ),
+]
 JobsOption = Annotated[
     int | None,
     typer.Option("--jobs", metavar="N", min=1, help="Files at a time. One for each core if not given."),
@@ -49,7 +60,12 @@ JobsOption = Annotated[
 
 def validate(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", readable=False, help="Recordings with an invasive ICP.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            readable=False,
+            help="Recordings with an invasive ICP, or tables of examinations.",
+        ),
     ],
     model: options.ModelOption = None,
     output_format: FormatOption = Format.table,
@@ -64,22 +80,23 @@ def validate(
     stay: options.StaysOption = None,
     start: options.FromOption = None,
     stop: options.ToOption = None,
+    subjects: SubjectsOption = None,
 ) -> None:
     """Score every method, and the plateau detector, against an invasive ICP."""
     require_extra("study", "scipy")
     from edge.study.table import as_text
     from edge.study.validation.conclusion import conclusion
-    from edge.study.validation.tables import NO_WAVES, all_tables, headline, missing_curves
+    from edge.study.validation.tables import all_tables, headline, missing_curves, no_waves
 
     asked = options.parse_asked(channel, rate, probe_mhz, config)
     run_with = run_options(asked, model, config, head_height, options.pair_files(files, with_files))
     run_with = replace(run_with, cut=options.parse_cut(start, stop))
-    validation, _ = run_validation(sources_of(files, stay), run_with, patient, jobs)
+    validation, _ = run_validation(sources_of(files, stay), run_with, patient, jobs, subjects)
     if output_format is Format.json:
         print_json(validation, validation.warnings)
     else:
         opening = [headline(validation), *validation.warnings, *missing_curves(validation)]
-        opening += [] if validation.plateau.waves else [NO_WAVES]
+        opening += no_waves(validation)
         print_text(
             ["\n".join(opening), "\n".join(conclusion(validation)), *map(as_text, all_tables(validation))]
         )
@@ -101,26 +118,44 @@ def run_options(
     )
 
 
+def read_cohort(
+    sources: list[Source],
+    run_with: "RunOptions",
+    patient: str | None,
+    jobs: int | None,
+    subjects: Path | None,
+    *,
+    need_reference: bool,
+) -> "Cohort":
+    from edge.study.cohort.assembly import run_cohort
+
+    cohort = run_cohort(sources, run_with, patient, subjects, jobs, need_reference=need_reference)
+    _say_what_was_read(cohort.runs)
+    return cohort
+
+
 def run_validation(
-    sources: list[Source], run_with: "RunOptions", patient: str | None, jobs: int | None
+    sources: list[Source],
+    run_with: "RunOptions",
+    patient: str | None,
+    jobs: int | None,
+    subjects: Path | None = None,
 ) -> tuple["Validation", list["Run"]]:
-    from edge.study.cohort.parallel import each_file
-    from edge.study.cohort.patients import patients_of
-    from edge.study.cohort.runs import run_recording
     from edge.study.validation.scoring import validate_runs
 
-    patients = patients_of(sources, patient)
-    by_path, skipped = each_file(partial(run_recording, options=run_with, need_reference=True), sources, jobs)
-    runs = list(by_path.values())
-    _say_what_was_read(runs)
-    return validate_runs(runs, [patients[path] for path in by_path], skipped), runs
+    cohort = read_cohort(sources, run_with, patient, jobs, subjects, need_reference=True)
+    runs = cohort.runs
+    return validate_runs(runs, cohort.patients, cohort.skipped, cohort.groups, cohort.warnings), runs
 
 
 def sources_of(files: list[Path], stays: list[str] | None) -> list[Source]:
-    """A wildcard names a WFDB record by both its header and its signal file."""
+    """A wildcard names a WFDB record by both its header and its signal file, which is no mistake."""
     firsts: dict[str, Path] = {}
     for path in map(_record_of, files):
         firsts.setdefault(os.path.realpath(path), path)
+    for name, count in Counter(map(os.path.realpath, files)).items():
+        if count > 1:
+            log.warning("%s is the same file given %d times. It counts once.", printable(name), count)
     return find_sources(list(firsts.values()), stays)
 
 
@@ -148,7 +183,8 @@ def _say_what_was_read(runs: list["Run"]) -> None:
         taken = ", ".join(f'{role} = "{name}"' for role, name in run.channels.items())
         lines.update([f"Channels: {taken}", *dict.fromkeys(run.notes)])
     for line, count in lines.items():
-        log.info("%s%s", line, f" [{count} of {len(runs)} files]" if len(runs) > 1 else "")
+        is_counted = len(runs) > 1 and not any(run.is_table for run in runs)
+        log.info("%s%s", line, f" [{count} of {len(runs)} files]" * is_counted)
 
 
 def print_json(result: msgspec.Struct, warnings: list[str]) -> None:

@@ -189,6 +189,11 @@ class Detector(Struct, kw_only=True):
     ci: dict[str, Interval]
     events: list[WaveResult]
 
+    @property
+    def is_judged(self) -> bool:
+        """Only a continuous reference can show a wave, or that an alert was false."""
+        return bool(self.waves or self.quiet_hours or self.false_alerts)
+
 
 class FileResult(Struct, kw_only=True):
     file: str
@@ -197,13 +202,31 @@ class FileResult(Struct, kw_only=True):
     in_training: bool
     channels: dict[str, str]
     notes: list[str]
+    # One patient's rows of a table of examinations, which `windows` then counts.
+    is_table: bool = False
     windows: int
-    # Those with both a reference and an estimate.
+    # The windows that have a reference, and the single readings of ICP.
+    traced: int = 0
+    readings: int = 0
+    # Those of either that have an estimate too.
     paired: int
     waves: int
     # Of `nicp`.
     bias: float | None
     rmse: float | None
+
+
+class Group(Struct, kw_only=True):
+    """The recordings that have one value in one column of --subjects."""
+
+    patients: int
+    recordings: int
+    # How many of the recordings.
+    simulated: int
+    paired: int
+    methods: dict[str, Method]
+    rules: dict[str, dict[str, Rule]]
+    detector: Detector
 
 
 class ModelUsed(Struct, kw_only=True):
@@ -228,3 +251,17 @@ class Validation(Struct, kw_only=True):
     detector: Detector
     files: list[FileResult]
     skipped: list[Skipped]
+    # By the column of --subjects, then by its value.
+    groups: dict[str, dict[str, Group]] = {}
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether only some of it is simulated."""
+        return self.simulated and not all(file.simulated for file in self.files)
+
+    @property
+    def unit(self) -> str:
+        """What each reference that was scored is."""
+        kinds = {"reading" for file in self.files if file.readings}
+        kinds |= {"examination" if file.is_table else "window" for file in self.files if file.traced}
+        return kinds.pop() if len(kinds) == 1 else "pair"

@@ -34,6 +34,10 @@ class Skipped(Struct):
     reason: str
 
 
+def listed(names: Sequence[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
 def each_file(
     work: Work[File, Result], paths: Sequence[File], jobs: int | None = None
 ) -> tuple[dict[File, Result], list[Skipped]]:

@@ -1,6 +1,7 @@
 """The report of a validation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from edge.study.table import Table, counted, number, titled
 from edge.study.validation import paper_tables, published, tables
 from edge.study.validation.conclusion import conclusion
 from edge.study.validation.detector_tables import detector_tables
+from edge.study.validation.group_tables import group_tables
 from edge.study.validation.plateau import SeenWave, phase_means
 from edge.study.validation.rules import rules_tables
 from edge.study.validation.scoring import pairs
@@ -21,49 +23,69 @@ _BEST = "A dot marks the best cutoff."
 
 
 def validation_page(validation: Validation, runs: Sequence[Run]) -> str:
-    combined, detector = validation.methods["nicp"], validation.detector
+    combined, detector, unit = validation.methods["nicp"], validation.detector, validation.unit
     facts = [
-        (f"{combined.n:,}", "Windows of 10 s compared"),
+        (f"{combined.n:,}", f"{unit.capitalize()}s{' of 10 s' * (unit == 'window')} compared"),
         (number(combined.bias, 1), "Bias of nICP, mmHg"),
         (number(combined.rmse, 1), "RMSE of nICP, mmHg"),
         *((number(combined.auc[mmhg]), f"AUC of nICP at {mmhg} mmHg") for mmhg in ("20", "35")),
-        (f"{detector.found} of {detector.waves}", "Plateau waves found"),
-        (str(detector.false_alerts), f"False alerts in {detector.quiet_hours:,.1f} h"),
     ]
+    if detector.is_judged:
+        facts += [
+            (f"{detector.found} of {detector.waves}", "Plateau waves found"),
+            (str(detector.false_alerts), f"False alerts in {detector.quiet_hours:,.1f} h"),
+        ]
     warnings = list(validation.warnings)
     if validation.skipped:
-        warnings.append(f"{counted(len(validation.skipped), 'file')} could not be used: see Recordings.")
+        warnings.append(f"{counted(len(validation.skipped), 'file')} had to be left out: see Recordings.")
     agreement: list[Table | Chart | str] = [tables.agreement_table(validation)]
     if any(method.n for method in validation.methods.values()):
         title = titled("Bland-Altman plots", validation.simulated)
-        note = "A dot for each window. Solid line: bias. Dashed: 95% limits. Each panel has its own scale."
+        note = f"A dot for each {unit}. Solid line: bias. Dashed: 95% limits. Each panel has its own scale."
         agreement.append(Chart(title, bland_altman_chart(runs, validation.methods), note))
     files: list[Table | str] = [
         tables.headline(validation),
         how_analysed(runs[0]),
         tables.files_table(validation),
     ]
+    # The screen's table counts minutes, which examinations do not have.
+    timed = [run for run in runs if not run.is_table]
     sections = [
         Section("Agreement", [*agreement, tables.correlation_table(validation)]),
+        Section("Groups", group_tables(validation)),
         Section(
-            "Raised ICP", [*_roc_blocks(validation, runs), *rules_tables(validation), *screen_tables(runs)]
+            "Raised ICP",
+            [
+                *_roc_blocks(validation, runs),
+                *rules_tables(validation),
+                *(screen_tables(timed) if timed else []),
+            ],
         ),
         Section("Plateau waves", _plateau_blocks(validation, runs)),
         Section("Detector", detector_tables(validation)),
         Section("Recordings", [*files, *tables.skipped_tables(validation)]),
         Section("Published figures", [published.CAUTION, *published.REFERENCES]),
     ]
-    title = f"{counted(len(runs), 'recording')} of {counted(validation.patients, 'patient')}"
+    simulated = sum(run.simulated for run in runs)
     page = Page(
         kind="Validation against invasive ICP",
-        title=title,
+        title=tables.subject(validation),
         simulated=validation.simulated,
+        simulated_share=f"{simulated} of {len(runs)} " * validation.is_mixed,
         conclusion=conclusion(validation),
         warnings=warnings,
         facts=facts,
-        sections=sections,
+        sections=[_retitled(section, validation) for section in sections if section.blocks],
     )
     return render(page)
+
+
+def _retitled(section: Section, validation: Validation) -> Section:
+    blocks = [
+        block if isinstance(block, str) else replace(block, title=tables.retitled(block.title, validation))
+        for block in section.blocks
+    ]
+    return Section(section.heading, blocks)
 
 
 def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Chart | str]:
@@ -83,7 +105,7 @@ def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Cha
 
 def _plateau_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Chart | str]:
     if not validation.plateau.waves:
-        return [tables.NO_WAVES]
+        return [*tables.no_waves(validation)]
     waves = [SeenWave(run.whole, wave, 0) for run in runs for wave in run.waves]
     on_plateau, scores = np.tile([False, True], len(waves)), {}
     for key, figures in validation.plateau.indices.items():

@@ -8,21 +8,25 @@ from edge.study.table import counted
 _BETTER_SHARE = 0.9
 _RAISED_MMHG = "20"
 _LEAST_MINUTES = 5
+_LEAST_MEASUREMENTS = 5
 
 
 def conclusion(validation: Validation) -> list[str]:
     combined = validation.methods["nicp"]
     return [
-        _agreement(combined, validation.simulated),
-        *filter(None, [_against_a_constant(combined), _raised(combined)]),
-        _waves(validation.detector),
+        _agreement(combined, validation),
+        *filter(None, [_against_a_constant(combined), _raised(combined, validation.unit)]),
+        _waves(validation.detector) + _unjudged(validation.detector),
     ]
 
 
-def _agreement(method: Method, simulated: bool) -> str:
+def _agreement(method: Method, validation: Validation) -> str:
     if method.bias is None:
-        return "No window had both the combined estimate and an invasive ICP, so its accuracy is unknown."
-    who = counted(method.patients, "patient") + " (simulated)" * simulated
+        return "The combined estimate never stood beside an invasive ICP, so its accuracy is unknown."
+    simulated = len({file.patient for file in validation.files if file.simulated and file.bias is not None})
+    who = counted(method.patients, "patient")
+    if simulated:
+        who += " (simulated)" if simulated == method.patients else f" ({simulated:,} of them simulated)"
     side = "above" if method.bias > 0 else "below"
     text = f"In {who}, the estimate was on average {abs(method.bias):.1f} mmHg {side} the invasive ICP."
     if method.limit_low is None or method.limit_high is None:
@@ -44,22 +48,32 @@ def _against_a_constant(method: Method) -> str:
     )
 
 
-def _raised(method: Method) -> str:
+def _raised(method: Method, unit: str) -> str:
     curve = method.roc[_RAISED_MMHG]
     if not (taken := curve.nominal) or taken.sensitivity is None or taken.specificity is None:
         return ""
-    high_min, low_min = (windows * WINDOW_S / 60 for windows in (curve.positives, curve.negatives))
-    if min(high_min, low_min) < _LEAST_MINUTES:
-        side = "at or above" if high_min < low_min else "below"
+    size, least, units = 1.0, _LEAST_MEASUREMENTS, f"{unit}s"
+    if unit == "window":
+        size, least, units = WINDOW_S / 60, _LEAST_MINUTES, "minutes"
+    high, low = curve.positives * size, curve.negatives * size
+    if min(high, low) < least:
+        side = "at or above" if high < low else "below"
         return f"ICP was too seldom {side} {_RAISED_MMHG} mmHg to show whether the estimate finds raised ICP."
     return (
-        f"The estimate read {_RAISED_MMHG} mmHg or more in {taken.sensitivity:.0%} of the {high_min:,.0f} "
-        f"minutes when ICP was that high, and in {1 - taken.specificity:.0%} of the {low_min:,.0f} "
+        f"The estimate read {_RAISED_MMHG} mmHg or more in {taken.sensitivity:.0%} of the {high:,.0f} "
+        f"{units} when ICP was that high, and in {1 - taken.specificity:.0%} of the {low:,.0f} "
         "when it was not."
     )
 
 
+def _unjudged(detector: Detector) -> str:
+    alerts = counted(detector.unjudged_alerts, "wave alert")
+    return f" {alerts} could not be judged, for lack of a reference then." if detector.unjudged_alerts else ""
+
+
 def _waves(detector: Detector) -> str:
+    if not detector.is_judged:
+        return "The plateau-wave detector was not scored, since that needs a continuous invasive ICP."
     false = f"{counted(detector.false_alerts, 'false wave alert')} in {detector.quiet_hours:,.1f} hours"
     if not detector.waves:
         return f"The invasive ICP showed no plateau wave, so none could be found. The detector gave {false}."

@@ -8,6 +8,8 @@ from edge.study.table import Table, first_rows, number, short_names, titled, wit
 
 
 def detector_tables(validation: Validation) -> list[Table]:
+    if not validation.detector.is_judged:
+        return []
     events = validation.detector.events
     return [_score_table(validation), *([waves_table(events, validation.simulated)] if events else [])]
 

@@ -6,6 +6,7 @@ from typing import Generic, Literal, TypeVar
 from msgspec import Struct
 
 from edge.errors import InputError
+from edge.study.cohort.copies import find_overlaps
 from edge.study.cohort.parallel import Skipped
 from edge.study.cohort.runs import Run
 from edge.study.cohort.sources import Source
@@ -39,21 +40,21 @@ def gather(
     find: Callable[[Source, Run], Found],
 ) -> tuple[Members[Found], list[tuple[Run, int, Found]]]:
     """Also gives each member's run, and its patient as a number. A run that `find` refuses is left out."""
-    files, cases, skipped = [], [], list(skipped)
-    firsts: dict[bytes, str] = {}
-    numbers: dict[str, int] = {}
+    usable, skipped = {}, list(skipped)
     for source, run in runs.items():
-        signals = b"".join(run.trend[key].tobytes() for key in ("icp", "fv_mean", "abp_mean"))
         try:
-            if signals in firsts:
-                raise InputError(f"{run.name} holds the same signals as {firsts[signals]}.")
-            found = find(source, run)
+            usable[source] = find(source, run)
         except InputError as error:
             skipped.append(Skipped(run.name, str(error)))
-            continue
-        firsts[signals] = run.name
-        files.append(Member(run.name, patients[source], run.simulated, found))
-        cases.append((run, numbers.setdefault(patients[source], len(numbers)), found))
+    ranked = sorted(usable, key=lambda source: -len(runs[source].trend))
+    for later, earlier, part in find_overlaps([runs[s] for s in ranked], [patients[s] for s in ranked]):
+        if not part and (copy := ranked[later]) in usable:
+            del usable[copy]
+            said = f"{runs[copy].name} holds the same signals as {runs[ranked[earlier]].name}."
+            skipped.append(Skipped(runs[copy].name, said))
+    files = [Member(runs[s].name, patients[s], runs[s].simulated, found) for s, found in usable.items()]
+    numbers: dict[str, int] = {}
+    cases = [(runs[s], numbers.setdefault(patients[s], len(numbers)), found) for s, found in usable.items()]
     if not files:
         raise InputError(
             "\n".join(f.reason if f.file in f.reason else f"{f.file}: {f.reason}" for f in skipped)

@@ -1,19 +1,20 @@
 """Scores every method on a cohort's runs."""
 
-import hashlib
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Mapping, Sequence
+from itertools import combinations, compress
 
 import numpy as np
 
 from edge.files.model_file import method_of
-from edge.study.cohort.parallel import Skipped
+from edge.study.cohort.parallel import Skipped, listed
+from edge.study.cohort.reference import LEFT_OUT
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import Mask, mean_of
-from edge.study.results import Comparison, FileResult, Method, ModelUsed, Probability, Roc, Validation
+from edge.study.results import Comparison, FileResult, Group, Method, ModelUsed, Probability, Roc, Validation
 from edge.study.statistics import agreement
 from edge.study.statistics.resampling import SHARE, Ints, known
 from edge.study.statistics.roc import delong, roc
+from edge.study.table import counted
 from edge.study.validation.detector import score_detector
 from edge.study.validation.plateau import SeenWave, compare_phases
 from edge.study.validation.rules import score_rules
@@ -22,10 +23,21 @@ from hal.readings import Floats
 THRESHOLDS_MMHG = (20, 35, 40)
 # With fewer patients, the intervals hold the truth less often than they claim.
 _ENOUGH_PATIENTS = 6
+# A column is no grouping with more values than the first, or with more than the second and too few patients.
+_MOST_GROUPS, _FEW_GROUPS = 30, 5
+_PATIENTS_PER_GROUP = 1.5
+NOT_GIVEN = "(not given)"
+_MOST_NOTES = 5
 
 
-def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: list[Skipped]) -> Validation:
-    names, copies = _join_copies(runs, patient_names)
+def validate_runs(
+    runs: Sequence[Run],
+    names: Sequence[str],
+    skipped: list[Skipped],
+    groups: Mapping[str, Sequence[str]] = {},
+    warnings: Sequence[str] = (),
+) -> Validation:
+    """`names` holds each run's patient, and `groups` its value under each heading."""
     patients = np.unique(names, return_inverse=True)[1]
     keys = [key for key in ESTIMATES if key != "nicp_bb" or any(run.trend.has(key) for run in runs)]
     model = next((run.model for run in runs if run.model), None)
@@ -34,9 +46,16 @@ def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: li
         for run, patient in zip(runs, patients.tolist(), strict=True)
         for wave in run.waves
     ]
+    most = min(max(_FEW_GROUPS, len(set(names)) / _PATIENTS_PER_GROUP), _MOST_GROUPS)
+    if too_fine := [heading for heading, values in groups.items() if len({*values} - {""}) > most]:
+        warnings = [
+            *warnings,
+            f"These columns of --subjects have too many values to be groups: {listed(too_fine)}. "
+            "nicp table keeps them. To report by one, put its values into a few bands.",
+        ]
     return Validation(
         simulated=any(run.simulated for run in runs),
-        warnings=[*_warnings(runs, len(set(names))), *copies],
+        warnings=[*_warnings(runs, len(set(names))), *warnings],
         patients=len(set(names)),
         model=ModelUsed(method=method_of(model), simulated=model.simulated) if model else None,
         methods={key: _method(runs, patients, key) for key in keys},
@@ -49,6 +68,27 @@ def validate_runs(runs: Sequence[Run], patient_names: Sequence[str], skipped: li
         detector=score_detector(runs, patients),
         files=[_file_result(run, name) for run, name in zip(runs, names, strict=True)],
         skipped=skipped,
+        groups={
+            heading: {
+                value or NOT_GIVEN: _group(runs, patients, np.array(values) == value, keys)
+                for value in sorted({*values}, key=lambda value: (not value, value.casefold(), value))
+            }
+            for heading, values in groups.items()
+            if any(values) and heading not in too_fine
+        },
+    )
+
+
+def _group(all_runs: Sequence[Run], all_patients: Ints, chosen: Mask, keys: list[str]) -> Group:
+    runs, patients = [*compress(all_runs, chosen)], all_patients[chosen]
+    return Group(
+        patients=len(set(patients)),
+        recordings=len(runs),
+        simulated=sum(run.simulated for run in runs),
+        paired=sum(int(run.paired().sum()) for run in runs),
+        methods={key: _method(runs, patients, key) for key in keys},
+        rules=score_rules(runs, patients, THRESHOLDS_MMHG),
+        detector=score_detector(runs, patients),
     )
 
 
@@ -137,28 +177,15 @@ def _file_result(run: Run, patient: str) -> FileResult:
         in_training=run.in_training,
         channels=run.channels,
         notes=run.notes,
+        is_table=run.is_table,
         windows=len(run.trend),
+        traced=int((run.scored["is_reading"] == 0).sum()),
+        readings=int(run.scored["is_reading"].sum()),
         paired=int(run.paired().sum()),
         waves=len(run.waves),
         bias=known(mean_of(error)),
         rmse=known(np.sqrt(mean_of(error**2))),
     )
-
-
-def _join_copies(runs: Sequence[Run], patient_names: Sequence[str]) -> tuple[list[str], list[str]]:
-    """A recording that is there twice must not pass for two patients."""
-    names, warnings = list(patient_names), []
-    firsts: dict[bytes, int] = {}
-    for i, run in enumerate(runs):
-        signals = b"".join(run.trend[key].tobytes() for key in ("icp", "fv_mean", "abp_mean"))
-        first = firsts.setdefault(hashlib.sha256(signals).digest(), i)
-        if first != i:
-            names = [names[first] if name == names[i] else name for name in names]
-            warnings.append(
-                f"{run.name} holds the same signals as {runs[first].name}. They count as one patient, "
-                "whose windows are pooled twice: leave one out."
-            )
-    return names, warnings
 
 
 def _warnings(runs: Sequence[Run], patients: int) -> list[str]:
@@ -167,6 +194,16 @@ def _warnings(runs: Sequence[Run], patients: int) -> list[str]:
         warnings.append("With one patient there are no intervals and no tests.")
     elif patients < _ENOUGH_PATIENTS:
         warnings.append(f"With only {patients} patients, the intervals are only a rough guide.")
+    windows = sum(int((run.scored["is_reading"] == 0).sum()) for run in runs if not run.is_table)
+    if windows and (single := len(pooled(runs, "icp")) - windows):
+        warnings.append(
+            f"{counted(windows, 'window')} of continuous ICP and {single:,} of its single measurements are "
+            "pooled, and each counts the same, so a trace outweighs them. Validate the two kinds apart too."
+        )
+    dropped = [f"{run.name}: {note}" for run in runs for note in run.notes if note.startswith(LEFT_OUT)]
+    warnings += dropped[:_MOST_NOTES]
+    if more := len(dropped[_MOST_NOTES:]):
+        warnings.append(f"{LEFT_OUT} in {counted(more, 'more case')}: --format json has each file's notes.")
     return warnings
 
 
@@ -174,14 +211,15 @@ def provenance(runs: Sequence[Run]) -> list[str]:
     """What a reader must know before trusting any figure from these runs."""
     warnings = []
     if simulated := sum(run.simulated for run in runs):
-        which = "The signals are" if simulated == len(runs) else f"{simulated} of the {len(runs)} files are"
+        kind = "recordings and tabled patients" if any(run.is_table for run in runs) else "files"
+        which = "The signals are" if simulated == len(runs) else f"{simulated} of the {len(runs)} {kind} are"
         warnings.append(f"{which} simulated. Accuracy on a simulator is not accuracy in patients.")
     if any(run.model and run.model.simulated for run in runs):
         warnings.append("The model was trained on simulated patients.")
     if seen := [run.name for run in runs if run.in_training]:
-        listed = ", ".join(seen[:5]) + (f" and {len(seen) - 5} more" if len(seen) > 5 else "")
         warnings.append(
-            f"The model was trained on {listed}, so its figures here are too good. Use other patients."
+            f"The model was trained on {listed(seen, 5)}, so its figures here are too good. "
+            "Use other patients."
         )
     if any(run.trend.has("nicp_offset") for run in runs):
         warnings.append(

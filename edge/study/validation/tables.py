@@ -1,6 +1,8 @@
 """A validation's figures as tables, in the order that they are read."""
 
-from edge.study.results import Decision, Roc, Validation
+from dataclasses import replace
+
+from edge.study.results import Decision, FileResult, Roc, Validation
 from edge.study.table import (
     UNKNOWN,
     Table,
@@ -15,6 +17,7 @@ from edge.study.table import (
 )
 from edge.study.validation import published
 from edge.study.validation.detector_tables import detector_tables
+from edge.study.validation.group_tables import group_tables
 from edge.study.validation.paper_tables import (
     difference_index_table,
     other_methods_table,
@@ -23,28 +26,50 @@ from edge.study.validation.paper_tables import (
 )
 from edge.study.validation.rules import rules_tables
 
-NO_WAVES = "No plateau wave was found in the reference."
 _RATES = ("sensitivity", "specificity", "ppv", "npv")
 
 
+def subject(validation: Validation) -> str:
+    files = validation.files
+    counts = {
+        "recording": sum(not file.is_table for file in files),
+        "examination": sum(file.windows for file in files if file.is_table),
+    }
+    parts = [counted(count, noun) for noun, count in counts.items() if count]
+    return f"{' and '.join(parts)} of {counted(validation.patients, 'patient')}"
+
+
 def headline(validation: Validation) -> str:
-    paired = sum(file.paired for file in validation.files)
-    windows = sum(file.windows for file in validation.files)
-    return (
-        f"{counted(len(validation.files), 'recording')} of {counted(validation.patients, 'patient')}; "
-        f"{paired:,} of {counted(windows, 'window')} have both a reference and an estimate."
-    )
+    paired, possible = sum(file.paired for file in validation.files), sum(map(_possible, validation.files))
+    noun = "windows, readings or examinations" if validation.unit == "pair" else f"{validation.unit}s"
+    return f"{subject(validation)}; {paired:,} of {possible:,} {noun} have both a reference and an estimate."
+
+
+def _possible(file: FileResult) -> int:
+    return file.readings + (file.windows if file.traced else 0)
+
+
+def no_waves(validation: Validation) -> list[str]:
+    if not validation.detector.is_judged:
+        return ["There is no continuous reference in which to look for plateau waves."]
+    return [] if validation.plateau.waves else ["No plateau wave was found in the reference."]
+
+
+def retitled(title: str, validation: Validation) -> str:
+    """Where only some of a cohort is simulated, a title says no more than that."""
+    return title.replace("(simulated)", "(partly simulated)") if validation.is_mixed else title
 
 
 def all_tables(validation: Validation) -> list[Table]:
-    tables = [agreement_table(validation), correlation_table(validation)]
+    tables = [agreement_table(validation), correlation_table(validation), *group_tables(validation)]
     for threshold in usable_thresholds(validation):
         tables += [roc_table(validation, threshold), *delong_tables(validation, threshold)]
     tables += rules_tables(validation)
     if validation.plateau.waves:
         builders = (plateau_table, other_methods_table, difference_index_table, phases_table)
         tables += [build(validation) for build in builders]
-    return [*tables, *detector_tables(validation), files_table(validation), *skipped_tables(validation)]
+    tables += [*detector_tables(validation), files_table(validation), *skipped_tables(validation)]
+    return [replace(table, title=retitled(table.title, validation)) for table in tables]
 
 
 def missing_curves(validation: Validation) -> list[str]:
@@ -68,16 +93,17 @@ def usable_thresholds(validation: Validation) -> list[str]:
 
 def agreement_table(validation: Validation) -> Table:
     keys = ("bias", "sde", "rmse", "limit_low", "limit_high")
-    note = "Error is estimate minus reference, over all windows. Brackets: 95% intervals, by patient."
+    units = f"{validation.unit}s"
+    note = f"Error is estimate minus reference, over all {units}. Brackets: 95% intervals, by patient."
     if (combined := validation.methods["nicp"]).coverage is not None:
         note += (
             f" nICP's own 95% interval, {number(combined.interval_width, 1)} mmHg wide on average, held the "
-            f"reference in {with_interval(combined.coverage, combined.ci.get('coverage'))} of windows. "
+            f"reference in {with_interval(combined.coverage, combined.ci.get('coverage'))} of {units}. "
             f"The best constant guess has an RMSE of {number(combined.constant_rmse, 1)} mmHg."
         )
     return Table(
         title=titled("Agreement with the invasive ICP, in mmHg", validation.simulated),
-        columns=["Method", "Windows", "Bias", "SDE", "RMSE", "Lower limit", "Upper limit"],
+        columns=["Method", units.capitalize(), "Bias", "SDE", "RMSE", "Lower limit", "Upper limit"],
         rows=[
             [
                 label(name),
@@ -110,8 +136,8 @@ def correlation_table(validation: Validation) -> Table:
         title=titled("Correlation with the invasive ICP", validation.simulated),
         columns=["Method", "Pooled r", "Pooled rho", "Between r", "Between rho", "In time r", "In time rho"],
         rows=rows,
-        note="r is Pearson's and rho Spearman's. Between: of the recordings' means, which needs three. "
-        "In time: within each recording, as mean ± SD.",
+        note="r is Pearson's and rho Spearman's. Between: of the means of each recording, or of each patient "
+        "in a table, which needs three. In time: within each recording, as mean ± SD.",
         published=published.CORRELATIONS,
         source=published.REVIEW,
     )
@@ -140,7 +166,7 @@ def roc_table(validation: Validation, threshold: str, *, with_published: bool = 
         + ["Published AUC"] * bool(theirs),
         rows=rows,
         note="The best cutoff has the greatest sensitivity + specificity. It is chosen on these same "
-        "windows, so its figures are optimistic; those after them take the estimate at its word.",
+        f"{validation.unit}s, so its figures are optimistic; those after them take the estimate at its word.",
     )
 
 
@@ -170,17 +196,18 @@ def files_table(validation: Validation) -> Table:
     for file in validation.files:
         marks = ["simulated"] * file.simulated + ["trained on"] * file.in_training
         figures = [
-            f"{file.paired:,} of {file.windows:,}",
-            str(file.waves),
+            f"{file.paired:,} of {_possible(file):,}",
+            str(file.waves) if file.traced and not file.is_table else UNKNOWN,
             number(file.bias, 1),
             number(file.rmse, 1),
         ]
         rows.append(
             [names[file.file], *[names.get(file.patient, file.patient)] * grouped, ", ".join(marks), *figures]
         )
+    used = f"{validation.unit.capitalize()}s used"
     return Table(
-        title="Each recording",
-        columns=["File", *["Patient"] * grouped, "", "Windows used", "Waves", "nICP bias", "nICP RMSE"],
+        title="Each patient" if validation.unit == "examination" else "Each recording",
+        columns=["File", *["Patient"] * grouped, "", used, "Waves", "nICP bias", "nICP RMSE"],
         rows=rows,
         words=tuple(range(2 + grouped)),
     )

@@ -112,12 +112,6 @@ def test_json_of_version_1_still_reads_and_none_of_its_keys_is_gone():
     assert set(re.findall(rb'"\w+":', stored)) <= set(re.findall(rb'"\w+":', rewritten))
 
 
-def test_a_copy_is_not_a_second_patient():
-    found = validated([RUNS[0], replace(RUNS[0], name="copy.csv")])
-    assert (found.patients, found.methods["nicp"].ci["bias"]) == (1, None)
-    assert "copy.csv holds the same signals as p0.csv" in found.warnings[-1]
-
-
 def test_a_file_that_the_model_learned_from_is_named():
     found = validated([replace(RUNS[0], in_training=True), RUNS[1]])
     assert found.warnings[0].startswith("The model was trained on p0.csv, so")
