@@ -6,8 +6,17 @@ from typing import Annotated
 import typer
 
 from edge.cli import options
-from edge.cli.paper_study import for_each, print_study, run_members
-from edge.cli.validate import Format, FormatOption, JobsOption, PatientOption, run_options, sources_of
+from edge.cli.paper_study import for_each, print_study
+from edge.cli.validate import (
+    Format,
+    FormatOption,
+    JobsOption,
+    PatientOption,
+    SubjectsOption,
+    read_cohort,
+    run_options,
+    sources_of,
+)
 from edge.extras import require_extra
 
 
@@ -22,6 +31,7 @@ def cushing(
     model: options.ModelOption = None,
     output_format: FormatOption = Format.table,
     patient: PatientOption = None,
+    subjects: SubjectsOption = None,
     jobs: JobsOption = None,
     channel: options.ChannelOption = None,
     rate: options.RateOption = None,
@@ -38,13 +48,12 @@ def cushing(
     require_extra("study", "scipy")
     from edge.study.validation.cushing import cushing_study, study_tables
     from edge.study.validation.cushing_onset import find_response
+    from edge.study.validation.members import gather
 
     asked = options.parse_asked(channel, rate, probe_mhz, config)
     run_with = run_options(asked, model, config, head_height, options.pair_files(files, with_files))
     sources = sources_of(files, stay)
     onsets_s = for_each(sources, "--onset", onset, 60)
-    members = run_members(
-        sources, run_with, patient, jobs, lambda source, run: find_response(run, onsets_s.get(source))
-    )
-    study = cushing_study(*members)
+    cohort = read_cohort(sources, run_with, patient, jobs, subjects, need_reference=False)
+    study = cushing_study(*gather(cohort, lambda run: find_response(run, onsets_s.get(run.name))))
     print_study(study, study_tables(study), output_format)

@@ -6,14 +6,16 @@ from typing import Annotated
 import typer
 
 from edge.cli import options
-from edge.cli.paper_study import for_each, print_study, run_members
+from edge.cli.paper_study import for_each, print_study
 from edge.cli.validate import (
     Format,
     FormatOption,
     JobsOption,
     PatientOption,
+    SubjectsOption,
     print_json,
     print_text,
+    read_cohort,
     run_one,
     run_options,
     sources_of,
@@ -45,6 +47,7 @@ def infusion(
     model: options.ModelOption = None,
     output_format: FormatOption = Format.table,
     patient: PatientOption = None,
+    subjects: SubjectsOption = None,
     jobs: JobsOption = None,
     channel: options.ChannelOption = None,
     rate: options.RateOption = None,
@@ -64,7 +67,7 @@ def infusion(
             f"--infusion-rate {wrong[0]:g} is out of range. Give {low} to {high} mL a minute, "
             "which is mL an hour divided by 60."
         )
-    alone = len(files) == 1 and len(stay or ()) <= 1
+    alone = len(files) == 1 and len(stay or ()) <= 1 and not subjects
     if alone and not infusion_rate:
         raise InputError("Give the pump's rate in mL a minute with --infusion-rate, or several recordings.")
     require_extra("study", "scipy")
@@ -72,6 +75,7 @@ def infusion(
     from edge.study.infusion.cohort import infusion_study, study_tables
     from edge.study.infusion.outflow import InfusionTest, analyse_infusion, infusion_table
     from edge.study.table import as_text
+    from edge.study.validation.members import gather
 
     asked = options.parse_asked(channel, rate, probe_mhz, config)
     run_with = run_options(asked, model, config, head_height, options.pair_files(files, with_files))
@@ -79,16 +83,15 @@ def infusion(
     rates = for_each(sources, "--infusion-rate", infusion_rate)
     starts_s, stops_s = for_each(sources, "--start", start, 60), for_each(sources, "--stop", stop, 60)
 
-    def analyse(source: Source, run: Run) -> InfusionTest:
-        if not (alone or run.trend.has("icp")):
-            raise InputError(f"{run.name} has no continuous invasive ICP. Give it alone, with its times.")
-        return analyse_infusion(run, rates.get(source), starts_s.get(source), stops_s.get(source))
+    def analyse(run: Run) -> InfusionTest:
+        return analyse_infusion(run, rates.get(run.name), starts_s.get(run.name), stops_s.get(run.name))
 
     if not alone:
-        study = infusion_study(*run_members(sources, run_with, patient, jobs, analyse))
+        cohort = read_cohort(sources, run_with, patient, jobs, subjects, need_reference=False)
+        study = infusion_study(*gather(cohort, analyse))
         print_study(study, study_tables(study), output_format)
         return
-    test = analyse(sources[0], run_one(sources[0], run_with))
+    test = analyse(run_one(sources[0], run_with))
     if output_format is Format.json:
         print_json(test, test.warnings)
     else:

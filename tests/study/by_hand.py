@@ -1,19 +1,17 @@
 """Statistics from their definitions, to hold the papers' tables against, and a short way to make a cohort."""
 
 from itertools import combinations, permutations, product
-from pathlib import Path
 from statistics import correlation, mean, stdev
 
 from scipy.special import betainc
 
-from edge.study.cohort.sources import Source
+from edge.study.cohort.assembly import Cohort, Member
 from edge.study.validation.members import gather
 
 
 def gathered(runs, find, patients=None):
-    by_source = {Source(Path(each.name)): each for each in runs}
-    names = dict(zip(by_source, patients or [each.name for each in runs], strict=True))
-    return gather(by_source, names, [], lambda _, each: find(each))
+    names = patients or [each.name for each in runs]
+    return gather(Cohort(members=[Member(run=r, patient=n) for r, n in zip(runs, names, strict=True)]), find)
 
 
 def ranks(values):

@@ -34,9 +34,9 @@ class Response(Struct, frozen=True):
 def find_response(run: Run, onset_s: float | None) -> Response:
     """The one at the recording's highest ICP, or the one that began at `onset_s`."""
     trend = run.trend
-    if not (trend.has("icp") and trend.has("abp_sys") and any(map(trend.has, ESTIMATES))):
+    if not (trend.has("abp_sys") and any(map(trend.has, ESTIMATES))):
         raise InputError(
-            f"{run.name} lacks a usable invasive ICP, arterial pulse or velocity. Look at it with nicp "
+            f"{run.name} lacks a usable arterial pulse or velocity. Look at it with nicp "
             f"analyze: its flags say why. {WIDEN_RANGE}"
         )
     icp, times = smoothed(trend["icp"]), np.append(trend["t"][0] - WINDOW_S, trend["t"]).tolist()

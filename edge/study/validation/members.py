@@ -1,15 +1,15 @@
-"""The recordings that a paper's table rests on: each one once, with its patient and what was found in it."""
+"""The recordings that a paper's table rests on, each with its patient and what was found in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Generic, Literal, TypeVar
 
 from msgspec import Struct
 
 from edge.errors import InputError
-from edge.study.cohort.copies import find_overlaps
+from edge.study.cohort.assembly import Cohort
 from edge.study.cohort.parallel import Skipped
+from edge.study.cohort.reference import CURE
 from edge.study.cohort.runs import Run
-from edge.study.cohort.sources import Source
 from edge.study.table import Table, counted, short_names, titled
 from edge.study.validation.scoring import provenance
 
@@ -34,32 +34,26 @@ class Members(Struct, Generic[Found], kw_only=True):
 
 
 def gather(
-    runs: Mapping[Source, Run],
-    patients: Mapping[Source, str],
-    skipped: list[Skipped],
-    find: Callable[[Source, Run], Found],
+    cohort: Cohort, find: Callable[[Run], Found]
 ) -> tuple[Members[Found], list[tuple[Run, int, Found]]]:
     """Also gives each member's run, and its patient as a number. A run that `find` refuses is left out."""
-    usable, skipped = {}, list(skipped)
-    for source, run in runs.items():
+    files, cases, skipped = [], [], list(cohort.skipped)
+    numbers: dict[str, int] = {}
+    for run, patient in zip(cohort.runs, cohort.patients, strict=True):
         try:
-            usable[source] = find(source, run)
+            if run.is_table or not run.trend.has("icp"):
+                raise InputError(f"{run.name} has no usable, continuous invasive ICP. {CURE}")
+            found = find(run)
         except InputError as error:
             skipped.append(Skipped(run.name, str(error)))
-    ranked = sorted(usable, key=lambda source: -len(runs[source].trend))
-    for later, earlier, part in find_overlaps([runs[s] for s in ranked], [patients[s] for s in ranked]):
-        if not part and (copy := ranked[later]) in usable:
-            del usable[copy]
-            said = f"{runs[copy].name} holds the same signals as {runs[ranked[earlier]].name}."
-            skipped.append(Skipped(runs[copy].name, said))
-    files = [Member(runs[s].name, patients[s], runs[s].simulated, found) for s, found in usable.items()]
-    numbers: dict[str, int] = {}
-    cases = [(runs[s], numbers.setdefault(patients[s], len(numbers)), found) for s, found in usable.items()]
+            continue
+        files.append(Member(run.name, patient, run.simulated, found))
+        cases.append((run, numbers.setdefault(patient, len(numbers)), found))
     if not files:
         raise InputError(
             "\n".join(f.reason if f.file in f.reason else f"{f.file}: {f.reason}" for f in skipped)
         )
-    warnings = provenance([run for run, _, _ in cases])
+    warnings = provenance([run for run, _, _ in cases]) + cohort.warnings
     if skipped:
         warnings.append(f"Left out: {', '.join(each.file for each in skipped)}.")
     simulated = any(file.simulated for file in files)

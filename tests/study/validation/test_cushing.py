@@ -99,12 +99,12 @@ def test_heart_rate_variance_is_that_of_each_minute(study):
         pytest.param(ICP / 3, SYSTOLIC, "no rise of ICP to 40", id="low ICP"),
         pytest.param([70] * 180, SYSTOLIC, "no rise of ICP to 40", id="high throughout"),
         pytest.param(ICP, np.where(ICP < 30, np.nan, SYSTOLIC), "before ICP rose", id="no baseline"),
-        pytest.param([np.nan] * 180, SYSTOLIC, "lacks a usable invasive ICP", id="no reference"),
+        pytest.param([np.nan] * 180, SYSTOLIC, "no usable, continuous invasive ICP", id="no reference"),
     ],
 )
 def test_what_is_no_response_is_refused(icp, systolic, message):
     with pytest.raises(InputError, match=message):
-        find_response(run(icp=icp, abp_sys=systolic, nicp=SYSTOLIC), None)
+        studied([run(icp=icp, abp_sys=systolic, nicp=SYSTOLIC)])
 
 
 def test_a_given_onset_is_believed_if_it_lies_in_the_file():
