@@ -221,7 +221,7 @@ class Group(Struct, kw_only=True):
 
     patients: int
     recordings: int
-    # How many of the recordings.
+    # How many of the recordings, and of the patients from a table of examinations.
     simulated: int
     paired: int
     methods: dict[str, Method]

@@ -83,7 +83,7 @@ def _group(all_runs: Sequence[Run], all_patients: Ints, chosen: Mask, keys: list
     runs, patients = [*compress(all_runs, chosen)], all_patients[chosen]
     return Group(
         patients=len(set(patients)),
-        recordings=len(runs),
+        recordings=sum(not run.is_table for run in runs),
         simulated=sum(run.simulated for run in runs),
         paired=sum(int(run.paired().sum()) for run in runs),
         methods={key: _method(runs, patients, key) for key in keys},
@@ -211,7 +211,11 @@ def provenance(runs: Sequence[Run]) -> list[str]:
     """What a reader must know before trusting any figure from these runs."""
     warnings = []
     if simulated := sum(run.simulated for run in runs):
-        kind = "recordings and tabled patients" if any(run.is_table for run in runs) else "files"
+        kind = (
+            "recordings, with one for each patient of a table,"
+            if any(run.is_table for run in runs)
+            else "files"
+        )
         which = "The signals are" if simulated == len(runs) else f"{simulated} of the {len(runs)} {kind} are"
         warnings.append(f"{which} simulated. Accuracy on a simulator is not accuracy in patients.")
     if any(run.model and run.model.simulated for run in runs):

@@ -7,6 +7,7 @@ from edge.study.table import (
     UNKNOWN,
     Table,
     counted,
+    first_rows,
     label,
     number,
     p_value,
@@ -204,11 +205,14 @@ def files_table(validation: Validation) -> Table:
         rows.append(
             [names[file.file], *[names.get(file.patient, file.patient)] * grouped, ", ".join(marks), *figures]
         )
+    examined = validation.unit == "examination"
+    rows, note = first_rows(rows, "patients; --format json lists all") if examined else (rows, "")
     used = f"{validation.unit.capitalize()}s used"
     return Table(
-        title="Each patient" if validation.unit == "examination" else "Each recording",
+        title="Each patient" if examined else "Each recording",
         columns=["File", *["Patient"] * grouped, "", used, "Waves", "nICP bias", "nICP RMSE"],
         rows=rows,
+        note=note,
         words=tuple(range(2 + grouped)),
     )
 
