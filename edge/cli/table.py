@@ -12,6 +12,7 @@ from edge.cli import options
 from edge.cli.report import check_out, writing
 from edge.cli.validate import JobsOption, PatientOption, SubjectsOption, read_cohort, run_options, sources_of
 from edge.errors import InputError
+from edge.extras import require_extra
 from edge.files.plain_text import printable
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,7 @@ def table(
     stop: options.ToOption = None,
 ) -> None:
     """Write a cohort as one tidy table for R or pandas, with a dictionary of its columns."""
+    require_extra("study", "scipy")
     from edge.study.report.tidy import dictionary, tidy_rows
 
     if out.suffix.lower() != ".csv":
