@@ -107,13 +107,13 @@ def command(kind, /, **fields):
 
 
 class Viewer:
-    """Hears all that the unit `bed` says, and commands it. It listens only while it is asked to wait."""
+    """Hears all that one unit says, and commands it. It listens only while it is asked to wait."""
 
-    def __init__(self, broker):
-        self.heard = []
+    def __init__(self, broker, device="bed"):
+        self.heard, self._device = [], device
         address = MqttConfig(url=broker.url).address
         self._connection = Connection(address, Credentials(None, None, None), secrets.token_hex(8))
-        self._connection.subscribe("nicp/bed/+", qos=0)
+        self._connection.subscribe(f"nicp/{device}/+", qos=0)
 
     def __enter__(self):
         return self
@@ -132,7 +132,7 @@ class Viewer:
 
     def send(self, message, retain=False):
         payload = message if isinstance(message, bytes) else json.dumps(message).encode()
-        self._connection.publish("nicp/bed/command", payload, retain=retain)
+        self._connection.publish(f"nicp/{self._device}/command", payload, retain=retain)
 
     def ask(self, kind, /, **fields):
         self.send(sent := command(kind, **fields))
