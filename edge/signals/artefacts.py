@@ -52,7 +52,7 @@ class Screened(Struct, frozen=True):
     spiking: Mask
 
 
-def screen(x: Floats, velocity: Mask, folded: Mask) -> Screened:
+def screen(x: Floats, velocity: Mask, folded: Mask, *, fast: bool = False) -> Screened:
     """Mends `x` in place. `velocity` marks the rows that hold one, and the others hold a pressure."""
     masks: list[dict[ChannelFlag, Mask]] = [{} for _ in x]
     masked, mended = np.zeros((2, *x.shape), dtype=bool)
@@ -81,8 +81,9 @@ def screen(x: Floats, velocity: Mask, folded: Mask) -> Screened:
     bends = np.correlate(x.ravel(), _BEND, "same").reshape(x.shape)
     abrupt = np.abs(bends, out=bends) > np.maximum(0.3 * (high - low), 10)[:, None]
     abrupt[:, [0, -1]] = False
+    reach = 1 if fast else 4
     for row in rows_where(velocity & ~spiking & abrupt.any(axis=1)):
-        mended[row] = _mend_spikes(x[row], abrupt[row], high[row] - low[row], keep_dips=folded[row])
+        mended[row] = _mend_spikes(x[row], abrupt[row], high[row] - low[row], reach, keep_dips=folded[row])
     lowest = x.min(axis=1)
     for row in rows_where(velocity & (np.maximum(x.max(axis=1), -lowest) > _MAX_CM_S)):
         mask(row, "out_of_range", np.abs(x[row]) > _MAX_CM_S)
@@ -136,11 +137,11 @@ def _clipped(x: Floats, swing: Floats, samples: int) -> Mask:
     return clipped
 
 
-def _mend_spikes(x: Floats, abrupt: Mask, swing: float, *, keep_dips: bool) -> Mask:
+def _mend_spikes(x: Floats, abrupt: Mask, swing: float, reach: int, *, keep_dips: bool) -> Mask:
     """Replace excursions of up to 40 ms with the local median, and bridge bursts, in place."""
     mended = _bridge_bursts(x, swing)
     near = widen(abrupt, 2).nonzero()[0]
-    medians = median_at(x, near, 4)
+    medians = median_at(x, near, reach)
     spiky = (x[near] - medians if keep_dips else np.abs(x[near] - medians)) > max(0.18 * swing, 6)
     x[near[spiky]] = medians[spiky]
     mended[near[spiky]] = True

@@ -27,6 +27,7 @@ MIN_CLEAN_SHARE = 0.5
 MIN_BEATS = 3
 # A velocity whose tops are cut off is measured, but never counts as more clean than this.
 CLIPPED_SHARE = 0.75
+_FASTEST_HUMAN_BPM = 300
 _MIN_SWING = 4  # mmHg or cm/s
 
 
@@ -72,7 +73,8 @@ def measure_pulses(
     pulses = [Pulse(("missing",))] * len(spans)
     table = np.array(spans).reshape(-1, SPAN_SAMPLES)
     if rows := rows_where(totals(np.isnan(table[:, WINDOW])) <= (1 - MIN_CLEAN_SHARE) * WINDOW_SAMPLES):
-        screened = screen(table[rows], np.array(velocity)[rows], np.array([row in folded for row in rows]))
+        is_folded = np.array([row in folded for row in rows])
+        screened = screen(table[rows], np.array(velocity)[rows], is_folded, fast=_is_fast(analysis))
         for row, pulse in zip(rows, _measure(screened, analysis), strict=True):
             pulses[row] = pulse
     return pulses
@@ -83,7 +85,7 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
         [reason for reason, mask in masks.items() if np.count_nonzero(mask[WINDOW]) > 2]
         for masks in screened.masks
     ]
-    smooth = _smoothed(screened)
+    smooth = _smoothed(screened, (2, 3) if _is_fast(analysis) else (3, 6))
     slope = upstroke_slope(smooth, analysis)
     rows, places = find_upstrokes(smooth, slope, screened.masked, analysis)
     pulsing = ((screened.swing >= _MIN_SWING) & (np.bincount(rows, minlength=len(smooth)) > MIN_BEATS))[rows]
@@ -175,11 +177,16 @@ def _unusable(screened: Screened, row: int, flags: list[ChannelFlag]) -> Pulse:
     return Pulse(tuple(dict.fromkeys(flags)) or ("no_pulse",))
 
 
-def _smoothed(screened: Screened) -> Floats:
+def _is_fast(analysis: Analysis) -> bool:
+    """A small animal's whole systole is as brief as a spike in a human's, so the filters must be shorter."""
+    return analysis.hr_max > _FASTEST_HUMAN_BPM
+
+
+def _smoothed(screened: Screened, reaches: tuple[int, int]) -> Floats:
     """Noise pushes maxima up and minima down, and so raises PI: a noisy trace is smoothed harder."""
-    smooth = apply_kernel(screened.x, savitzky_golay(3))
+    smooth = apply_kernel(screened.x, savitzky_golay(reaches[0]))
     rough = np.abs(screened.x - smooth).sum(axis=1) > 0.018 * screened.swing * SPAN_SAMPLES
     # That would flatten a systolic spike.
     if noisy := rows_where(rough & ~screened.spiking):
-        smooth[noisy] = apply_kernel(screened.x[noisy], savitzky_golay(6))
+        smooth[noisy] = apply_kernel(screened.x[noisy], savitzky_golay(reaches[1]))
     return smooth

@@ -18,6 +18,12 @@ def test_a_rabbits_heart_needs_the_range_to_be_widened():
     assert median_of(summaries(t, channels, hr_min=120, hr_max=360), "hr") == pytest.approx(280, rel=0.02)
 
 
+@pytest.mark.parametrize("rate_hz", [50, 250])
+def test_a_rabbits_systole_is_not_mended_as_a_spike(rate_hz):
+    found = summaries(*patient(heart_rate=300, rate_hz=rate_hz, jitter=0.01, lag_s=0.02), hr_max=400)
+    assert [summary.fv_sys for summary in found] == pytest.approx([100] * 6, abs=5)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("heart_rate", [70, 120])
 def test_atrial_fibrillation_is_usable(heart_rate, seed):
