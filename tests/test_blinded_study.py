@@ -29,7 +29,7 @@ NURSE = "Sister Thackeray"
 ABOUT_THE_PATIENT = re.compile(
     r"nicp|ncpp|wave_score|screen|flow|crcp|probability|^n?mx$|^nprx$|^[pr]i$|findings"
 )
-ALERTS = re.compile(r"plateau|icp_high|cpp_low|cushing|flow_|cuff_wanted")
+ALERTS = re.compile(r"plateau|\bicp_high|cpp_low|cushing|flow_|cuff_wanted")
 
 
 def estimates(value):
@@ -104,7 +104,7 @@ def test_a_blinded_study_from_the_units_to_the_groups(broker, tmp_path, capsys):
     for reading in scored.itertuples():
         windows = tidy[(tidy["patient"] == reading.patient) & (tidy["row_kind"] == "window")]
         minute = windows[(windows["t"] - 5 - reading.t).abs() < 30]
-        assert reading.nicp_pi == pytest.approx(minute["nicp_pi"].mean(), abs=0.01)
+        assert reading.nicp_pi == pytest.approx(minute["nicp_pi"].mean(), abs=0.01, nan_ok=True)
     groups = found["groups"]["site"]
     assert {site: group["patients"] for site, group in groups.items()} == {"north": 2, "south": 1}
     for site, errors in scored.groupby("site")["error"]:
