@@ -79,6 +79,8 @@ class Method(Struct, kw_only=True):
 
     n: int
     patients: int
+    # References of 20 mmHg or more that had no estimate beside them, and so are in none of the figures.
+    raised_without_estimate: int = 0
     bias: float | None = None
     sde: float | None = None
     rmse: float | None = None

@@ -102,9 +102,14 @@ class Run:
         return [(t, exam) for t, exam in self.trend.exams if exam.fv_sys and exam.id not in self.withdrawn]
 
     def paired(self) -> Mask:
-        """The rows of `scored` that have an estimate or a screen."""
-        estimated = np.isfinite([self.scored[key] for key in (*ESTIMATES, "icp_probability")]).any(axis=0)
-        return np.asarray(estimated | (self.scored.screen != ""))
+        """The rows of `scored` that have an estimate."""
+        return np.asarray(
+            np.isfinite([self.scored[key] for key in (*ESTIMATES, "icp_probability")]).any(axis=0)
+        )
+
+    def judged(self) -> Mask:
+        """Those that have an estimate or a screen. Critical flow gives only a screen."""
+        return np.asarray(self.paired() | (self.scored.screen != ""))
 
 
 def trend_of_examinations(rows: Sequence[tuple[Summary, Collection[AlertKind]]]) -> Trend:

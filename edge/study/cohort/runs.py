@@ -119,7 +119,7 @@ def _require_pairs(run: Run) -> None:
         )
     if not len(run.scored):
         raise InputError(f"{run.name} has no invasive ICP in the time that counts. Choose a longer time.")
-    if not run.paired().any():
+    if not run.judged().any():
         raise InputError(
             f"{run.name} has no window with both a usable ICP and an estimate. "
             "Look at it with nicp analyze: its flags say why."

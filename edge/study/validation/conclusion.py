@@ -16,6 +16,7 @@ def conclusion(validation: Validation) -> list[str]:
     return [
         _agreement(combined, validation),
         *filter(None, [_against_a_constant(combined), _raised(combined, validation.unit)]),
+        *filter(None, [_unestimated(combined, validation.unit)]),
         _waves(validation.detector) + _unjudged(validation.detector),
     ]
 
@@ -63,6 +64,17 @@ def _raised(method: Method, unit: str) -> str:
         f"The estimate read {_RAISED_MMHG} mmHg or more in {taken.sensitivity:.0%} of the {high:,.0f} "
         f"{units} when ICP was that high, and in {1 - taken.specificity:.0%} of the {low:,.0f} "
         "when it was not."
+    )
+
+
+def _unestimated(method: Method, unit: str) -> str:
+    """No estimate is given where the flow is worst, which flatters every figure."""
+    if not (missing := method.raised_without_estimate):
+        return ""
+    raised = counted(missing + method.roc[_RAISED_MMHG].positives, unit)
+    return (
+        f"There was no estimate for {missing:,} of the {raised} with an ICP of {_RAISED_MMHG} mmHg or more, "
+        "and its errors leave those out."
     )
 
 

@@ -51,7 +51,9 @@ def group_tables(validation: Validation) -> list[Table]:
 
 def _agreement(group: Group) -> list[str]:
     method = group.methods["nicp"]
-    errors = [with_interval(getattr(method, key), method.ci.get(key), 1) for key in _ERRORS]
+    # From two patients, an interval can run to millions.
+    intervals = method.ci if method.patients > 2 else {}
+    errors = [with_interval(getattr(method, key), intervals.get(key), 1) for key in _ERRORS]
     return [*(f"{count:,}" for count in (group.patients, group.recordings, method.n)), *errors]
 
 

@@ -130,6 +130,7 @@ def _method(runs: Sequence[Run], patients: Ints, key: str) -> Method:
     return Method(
         n=len(estimate),
         patients=len(np.unique(owners)),
+        raised_without_estimate=int((pooled(runs, "icp")[~both] >= THRESHOLDS_MMHG[0]).sum()),
         constant_rmse=float(reference.std()) if len(reference) else None,
         pearson=overall.pearson,
         spearman=overall.spearman,

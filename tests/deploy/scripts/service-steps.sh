@@ -133,7 +133,7 @@ await estimates
 
 step "a stay is exported, as in the manual"
 stay=$(sudo -u nicp nicp stays /var/lib/nicp | grep -oE -m 1 '\b[0-9a-f]{12}\b')
-(cd /tmp && eval "$(manual "From a unit" sh studies | sed -n "s/ ID / $stay /; /^sudo/p")" && nicp analyze stay.zip >/dev/null)
+(cd /tmp && eval "$(manual "From a real unit" sh studies | sed -n "s/ ID / $stay /; /^sudo/p")" && nicp analyze stay.zip >/dev/null)
 
 step "the ward's page, as in the manual"
 manual "Add a viewer" toml >~/ward-keys/config.toml

@@ -52,3 +52,10 @@ def test_readings_say_nothing_of_waves_and_leave_alerts_unjudged():
 def test_what_an_open_drain_left_out_is_among_the_warnings():
     drained = replace(run(icp=wave(), nicp=wave()), notes=[f"{LEFT_OUT} of 9 windows.", "Other."])
     assert validate_runs([drained], ["a"], []).warnings[1:] == [f"run.csv: {LEFT_OUT} of 9 windows."]
+
+
+def test_raised_pressures_that_had_no_estimate_are_counted_aloud():
+    icp = wave()
+    found = validate_runs([run(icp=icp, nicp=np.where(icp < 45, icp, np.nan))], ["p"], [])
+    missing = (icp >= 45).sum()
+    assert f"no estimate for {missing} of the 180 windows with an ICP of 20" in " ".join(conclusion(found))
