@@ -181,7 +181,7 @@ def _say_what_was_read(runs: list["Run"]) -> None:
     lines: Counter[str] = Counter()
     for run in runs:
         taken = ", ".join(f'{role} = "{name}"' for role, name in run.channels.items())
-        lines.update([f"Channels: {taken}", *dict.fromkeys(run.notes)])
+        lines.update([f"Channels: {taken or 'none'}", *dict.fromkeys(run.notes)])
     for line, count in lines.items():
         is_counted = len(runs) > 1 and not any(run.is_table for run in runs)
         log.info("%s%s", line, f" [{count} of {len(runs)} files]" * is_counted)

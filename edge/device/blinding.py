@@ -57,7 +57,7 @@ _RAISED = {
 # The answers to these say nothing of the patient's state. Any other is replaced.
 _PLAIN_ANSWERS = (
     commands.Acknowledge, commands.Silence, commands.Cuff, commands.Mark, commands.Reference, commands.Zero,
-    commands.Standby, commands.Resume, commands.Discharge, commands.Examine, commands.Remind,
+    commands.Discharge, commands.Examine, commands.Remind,
     commands.Withdraw,
 )  # fmt: skip
 

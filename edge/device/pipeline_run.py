@@ -34,9 +34,7 @@ class PipelineRun:
     ) -> None:
         """`offline` names the device, the run and the kind of source, and says if the unit is blinded."""
         self._blind = bool(offline.blind)
-        setup = structs.replace(
-            setup, stay_prefix=setup.stay_prefix or offline.run, blind=setup.blind or self._blind
-        )
+        setup = structs.replace(setup, stay_prefix=setup.stay_prefix or offline.run, blind=self._blind)
         if offline.source == "live":
             # An alert may outlive its run, so its id must be unlike those of every other run.
             setup = structs.replace(setup, alert_prefix=f"{offline.run}-")

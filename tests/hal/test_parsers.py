@@ -69,7 +69,9 @@ def test_bytes_that_never_make_a_message_do_not_pile_up(name, filler):
     parser = PARSERS[name]()
     tracemalloc.start()
     rows = [row for _ in range(30) for row in parser.feed(filler * 500)]
-    held = tracemalloc.get_traced_memory()[0]
+    # Threads that other tests left behind allocate too.
+    ours = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/hal/*")])
+    held = sum(trace.size for trace in ours.traces)
     tracemalloc.stop()
     assert (rows, held < 5000) == ([], True)
 

@@ -17,6 +17,7 @@ EXAM_WITHIN_S = 120
 CALIBRATED_S = 300
 # A reading that equals a calibration of so short a time ago is the same measurement, entered again.
 ENTERED_AGAIN_S = 1800
+CALIBRATED = (*LEVEL, "nicp_offset")
 _SAME_MMHG = 0.5
 _EXAM_KEYS = (*LEVEL, "fv_sys", "fv_dia", "fv_mean", "pi")
 
@@ -30,7 +31,7 @@ def scored_rows(trend: Trend, readings: Readings, calibrations: Readings, withdr
     for made_s, _ in calibrations:
         # A window closes a little after its end, so the one that ends just before may be calibrated too.
         repeats = (trend["t"] > made_s - WINDOW_S) & (trend["t"] <= made_s + CALIBRATED_S)
-        for key in LEVEL:
+        for key in CALIBRATED:
             trend[key][repeats] = np.nan
     traced = np.flatnonzero(np.isfinite(trend["icp"]))
     alone = [
@@ -43,7 +44,7 @@ def scored_rows(trend: Trend, readings: Readings, calibrations: Readings, withdr
         if any(
             0 <= t - s <= ENTERED_AGAIN_S and abs(mmhg - known) <= _SAME_MMHG for s, known in calibrations
         ):
-            values |= dict.fromkeys(LEVEL, np.nan)
+            values |= dict.fromkeys(CALIBRATED, np.nan)
         rows.screen[row] = screen
         for key, value in (values | {"t": t, "icp": mmhg}).items():
             rows[key][row] = value

@@ -20,13 +20,19 @@ CURE = "Check that --channel icp=NAME takes a pressure in mmHg."
 _PULSELESS_SHARE = 1 / 8
 _PULSELESS_MMHG = (0.1, 0.25)
 _CLEAR_PULSE_MMHG = 0.3
+# A tap changes the pulse by this factor within two windows, which a patient and a smoothed trace do not.
+_TAP_FACTOR = 4
 # A living pressure wanders by more than this. An open drain reads the height of its chamber.
-_STEADY_MMHG = 1.0
+_STEADY_MMHG = 2.0
+_HELD_SHARE = 0.95
+_SAME_S, _SAME_MMHG = 300, 0.5
 _SIGNALS: dict[Role, str] = {"icp": "invasive ICP", "abp": "arterial pressure", "fv_left": "velocity"}
-_NO_PULSE = (
-    "The invasive ICP has no pulse anywhere, and is taken to be a trend of means. If it is from an open "
-    "drain, it is no reference: leave it out with --channel icp="
+NO_PULSE = (
+    "The invasive ICP has no pulse, and is taken to be a trend of means. If it is from an open drain, it is "
+    "no reference: leave it out with --channel icp="
 )
+_DRAIN = "it has no pulse, as when a drain is open"
+_HELD = "it only repeats charted values. To score those, give --channel icp= --channel icp_reading=NAME"
 
 
 def believed(
@@ -37,7 +43,10 @@ def believed(
     *,
     has_drain: bool = False,
 ) -> Floats:
-    """Each window's mean ICP, or NaN where it is false. `notes` is told why."""
+    """Each window's mean ICP, or NaN where it is false. `notes` is told why.
+
+    With `has_drain`, no pulse always means an open drain.
+    """
     icp, amplitude = icp.copy(), amplitude.copy()
 
     def drop(false: Mask, why: str) -> None:
@@ -50,32 +59,40 @@ def believed(
     unplugged = (icp == 0) & ~(amplitude > 0)
     drop((icp < low) | (icp > high) | unplugged, f"it is a flat zero or outside {low} to {high} mmHg")
     if rates_hz.get("icp", 0) >= SLOW_BELOW_HZ and np.isfinite(amplitude).any():
+        known = np.flatnonzero(np.isfinite(amplitude))
         # The median keeps a flush or a cough from counting as a pulse.
-        strongest = ndimage.median_filter(np.nan_to_num(amplitude), 5).max()
-        pulseless = _below(amplitude, np.clip(strongest * _PULSELESS_SHARE, *_PULSELESS_MMHG))
-        is_steady = np.ptp(np.nanquantile(icp, (0.02, 0.98))) < _STEADY_MMHG
-        if strongest >= _CLEAR_PULSE_MMHG or has_drain or is_steady:
-            drop(pulseless, "it has no pulse, as when a drain is open")
-        elif pulseless.all():
-            notes.append(_NO_PULSE)
+        pulse = np.interp(np.arange(len(icp)), known, ndimage.median_filter(amplitude[known], 3))
+        flat = pulse < np.clip(pulse.max() * _PULSELESS_SHARE, *_PULSELESS_MMHG)
+        nearby = ndimage.maximum_filter1d(pulse, 5)
+        has_tap = (flat & (nearby >= np.maximum(_TAP_FACTOR * pulse, _CLEAR_PULSE_MMHG))).any()
+        if has_tap or has_drain or (flat.all() and np.ptp(np.nanquantile(icp, (0.02, 0.98))) < _STEADY_MMHG):
+            # The tap was turned in the window on either side.
+            drop(ndimage.binary_dilation(flat | (amplitude < _PULSELESS_MMHG[0])), _DRAIN)
+        elif flat.all() and (np.abs(np.diff(icp[known])) < 1e-6).sum() > _HELD_SHARE * len(known):
+            drop(flat, _HELD)
+        elif flat.mean() > 0.5:
+            notes.append(NO_PULSE)
     return icp
 
 
-def credible(readings: Readings, notes: list[str]) -> Readings:
+def credible(filed: Readings, entered: Readings, notes: list[str]) -> Readings:
+    """The readings of a file and of the `reference` command. One that is in both counts once."""
     low, high = CREDIBLE_MMHG
-    kept = [(t, mmhg) for t, mmhg in readings if low <= mmhg <= high]
-    if count := len(readings) - len(kept):
+    kept = [(t, mmhg) for t, mmhg in filed if low <= mmhg <= high]
+    if count := len(filed) - len(kept):
         notes.append(
-            f"{LEFT_OUT} in {count} of {len(readings)} readings, which are outside {low} to {high} mmHg."
+            f"{LEFT_OUT} in {count} of {len(filed)} readings, which are outside {low} to {high} mmHg."
         )
-    return kept
-
-
-def _below(amplitude: Floats, least: float) -> Mask:
-    """Includes the windows in which the tap was turned, and neighbours that had no beats to judge by."""
-    known = np.flatnonzero(np.isfinite(amplitude))
-    flat = np.interp(np.arange(len(amplitude)), known, amplitude[known] < least) > 0
-    return np.asarray(np.convolve(flat, np.ones(3))[1:-1] > 0)
+    new = [
+        (t, mmhg)
+        for t, mmhg in kept
+        if not any(abs(t - s) <= _SAME_S and abs(mmhg - typed) <= _SAME_MMHG for s, typed in entered)
+    ]
+    if count := len(kept) - len(new):
+        notes.append(
+            f"{LEFT_OUT} in {count} of {len(filed)} readings, which staff had entered on the unit too."
+        )
+    return [*new, *entered]
 
 
 def require_channels(name: str, present: Collection[Role], *needed: Role) -> None:

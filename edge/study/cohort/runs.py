@@ -71,12 +71,14 @@ def run_recording(
     trend = builder.build(replay.carried)
     if not len(trend):
         raise InputError(f"{name} is shorter than one window of {WINDOW_S} s. Give a longer recording.")
-    notes, has_drain = recording.notes, "open_drain" in conditions
+    standing = [(t, command) for t, command in replay.commands if command.id not in withdrawn]
+    notes, entered = recording.notes, [(t, c.icp_mmhg) for t, c in standing if isinstance(c, Reference)]
+    readings = credible(recording.references, entered, notes)
+    # Readings beside a trace that has no pulse point to a drain too.
+    has_drain = "open_drain" in conditions or bool(readings)
     trend["icp"][:] = believed(trend["icp"], trend["icp_amp"], recording.rates_hz, notes, has_drain=has_drain)
     for key in ("icp_amp", "prx", "rap"):
         trend[key][np.isnan(trend["icp"])] = np.nan
-    standing = [(t, command) for t, command in replay.commands if command.id not in withdrawn]
-    readings = [*recording.references, *((t, c.icp_mmhg) for t, c in standing if isinstance(c, Reference))]
     setup = replay.setup
     model = decode_model(setup.model) if setup.model else None
     run = Run(
@@ -84,7 +86,7 @@ def run_recording(
         recorded=trend,
         cut=(from_s, to_s),
         left_out=left_out,
-        readings=credible(readings, notes),
+        readings=readings,
         calibrations=[(t, c.icp_mmhg) for t, c in standing if isinstance(c, Calibrate)],
         channels={role: printable(channel) for role, channel in recording.names.items()},
         notes=[printable(note) for note in notes],

@@ -115,6 +115,12 @@ class Trend:
         exams = [(t, exam) for t, exam in self.exams if not rows[self.row_at(t)]]
         return replace(copy, exams=exams)
 
+    def uncalibrated(self) -> "Trend":
+        """For comparing two phases, since a calibration between them would pass for a change of `nicp`."""
+        offset, unknown = np.nan_to_num(self["nicp_offset"]), np.full(len(self), np.nan)
+        level = {"nicp": self["nicp"] - offset, "ncpp": self["ncpp"] + offset, "nicp_offset": unknown}
+        return replace(self, columns=self.columns | level)
+
     def row_at(self, t: float) -> int:
         """The window that holds that time, or the nearest."""
         return min(int(np.searchsorted(self["t"], t)), len(self) - 1)

@@ -32,8 +32,8 @@ _EXAM_NOTE = (
     "estimate, so read the range."
 )
 _READINGS_NOTE = (
-    "The estimate is the mean of the minute around the reading, or that of an examination near it. There is "
-    f"none for {CALIBRATED_S // 60} minutes after a calibration, nor for the reading that was used for it."
+    "The estimate is the mean of the minute around the reading, or that of an examination near it. Estimates "
+    f"from the {CALIBRATED_S // 60} minutes after a calibration are not used, since they only repeat it."
 )
 
 

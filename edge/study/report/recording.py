@@ -11,7 +11,7 @@ from edge.conditions import CONDITIONS
 from edge.files.elapsed import clock
 from edge.files.recorded.cut import UNSYNCED
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.reference import LEFT_OUT
+from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import Trend, stretches
 from edge.study.cohort.waves import BASELINE_S, RISE_S, Wave, windows
@@ -94,10 +94,16 @@ def _cautions(run: Run) -> Iterator[str]:
         yield f"This covers only {stretch}. Alerts and waves that reach into it count, and are shown whole."
     uncut = " This count is of the uncut recording." * bool(stretch)
     yield from (note + uncut for note in run.notes if note.startswith(LEFT_OUT))
+    yield from (note for note in run.notes if note == NO_PULSE)
     if unwatched := (run.trend.pause == "spot_checks").sum():
         yield f"Nothing was watched for {clock(unwatched * WINDOW_S)}, as the unit was in spot checks."
     elif not run.trend.has("nicp"):
         yield "No window gave an estimate. The flags under Signal quality say why."
+    elif (lacking := ((run.trend.quality != "unusable") & np.isnan(run.trend["nicp"])).sum()) >= windows(60):
+        yield (
+            f"A usable signal gave no estimate for {clock(lacking * WINDOW_S)}, as it does when flow is "
+            "critical. The figures below leave that time out, and ICP may have been far higher in it."
+        )
     if run.blind:
         yield "The unit was blinded. While it was, staff saw no estimate, and no alert about the patient."
     if run.child:

@@ -12,9 +12,10 @@ from msgspec import structs
 
 from edge.files.plain_text import spreadsheet_cell
 from edge.study.cohort.assembly import Cohort
+from edge.study.cohort.pairs import CALIBRATED
 from edge.study.cohort.run import Run
 from edge.study.cohort.subjects import snake_case
-from edge.study.cohort.trend import ALERT_COLUMNS, LEVEL, NUMBERS, Trend
+from edge.study.cohort.trend import ALERT_COLUMNS, NUMBERS, Trend
 from edge.study.table import short_names
 
 # By name, the unit and the meaning of each column that every table has, in their order.
@@ -60,7 +61,7 @@ def _rows(run: Run) -> Iterator[dict[str, Any]]:
     is_reading = scored["is_reading"] == 1
     traced = np.searchsorted(windows["t"], scored["t"][~is_reading])
     # The scored rows lack the estimates that only repeat a calibration.
-    for key in LEVEL:
+    for key in CALIBRATED:
         windows[key][traced] = scored[key][~is_reading]
     is_scored = np.isin(np.arange(len(windows)), traced[paired[~is_reading]])
     in_wave = np.where(np.isfinite(windows["icp"]) & (not run.is_table), 0.0, np.nan)

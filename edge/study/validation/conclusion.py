@@ -88,7 +88,7 @@ def _waves(detector: Detector) -> str:
         return "The plateau-wave detector was not scored, since that needs a continuous invasive ICP."
     false = f"{counted(detector.false_alerts, 'false wave alert')} in {detector.quiet_hours:,.1f} hours"
     if not detector.waves:
-        return f"The invasive ICP showed no plateau wave, so none could be found. The detector gave {false}."
+        return f"The invasive ICP showed no plateau wave while it was usable. The detector gave {false}."
     found = f"The detector found {detector.found} of {counted(detector.waves, 'plateau wave')}"
     if (delay_s := detector.delay_s.median) is not None:
         found += (

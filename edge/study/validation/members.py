@@ -1,6 +1,7 @@
 """The recordings that a paper's table rests on, each with its patient and what was found in it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Generic, Literal, TypeVar
 
 from msgspec import Struct
@@ -39,7 +40,8 @@ def gather(
     """Also gives each member's run, and its patient as a number. A run that `find` refuses is left out."""
     files, cases, skipped = [], [], list(cohort.skipped)
     numbers: dict[str, int] = {}
-    for run, patient in zip(cohort.runs, cohort.patients, strict=True):
+    for given, patient in zip(cohort.runs, cohort.patients, strict=True):
+        run = replace(given, recorded=given.recorded.uncalibrated())
         try:
             if run.is_table or not run.trend.has("icp"):
                 raise InputError(f"{run.name} has no usable, continuous invasive ICP. {CURE}")

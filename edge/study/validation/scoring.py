@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.files.model_file import method_of
 from edge.study.cohort.parallel import Skipped, listed
-from edge.study.cohort.reference import LEFT_OUT
+from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import Mask, mean_of
 from edge.study.results import Comparison, FileResult, Group, Method, ModelUsed, Probability, Roc, Validation
@@ -23,8 +23,9 @@ from hal.readings import Floats
 THRESHOLDS_MMHG = (20, 35, 40)
 # With fewer patients, the intervals hold the truth less often than they claim.
 _ENOUGH_PATIENTS = 6
-# A column is no grouping with more values than the first, or with more than the second and too few patients.
-_MOST_GROUPS, _FEW_GROUPS = 30, 5
+# A column of --subjects may always have this many groups, and never more than the most.
+_FEW_GROUPS, _MOST_GROUPS = 5, 30
+# In between, it needs this many patients to a group, on average.
 _PATIENTS_PER_GROUP = 1.5
 NOT_GIVEN = "(not given)"
 _MOST_NOTES = 5
@@ -42,8 +43,9 @@ def validate_runs(
     keys = [key for key in ESTIMATES if key != "nicp_bb" or any(run.trend.has(key) for run in runs)]
     model = next((run.model for run in runs if run.model), None)
     waves = [
-        SeenWave(run.whole, wave, patient)
+        SeenWave(trend, wave, patient)
         for run, patient in zip(runs, patients.tolist(), strict=True)
+        for trend in [run.whole.uncalibrated()]
         for wave in run.waves
     ]
     most = min(max(_FEW_GROUPS, len(set(names)) / _PATIENTS_PER_GROUP), _MOST_GROUPS)
@@ -201,10 +203,12 @@ def _warnings(runs: Sequence[Run], patients: int) -> list[str]:
             f"{counted(windows, 'window')} of continuous ICP and {single:,} of its single measurements are "
             "pooled, and each counts the same, so a trace outweighs them. Validate the two kinds apart too."
         )
-    dropped = [f"{run.name}: {note}" for run in runs for note in run.notes if note.startswith(LEFT_OUT)]
+    dropped = [
+        f"{run.name}: {note}" for run in runs for note in run.notes if note.startswith((LEFT_OUT, NO_PULSE))
+    ]
     warnings += dropped[:_MOST_NOTES]
     if more := len(dropped[_MOST_NOTES:]):
-        warnings.append(f"{LEFT_OUT} in {counted(more, 'more case')}: --format json has each file's notes.")
+        warnings.append(f"There are {more:,} more such notes: --format json has each file's.")
     return warnings
 
 

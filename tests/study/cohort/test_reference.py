@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from edge.errors import InputError
-from edge.study.cohort.reference import believed
+from edge.study.cohort.reference import believed, credible
 from edge.study.cohort.runs import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from edge.study.training import cohort
@@ -60,3 +60,26 @@ def test_but_not_where_staff_said_that_there_is_an_open_drain():
 def test_the_small_pulse_of_a_real_patient_at_low_pressure_is_a_pulse(recordings):
     run = run_recording(Source(recordings / "icmplus/TBI_example.hdf5"), id, options=RunOptions())
     assert np.nanmedian(run.trend["icp_amp"]) < 0.4 and not any("drain" in note for note in run.notes)
+
+
+def test_a_smoothed_trace_whose_small_pulse_comes_and_goes_slowly_is_kept():
+    icp = np.linspace(8, 50, 90)
+    assert np.isfinite(believed(icp, icp / 100 - 0.05, {"icp": 100}, [])).all()
+
+
+@pytest.mark.parametrize(
+    ("icp", "why"),
+    [
+        (10 + 0.8 * np.sin(np.arange(180) / 9), "drain is open"),
+        (np.repeat([19.0, 61, 20], 60), "icp_reading"),
+    ],
+)
+def test_a_drifting_chamber_and_a_charted_value_carried_forward_are_no_trace(icp, why):
+    told = []
+    assert np.isnan(believed(icp, np.full(180, 0.02), {"icp": 100}, told)).all() and why in told[0]
+
+
+def test_a_reading_that_was_both_entered_and_charted_counts_once():
+    told = []
+    kept = credible([(60, 20.2), (90, 31), (900, 20), (950, 400)], [(100, 20)], told)
+    assert sorted(kept) == [(90, 31), (100, 20), (900, 20)] and len(told) == 2

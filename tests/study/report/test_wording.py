@@ -11,6 +11,7 @@ from edge.protocol.commands import Command
 from edge.steps import SetClock
 from edge.study.cohort.runs import RunOptions, run_recording
 from edge.study.cohort.sources import Source
+from edge.study.report.recording import recording_page
 from edge.study.report.wording import ALERT_NAMES, command_text, ending
 from tests.recorded_stays import NOON, Run
 from tests.study.made_up import alert, run
@@ -83,3 +84,8 @@ def test_an_alert_that_a_calibration_may_have_ended_says_so():
     ends = alert(20, kind="icp_high"), alert(80, "cleared", kind="icp_high", text="It has eased.")
     texts = [ending(replace(run(nicp=[20] * 9), calibrations=[(t, 10)]), *ends) for t in (10, 50)]
     assert texts[0] == "It has eased." and "may be no recovery" in texts[1]
+
+
+def test_the_top_of_a_report_warns_of_usable_time_with_no_estimate():
+    pages = [recording_page(run(nicp=[20] * 6 + [last] * 6)) for last in (20, float("nan"))]
+    assert ["gave no estimate for 0:01:00" in page for page in pages] == [False, True]
