@@ -1,5 +1,6 @@
 """Lets a command through only if it is well formed, fresh and new."""
 
+import hashlib
 import secrets
 from datetime import UTC, datetime
 
@@ -9,7 +10,10 @@ from edge.mqtt.connection import Received
 from edge.protocol.commands import MAX_AGE_S, MAX_BYTES, Command
 from edge.protocol.reports import Refusal
 
-MAX_RECENT = 200
+MAX_RECENT = 200  # obeyed in MAX_AGE_S, after which the broker's commands are refused
+# More than the broker and the page can give in the two minutes for which a copy may be fresh.
+MAX_REMEMBERED = 600
+REMEMBERED_S = 24 * 3600
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _decoder = msgspec.json.Decoder(Command)
 _FOR_STAFF: dict[Refusal, str] = {
@@ -35,7 +39,7 @@ class _Identified(msgspec.Struct):
 
 
 def let_through(received: Received, now: datetime, recent: dict[str, datetime]) -> Command:
-    """`recent` holds the time of each command let through, by its id, until it would be stale anyway."""
+    """`recent` is kept by `remember`. A command with no topic is from the unit's own page or button."""
     payload = received.payload
     if len(payload) > MAX_BYTES:
         raise Rejected(None, "oversized", f"A command may have {MAX_BYTES} bytes at most.")
@@ -47,21 +51,35 @@ def let_through(received: Received, now: datetime, recent: dict[str, datetime]) 
         command: Command = _decoder.decode(payload.removeprefix(b"\xef\xbb\xbf"))
     except _UNREADABLE as error:
         raise Rejected(_id(payload), "malformed", f"Not a command: {str(error)[:200]}.") from None
-
-    def is_stale(time: datetime) -> bool:
-        return abs((now - time).total_seconds()) > MAX_AGE_S
-
-    if is_stale(command.time):
+    # An earlier release saved long ids whole.
+    if any(_is_within(REMEMBERED_S, now, recent.get(key)) for key in (_key(command.id), command.id)):
+        raise Rejected(command.id, "repeated", "This id has been obeyed: a new command needs a new id.")
+    if not _is_within(MAX_AGE_S, now, command.time):
         detail = f"The command's time is over {MAX_AGE_S} s from this unit's, which this response gives."
         raise Rejected(command.id, "stale", detail)
-    for command_id in [command_id for command_id, time in recent.items() if is_stale(time)]:
-        del recent[command_id]
-    if command.id in recent:
-        raise Rejected(command.id, "repeated", "This id has been answered: a new command needs a new id.")
-    if len(recent) >= MAX_RECENT:
+    # The times are rounded down to a second.
+    last = list(recent.values())[-MAX_RECENT:]
+    if received.topic and len(last) == MAX_RECENT and _is_within(MAX_AGE_S + 1, now, last[0]):
         raise Rejected(command.id, "refused", f"Over {MAX_RECENT} commands in {MAX_AGE_S} s: send it later.")
-    recent[command.id] = command.time
     return command
+
+
+def remember(command: Command, now: datetime, recent: dict[str, datetime]) -> None:
+    """Notes when a command was obeyed, oldest first. One that was refused did nothing, and may come again."""
+    for place, (key, time) in enumerate(reversed(list(recent.items())), 1):
+        if place >= MAX_REMEMBERED or not _is_within(REMEMBERED_S, now, time):
+            del recent[key]
+    recent[_key(command.id)] = now.replace(microsecond=0)
+
+
+def _key(command_id: str) -> str:
+    """Short, since every save of the state holds them all."""
+    encoded = command_id.encode()
+    return command_id if len(encoded) <= 16 else hashlib.sha256(encoded).hexdigest()[:16]
+
+
+def _is_within(seconds: float, now: datetime, time: datetime | None) -> bool:
+    return time is not None and abs((now - time).total_seconds()) <= seconds
 
 
 def own_command(kind: str, by: str, **keys: object) -> Received:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from msgspec import UNSET, json, structs
 
 from edge.device.blinding import blind_answer, blind_event, blind_status
-from edge.device.command_gate import Rejected, let_through
+from edge.device.command_gate import Rejected, let_through, remember
 from edge.device.resume import LastRun
 from edge.errors import InputError
 from edge.files.recorded.format import Header
@@ -118,6 +118,7 @@ class PipelineRun:
                 text = _ASKED_AGAIN if isinstance(command, Resume) and self.set_aside else text
         except InputError as error:
             return structs.replace(response, id=command.id, error="refused", text=str(error))
+        remember(command, now, self.recent)
         response = structs.replace(
             response, id=command.id, ok=True, text=text, command=command, t=step.t, stay=self._stay or stay
         )

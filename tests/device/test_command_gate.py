@@ -1,5 +1,7 @@
 import contextlib
 import json
+import random
+import zlib
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -8,7 +10,15 @@ from hypothesis import strategies as st
 
 from edge.config.broker import MqttConfig
 from edge.device import resume
-from edge.device.command_gate import MAX_AGE_S, MAX_RECENT, Rejected, let_through
+from edge.device.command_gate import (
+    MAX_AGE_S,
+    MAX_RECENT,
+    MAX_REMEMBERED,
+    REMEMBERED_S,
+    Rejected,
+    let_through,
+    remember,
+)
 from edge.files.recorded.reader import open_unit_recording
 from edge.mqtt.connection import Received
 from edge.protocol.commands import MAX_BYTES
@@ -32,7 +42,9 @@ NOW = datetime(2030, 1, 1, tzinfo=UTC)
 def received(age_s=0, retained=False, **fields):
     time = (NOW - timedelta(seconds=age_s)).isoformat()
     return Received(
-        "", json.dumps({"type": "new_patient", "id": "a", "time": time} | fields).encode(), retained
+        "nicp/bed/command",
+        json.dumps({"type": "new_patient", "id": "a", "time": time} | fields).encode(),
+        retained,
     )
 
 
@@ -66,25 +78,47 @@ def test_a_bad_command_is_rejected_by_name(message, error):
     assert refusal(message) == error
 
 
-def test_a_command_is_never_admitted_twice_and_is_forgotten_once_stale():
-    recent, early = {}, received(age_s=-50)
-    assert let_through(early, NOW, recent).id == "a"
-    assert refusal(early, NOW + timedelta(seconds=109), recent) == "repeated"
-    assert refusal(early, NOW + timedelta(seconds=111), recent) == "stale"
-    let_through(received(age_s=-111, id="b"), NOW + timedelta(seconds=111), recent)
-    assert list(recent) == ["b"]
+def obey(recent, at_s, **fields):
+    now = NOW + timedelta(seconds=at_s)
+    remember(let_through(received(age_s=-at_s, **fields), now, recent), now, recent)
 
 
-def test_a_flood_is_refused():
-    assert refusal(received(), recent={str(n): NOW for n in range(MAX_RECENT)}) == "refused"
+@pytest.mark.parametrize("name", ["a", "é" * 64])
+@pytest.mark.parametrize("later_s", [0, 62, REMEMBERED_S])
+def test_an_obeyed_id_is_repeated_for_a_day_whatever_its_time(name, later_s):
+    obey(recent := {}, 0, id=name)
+    obey(recent, later_s, id="b")
+    for age_s in (0, -later_s):
+        assert refusal(received(age_s, id=name), NOW + timedelta(seconds=later_s), recent) == "repeated"
+    assert refusal(received(id=name), recent={name: NOW}) == "repeated"
+    obey(recent, later_s + REMEMBERED_S + 1, id=name)
+    assert len(recent) == 1
+
+
+def test_a_flood_is_refused_for_a_minute_however_it_is_dated():
+    recent = {}
+    for n in range(MAX_RECENT):
+        obey(recent, 0, id=str(n), time=(NOW - timedelta(seconds=MAX_AGE_S)).isoformat())
+    assert refusal(received(), NOW + timedelta(seconds=MAX_AGE_S), recent) == "refused"
+    obey(recent, MAX_AGE_S + 2)
+
+
+def test_the_ids_of_a_long_flood_take_little_room_and_the_newest_are_kept():
+    recent, draw = {}, random.Random(0)
+    names = [draw.randbytes(32).hex() for _ in range(2 * MAX_REMEMBERED)]
+    for n, name in enumerate(names):
+        obey(recent, n / 3, id=name)
+    assert len(recent) == MAX_REMEMBERED
+    assert refusal(received(id=names[-MAX_REMEMBERED]), recent=recent) == "repeated"
+    assert len(zlib.compress(resume.encode_state("bed", b"{}", recent))) < 9000
 
 
 @given(st.integers(0, 90), st.binary(max_size=6))
 def test_a_garbled_command_is_admitted_or_rejected_and_nothing_else(at, garbage):
-    payload, recent = received(type="cuff", mean_mmhg=90).payload, {}
+    payload = received(type="cuff", mean_mmhg=90).payload
     with contextlib.suppress(Rejected):
-        let_through(Received("", payload[:at] + garbage + payload[at + 1 :], False), NOW, recent)
-    assert all(abs(time - NOW) <= timedelta(seconds=MAX_AGE_S) for time in recent.values())
+        admitted = let_through(Received("", payload[:at] + garbage + payload[at + 1 :], False), NOW, {})
+        assert abs(admitted.time - NOW) <= timedelta(seconds=MAX_AGE_S)
 
 
 @contextlib.contextmanager
