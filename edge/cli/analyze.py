@@ -16,11 +16,9 @@ from msgspec import structs
 from edge.cli import event_output, options
 from edge.cli.progress import with_progress
 from edge.errors import InputError
-from edge.files.examination_columns import is_heading
 from edge.files.model_file import load_model
 from edge.files.plain_text import printable
 from edge.files.recorded.reader import UnitRecording
-from edge.files.text.typed_table import read_table
 from edge.messages import Event
 from edge.signals.inputs import CUFF_RANGE_MMHG
 from edge.signals.timebase import WINDOW_S
@@ -78,14 +76,9 @@ def analyze(
     with_file = options.pair_files([file], [*(with_files or []), *filter(None, [second])]).get(file)
     cut, patient = options.parse_cut(start, stop), options.parse_patient(child, conditions)
     marks = not keep_artefacts
-    try:
-        recording = options.open_and_describe(
-            file, channel, rate, probe_mhz, config, artefact_marks=marks, with_file=with_file, stay=stay
-        )
-    except InputError as error:
-        if read_table(file, partial(is_heading, asked={}), 1):
-            raise InputError(f"{error} If it is a table of examinations, give it to nicp validate.") from None
-        raise
+    recording = options.open_and_describe(
+        file, channel, rate, probe_mhz, config, artefact_marks=marks, with_file=with_file, stay=stay
+    )
     replay = Replay(
         recording, trained, partial(options.read_settings, config, head_height), cut, cuff, patient=patient
     )

@@ -13,8 +13,7 @@ import typer
 
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
-from edge.files.names import FILE_ROLES
-from edge.files.recording import Recording
+from edge.files.recording import FILE_ROLES, Recording
 from edge.protocol.commands import Patient
 from edge.settings import Analysis, Settings
 from hal.readings import OCCASIONAL_ROLES, Role
@@ -185,7 +184,18 @@ def open_and_describe(
     from edge.files.formats import open_as
 
     asked = replace(parse_asked(channels, rate_hz, probe_mhz, config), artefact_marks=artefact_marks)
-    recording = open_as(path, asked, with_file, stay)
+    try:
+        recording = open_as(path, asked, with_file, stay)
+    except InputError as error:
+        from edge.files.examination_columns import is_heading
+        from edge.files.text.typed_table import read_table
+
+        if not read_table(path, partial(is_heading, asked={}), 1):
+            raise
+        raise InputError(
+            f"{path} looks like a table of examinations, and this command takes only recordings: "
+            f"give it to nicp validate, report or table. If it is a recording after all: {error}"
+        ) from None
 
     def pace(role: Role) -> str:
         return f"{recording.rates_hz[role]:.5g} Hz" if role in recording.rates_hz else "readings"

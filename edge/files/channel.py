@@ -9,6 +9,7 @@ from edge.errors import InputError
 from edge.files import units
 from edge.files.names import MAX_NAME
 from edge.files.plain_text import printable
+from edge.files.recording import ICP_READING
 from hal.readings import Floats, Role
 
 # Monitors write -99999 and the like for a missing sample.
@@ -65,10 +66,13 @@ def calibrated(role: Role, channel: Channel, notes: list[str]) -> Choice:
     unit, target, label = channel.any_unit, units.unit_of(role), channel.label
     factor = units.factor(role, unit)
     if not unit and not channel.scale and re.search(r"opening|^(lp\W?)?op$", label, re.IGNORECASE):
-        raise InputError(
+        doubt = (
             f'"{label}" has no unit, and an opening pressure may be in cmH2O or mmHg. '
             f"Put the unit in its heading, or add --channel '{role}={label} [cmH2O]'."
         )
+        if role == ICP_READING:
+            raise InputError(doubt)
+        notes.append(f"{doubt} It is taken to be in {target}.")
     problem = "" if channel.stated_unit else channel.doubt
     if not problem and factor is None and units.is_unit(unit):
         problem = f"is in {unit}, which cannot be turned into {target}"

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field, replace
 from edge.errors import InputError
 from edge.files import names, units
 from edge.files.channel import Channel, Choice, calibrated
-from edge.files.names import FILE_ROLES, ICP_READING, SIDES, squashed, usual_role
+from edge.files.names import SIDES, squashed, usual_role
 from edge.files.plain_text import printable
 from edge.files.rates import MAX_FILE_RATE_HZ, MIN_FILE_RATE_HZ
+from edge.files.recording import FILE_ROLES, ICP_READING
 from hal.readings import Role
 from hal.sound import PROBES_MHZ
 
 _MAX_LISTED = 24
+# A fault in one of these, unless it was asked for, is no reason to refuse the file.
+_OPTIONAL = {"etco2": "End-tidal CO2", ICP_READING: "A channel of ICP readings"}
 _NUMBER = r"(?:\d{1,9}(?:[.,]\d*)?|\.\d+)(?:e-?\d)?"
 _SCALED = re.compile(rf"(.+?) *\* *([-+]?{_NUMBER}) *(?:([-+]) *({_NUMBER}))?")
 
@@ -74,9 +77,9 @@ def choose_channels(channels: Sequence[Channel], asked: Asked, notes: list[str])
         try:
             choices[role] = calibrated(role, chosen[role], notes)
         except InputError as error:
-            if role != "etco2" or role in asked.names:
+            if role not in _OPTIONAL or role in asked.names:
                 raise
-            notes.append(f"End-tidal CO2 is left out. {error}")
+            notes.append(f"{_OPTIONAL[role]} is left out. {error}")
         if role in asked.names and names.EXTREME.search(label := chosen[role].label):
             notes.append(f'By its name "{label}" holds maxima or minima. They are taken as {role}, as asked.')
     return choices
@@ -133,7 +136,7 @@ def _recognise(
                 f"{role} could be any of {_listed(fitting)}. Choose with --channel {role}=NAME{sides} "
                 "(or give the number)."
             )
-            if role != "etco2":
+            if role not in _OPTIONAL:
                 raise InputError(question)
             notes.append(question)
     return {role: fitting[0] for role, fitting in found.items() if len(fitting) == 1}

@@ -8,8 +8,9 @@ from edge.errors import InputError
 from edge.files import units
 from edge.files.channel import Channel
 from edge.files.channels import find_channel
-from edge.files.names import ICP_READING, MAX_NAME, SIDES, squashed, usual_role
+from edge.files.names import MAX_NAME, SIDES, squashed, usual_role
 from edge.files.plain_text import printable
+from edge.files.recording import ICP_READING
 from hal.readings import Role
 
 # What a column holds, such as ("fv_left", "sys") or ("patient", ""). A velocity with no side is "fv".

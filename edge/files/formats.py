@@ -12,14 +12,14 @@ from edge.files.edf import is_edf, open_edf
 from edge.files.icm import open_icm
 from edge.files.labchart_mat import is_matlab, open_labchart_mat
 from edge.files.levels import noting_odd_levels
-from edge.files.names import ICP_READING, SIDES
+from edge.files.names import SIDES
 from edge.files.pairing import paired
 from edge.files.plain_text import printable
 from edge.files.rates import within_limits
 from edge.files.reading_list import ReadingList, add_list, read_list
 from edge.files.readings import with_readings_apart
 from edge.files.recorded.reader import is_unit_recording, open_unit_recording
-from edge.files.recording import Recording
+from edge.files.recording import ICP_READING, Recording
 from edge.files.sound import columns_of, open_sound
 from edge.files.text.delimited import open_delimited
 from edge.files.text.labchart import is_labchart, open_labchart
@@ -93,7 +93,8 @@ def open_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str |
 def _list_in(path: Path, asked: Asked) -> ReadingList | None:
     name = next(filter(None, map(asked.names.get, _ICP)), "")
     # A bare number counts the first file's columns.
-    return read_list(path, "" if name[:1].isdigit() else name.removeprefix(_WITH))
+    with _naming(path):
+        return read_list(path, "" if name[:1].isdigit() else name.removeprefix(_WITH))
 
 
 def _beside_list(asked: Asked, listed: ReadingList) -> Asked:

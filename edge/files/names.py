@@ -3,15 +3,12 @@
 import re
 import unicodedata
 from functools import lru_cache
-from typing import cast
 
 from edge.files import units
-from hal.readings import ROLES, Role
+from edge.files.recording import ICP_READING
+from hal.readings import Role
 
 MAX_NAME = 60
-# A role in files alone: its values become a recording's references, and never reach the pipeline.
-ICP_READING = cast(Role, "icp_reading")
-FILE_ROLES = (*ROLES, ICP_READING)
 
 # Names are compared in lower case, without their unit, accents, spaces or punctuation.
 _DEVICE = "finap|finapres|finometer|portapres|nexfin|cnap|nova"

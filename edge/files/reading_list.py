@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,20 +15,23 @@ from edge.files import units
 from edge.files.channel import Channel, calibrated
 from edge.files.channels import find_channel
 from edge.files.elapsed import clock as elapsed
-from edge.files.names import ICP_READING, usual_role
+from edge.files.examination_columns import key_of
+from edge.files.names import usual_role
+from edge.files.plain_text import printable
 from edge.files.readings import TREND_STEP_S, add_readings
-from edge.files.recording import Recording, last_time_s
+from edge.files.recording import ICP_READING, Recording, last_time_s
 from edge.files.text import cells, clock
 from edge.files.text.clock import DAY_S
 from edge.files.text.columns import is_time_name
-from edge.files.text.typed_table import named_rows, read_table
+from edge.files.text.typed_table import Table, named_rows, read_table
 from hal.readings import Floats
 
 MAX_ROWS = 2000
 
 _LEAST_TREND_ROWS = 10
 _MARGIN_S = 30  # a reading this long before or after the recording still belongs to it
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_UNIT = re.compile(r"(?<![a-z])(?:[cm]m|kpa|hpa|mbar|torr)[^\n\])]{0,12}", re.IGNORECASE)
+_UNIT_COLUMN = re.compile(r"(icp.?)?(units?|einheit|unit[éà]|unidad)", re.IGNORECASE)
 _STAMP = re.compile(r"(.*?)[ T_,]*(\d+:\d\d.*|$)")
 _ZONE = re.compile(r"(z|utc|gmt|[-+]\d\d:?\d\d)$", re.IGNORECASE)
 _DATE_FORMS = {
@@ -38,14 +41,15 @@ _DATE_FORMS = {
 }
 _CURE = (
     "For times from the recording's start, head the column `elapsed [s]`, `elapsed [min]` or, for h:mm, "
-    "`elapsed`. If the recording has a clock, times of day may be headed `clock`, "
-    "or be written as 2026-03-04 22:00."
+    "`elapsed`. If the recording has a clock, write times of day as 22:00 under `clock`, "
+    "or as 2026-03-04 22:00."
 )
 
 
 class _Row(NamedTuple):
     number: int
     # As written. Where the time is a number, there is no clock.
+    time: str
     date: str
     clock: str
     # The clock's seconds, or that number.
@@ -53,13 +57,13 @@ class _Row(NamedTuple):
     icp: float
 
 
-@dataclass(frozen=True)
-class ReadingList:
+class ReadingList(NamedTuple):
     time: Channel
     icp: Channel
     # Whether that column is the one that was asked for by name.
     named: bool
     rows: list[_Row]
+    notes: list[str]
 
 
 def read_list(path: Path, name: str) -> ReadingList | None:
@@ -68,7 +72,7 @@ def read_list(path: Path, name: str) -> ReadingList | None:
     def icp_among(columns: list[Channel]) -> tuple[Channel | None, bool]:
         if name and (found := find_channel(columns, "icp", name)):
             return found, True
-        usual = [c for c in columns if usual_role(c.name, means=True) in ("icp", ICP_READING)]
+        usual = [c for c in columns if usual_role(_UNIT.sub("", c.name), means=True) in ("icp", ICP_READING)]
         return usual[0] if len(usual) == 1 else None, False
 
     def is_heading(row: list[str]) -> bool:
@@ -88,12 +92,33 @@ def read_list(path: Path, name: str) -> ReadingList | None:
         date = _parts(row[day.number - 1] if day else text * bool(written))[0] or date
         # With a day before it, 10:15 is hours and minutes.
         seconds = clock.seconds(np.array([f"0 days {written}".encode("ascii", "replace")]))[0]
-        value = cells.number(row[icp.number - 1]) if len(row) == len(table.columns) else np.nan
-        rows.append(_Row(number, date, written, seconds if written else cells.number(text), value))
+        value = cells.number(_UNIT.sub("", row[icp.number - 1])) if len(row) == len(table.columns) else np.nan
+        rows.append(_Row(number, text, date, written, seconds if written else cells.number(text), value))
     if _is_trend(rows, time):
         return None
+    _refuse_mixtures(table, icp)
     filled = [row for row in rows if table.rows[row.number][icp.number - 1]]
-    return ReadingList(time, icp, named, filled)
+    notes = [f"{note} Every row counts, even if a drain was open." for note in table.unused([time, day, icp])]
+    return ReadingList(time, icp, named, filled, notes)
+
+
+def _refuse_mixtures(table: Table, icp: Channel) -> None:
+    """A list is of one patient, and in the unit of its heading."""
+    heading = [] if icp.any_unit or icp.scale else [icp.name]
+    for column in table.columns:
+        texts = sorted({row[column.number - 1].casefold() for row in table.rows.values()} - {""})
+        if len(texts) > 1 and key_of(column.name) in (("patient", ""), ("id", "")):
+            raise InputError(
+                f'its column "{column.label}" names {len(texts)} patients, and a list goes with one '
+                "recording. Make a list for each, or remove the column if they are one patient."
+            )
+        has_units = column.number == icp.number or _UNIT_COLUMN.fullmatch(column.name)
+        for unit in _UNIT.findall("\n".join(heading + texts)) if has_units else ():
+            if units.factor("icp", unit) != (units.factor("icp", icp.any_unit) or 1):
+                raise InputError(
+                    f'it has an ICP in "{printable(unit)}", and its heading does not clearly say so. Give '
+                    "all in one unit, and head the column `ICP [mmHg]` or `ICP [cmH2O]`."
+                )
 
 
 def _is_trend(rows: list[_Row], time: Channel) -> bool:
@@ -102,7 +127,7 @@ def _is_trend(rows: list[_Row], time: Channel) -> bool:
         return False
     step = float(np.median(np.abs(np.diff([row.stamp for row in rows]))))
     if rows[0].clock.count(":") == 1 and not rows[0].date and not re.search("h:m", time.name):
-        # 0:01, 0:02 and so on count minutes and seconds. 10:01, 10:02 is a chart.
+        # These were read as h:mm. In a trend they are m:ss, which start at zero or run past 24:00.
         from_zero = rows[0].stamp <= 60 or max(row.stamp for row in rows) > DAY_S
         return step <= 1 or (step <= 60 and from_zero)
     # A spreadsheet counts its dates in days.
@@ -115,16 +140,14 @@ def _is_trend(rows: list[_Row], time: Channel) -> bool:
 def add_list(recording: Recording, listed: ReadingList) -> None:
     """Its times are taken in the one way that puts them within the recording."""
     written = sum(bool(row.clock) for row in listed.rows) > len(listed.rows) / 2
-    choice = calibrated("icp", listed.icp, recording.notes)
+    choice = calibrated(ICP_READING, listed.icp, recording.notes)
+    recording.notes.extend(listed.notes)
     values = choice.convert(np.array([row.icp for row in listed.rows]))
     timed = np.array([np.isfinite(row.stamp) and bool(row.clock) == written for row in listed.rows], bool)
     if not (timed & np.isfinite(values)).any():
         raise InputError(f"no row has both a time and an ICP that can be read. {_CURE}")
     rows, end_s = [row for row, ok in zip(listed.rows, timed, strict=True) if ok], last_time_s(recording)
-
-    def inside(t: Floats) -> np.ndarray:
-        return (t >= -_MARGIN_S) & (t <= end_s + _MARGIN_S)
-
+    inside = partial(_inside, end_s=end_s)
     found = (_as_clocks if written else _as_numbers)(rows, listed.time, recording, end_s)
     ways = sorted((way for way in found if inside(way[1]).any()), key=lambda way: -inside(way[1]).sum())
     if not ways:
@@ -150,25 +173,28 @@ def add_list(recording: Recording, listed: ReadingList) -> None:
     add_readings(recording, f"with:{listed.icp.label}", readings)
 
 
+def _inside(t: Floats, end_s: float) -> np.ndarray:
+    return (t >= -_MARGIN_S) & (t <= end_s + _MARGIN_S)
+
+
 # Each thing that the times could mean, with the seconds from the recording's start that it gives.
 _Ways = Iterator[tuple[str, Floats]]
 
 
-def _as_numbers(rows: list[_Row], time: Channel, recording: Recording, _: float) -> _Ways:
-    stamps, unit_s = np.array([row.stamp for row in rows]), _unit_s(time)
-    for size_s in [unit_s] if unit_s else [1.0, 60.0]:
-        unit = {1: "seconds", 60: "minutes", 3600: "hours"}.get(int(size_s), time.any_unit or time.label)
-        yield f"{unit} from the recording's start", stamps * size_s
-        if not _is_elapsed(time):
-            yield f"{unit} on the recording's own column of times", stamps * size_s - recording.first_stamp_s
-    if recording.start:
-        yield "Unix times", stamps - recording.start.timestamp()
-    start = None if unit_s or _is_elapsed(time) else _start(recording, rows)
-    if start and (recording.start or recording.written_start):
-        t = stamps * DAY_S - (start.replace(tzinfo=None) - _SPREADSHEET_EPOCH).total_seconds()
-        yield f"a spreadsheet's dates {start:%Z}".strip(), _past_summer_time(t.round(), start, recording)
-    if start and ((stamps % 100 < 60) & (stamps < 2400)).all():
-        yield "times of day as hhmm", (clock.unpacked(100 * stamps) - _time_of_day_s(start)) % DAY_S
+def _as_numbers(rows: list[_Row], time: Channel, recording: Recording, end_s: float) -> _Ways:
+    """With no unit they are seconds, unless they would also fit as times of day or as minutes."""
+    stamps, unit_s, start = np.array([row.stamp for row in rows]), _unit_s(time), _start(recording, rows)
+    origin_s = 0.0 if _is_elapsed(time) else recording.first_stamp_s
+    if not unit_s:
+        hhmm = clock.unpacked(100 * stamps)
+        fits = _inside((hhmm - (_time_of_day_s(start) if start else hhmm[0])) % DAY_S, end_s)
+        fits &= (stamps >= 100) & (stamps % 100 < 60) & (stamps < 2400) & bool(start or len(rows) > 1)
+        if fits.mean() > 0.5 or any(re.match(r"0\d", row.time) for row in rows):
+            raise InputError(f"its times could be times of day that lack a colon, such as 0905. {_CURE}")
+        if stamps.any() and _inside(60 * stamps[stamps != 0] - origin_s, end_s).mean() >= 0.5:
+            raise InputError(f"its times could be seconds from the start, or minutes from it. {_CURE}")
+    where = "on the recording's own column of times" if origin_s else "from the recording's start"
+    yield f"{time.any_unit or time.label if unit_s else 'seconds'} {where}", stamps * (unit_s or 1) - origin_s
 
 
 def _as_clocks(rows: list[_Row], time: Channel, recording: Recording, end_s: float) -> _Ways:

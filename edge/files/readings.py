@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.errors import InputError
 from edge.files.elapsed import clock
-from edge.files.names import ICP_READING
-from edge.files.recording import Recording
+from edge.files.recording import ICP_READING, Recording
 from hal.readings import Block, Floats, Reading
 
 MAX_READINGS = 10_000
@@ -27,13 +25,9 @@ def with_readings_apart(recording: Recording) -> Recording:
         for block in batch:
             if isinstance(block, Block) and block.role in columns:
                 columns[block.role].add(block)
-        if "icp" in columns and columns["icp"].is_trace:
+        if "icp" in columns and (columns["icp"].is_trace or len(columns["icp"].held) > MAX_READINGS):
             del columns["icp"]
-        if any(len(column.held) > MAX_READINGS for column in columns.values()):
-            raise InputError(
-                f"it has over {MAX_READINGS:,} ICP readings. If they are a trace, give --channel icp=NAME."
-            )
-        if not columns:
+        if all(len(column.held) > MAX_READINGS for column in columns.values()):
             break
     recording.notes[:] = notes
     if "icp" in columns and not columns["icp"].is_sparse:
@@ -54,7 +48,13 @@ def with_readings_apart(recording: Recording) -> Recording:
         batches=batches,
     )
     for role, column in columns.items():
-        add_readings(apart, recording.names[role], column.readings)
+        if len(column.held) <= MAX_READINGS:
+            add_readings(apart, recording.names[role], column.readings)
+        else:
+            apart.notes.append(
+                f'"{recording.names[role]}" is left out, as it has over {MAX_READINGS:,} ICP readings. '
+                "If they are a trace, give --channel icp=NAME."
+            )
     return apart
 
 
@@ -80,14 +80,15 @@ class _Column:
 
     @property
     def is_sparse(self) -> bool:
-        return bool(self.held) and (self._has_gaps or self._since_s > self.held[0][0])
+        return bool(self.readings) and (self._has_gaps or self._since_s > self.held[0][0])
 
     @property
     def readings(self) -> list[tuple[float, float]]:
-        """A format with no mark for a missing sample may have zeros between the readings."""
-        return [(t, value) for t, end, value in self.held if value or end - t <= TREND_STEP_S]
+        return [(t, value) for t, end, value in self.held if not _is_padding(t, end, value)]
 
     def add(self, block: Block) -> None:
+        if len(self.held) > MAX_READINGS:
+            return
         known = np.isfinite(block.values)
         self._has_gaps |= not known.all()
         t: Floats = block.t[known]
@@ -103,6 +104,14 @@ class _Column:
         if follows and value == self.held[-1][2]:
             self.held[-1][1] = last_s
         else:
+            follows = follows and not _is_padding(*self.held[-1])
             self.held.append([first_s, last_s, value])
             self._since_s, self._changes = (self._since_s, self._changes + 1) if follows else (first_s, 0)
-        self.is_trace |= last_s - self._since_s > _LONGEST_READING_S or self._changes > _MOST_CHANGES
+        self._has_gaps |= _is_padding(*self.held[-1])
+        lasts = value != 0 and last_s - self._since_s > _LONGEST_READING_S
+        self.is_trace |= lasts or self._changes > _MOST_CHANGES
+
+
+def _is_padding(first_s: float, last_s: float, value: float) -> bool:
+    """A format with no mark for a missing sample may have zeros between the readings."""
+    return value == 0 and last_s - first_s > TREND_STEP_S

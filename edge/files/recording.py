@@ -3,13 +3,17 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import cast
 
 import numpy as np
 
-from hal.readings import OCCASIONAL_ROLES, Block, Floats, Reading, Role
+from hal.readings import OCCASIONAL_ROLES, ROLES, Block, Floats, Reading, Role
 
 # An export of a simulated patient holds this word: as a column's name, or in its header.
 SIMULATED = "simulated_by_nicp"
+# A role in files alone: its values become a recording's references, and never reach the pipeline.
+ICP_READING = cast(Role, "icp_reading")
+FILE_ROLES = (*ROLES, ICP_READING)
 
 
 @dataclass(frozen=True, kw_only=True)

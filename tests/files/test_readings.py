@@ -67,6 +67,59 @@ def test_readings_may_stand_beside_a_trace_and_be_padded_with_zeros(tmp_path):
     assert not open_recording(path, {"icp": ""}).references
 
 
+@pytest.mark.parametrize("column", [{0: 11}, {120: 29, 900: 31, 1799: 8}])
+def test_readings_with_zeros_between_are_no_trace(tmp_path, column):
+    recording, channels = read(means(tmp_path, {"icp": column}, empty="0"))
+    assert (recording.references, "icp" in channels) == ([*column.items()], False)
+
+
+@pytest.mark.parametrize("column", [{}, dict.fromkeys(range(900, 1800), 12)])
+def test_a_trace_that_is_or_begins_at_zero_stays_a_trace(tmp_path, column):
+    recording, channels = read(means(tmp_path, {"icp": column}, empty="0"))
+    assert (recording.references, len(channels["icp"][1])) == ([], 1800)
+
+
+def test_a_value_that_is_carried_forward_can_be_taken_as_readings(tmp_path):
+    path = means(tmp_path, {"icp": {t: 10 + t // 600 for t in range(1800)}})
+    recording = open_recording(path, {"icp": "", "icp_reading": "icp"})
+    assert recording.references == [(0, 10), (600, 11), (1200, 12)]
+
+
+@pytest.mark.parametrize(
+    ("spare", "note"),
+    [
+        (["Opening pressure"], "has no unit"),
+        (["Opening pressure [V]"], "is in V"),
+        (["Opening pressure [cmH2O]", "icp_reading"], "could be any of"),
+        (["icp_reading"], "over 1,000 ICP readings"),
+    ],
+)
+def test_a_spare_column_of_readings_never_stops_a_recording_from_opening(tmp_path, monkeypatch, spare, note):
+    monkeypatch.setattr("edge.files.readings.MAX_READINGS", 1000)
+    values = {t: 12 + t % 2 for t in range(1800)}
+    recording, channels = read(means(tmp_path, dict.fromkeys(["icp", *spare], values)))
+    assert (recording.references, len(channels["icp"][1])) == ([], 1800)
+    assert note in " ".join(recording.notes)
+
+
+def test_a_trace_that_is_called_an_opening_pressure_opens_with_a_note(tmp_path):
+    recording = open_recording(means(tmp_path, {"OP": dict.fromkeys(range(1800), 12)}), {"icp": "OP"})
+    assert "icp" in recording.rates_hz
+    assert "taken to be in mmHg" in " ".join(recording.notes)
+
+
+def test_seconds_follow_the_recordings_own_times_unless_they_are_elapsed(tmp_path):
+    first = means(tmp_path, stamp=lambda t: str(t + 100))
+    assert with_list(first, "time,icp\n300,12\n900,9\n").references == [(200, 12), (800, 9)]
+    assert with_list(first, "elapsed [s],icp\n300,12\n").references == [(300, 12)]
+
+
+def test_a_lists_other_columns_are_named(tmp_path):
+    recording = with_list(means(tmp_path), "time,icp [cmH2O],Drain\n0:05,20 cm H2O,open\n")
+    assert recording.references == [(300, pytest.approx(14.71, abs=0.01))]
+    assert "Columns that are not used: Drain." in " ".join(recording.notes)
+
+
 def test_a_second_recording_brings_its_readings_onto_the_time_of_the_first(tmp_path):
     second = means(tmp_path, {"icp": {200: 14, 1750: 9}}, stamp=lambda t: str(t + 100), name="second.csv")
     recording = open_recording(means(tmp_path), with_file=second)
@@ -86,7 +139,9 @@ def test_a_second_recording_brings_its_readings_onto_the_time_of_the_first(tmp_p
         "time,icp\n11:55 PM,12\n12:11 AM,9\n",
         "time,icp\n2026-03-05 00:11,9\n2026-03-04T23:55,12\n",
         "date,time,icp\n04/03/2026,23:55,12\n05/03/2026,00:11,9\n",
-        "time,icp\n46085.996528,12\n46086.007639,9\n",
+        "time,icp,drain\n23:55,12 mmHg,clamped\n00:11,9mmHg,clamped\n",
+        "patient,time,icp,unit\nA,23:55,12,ICU\na,00:11,9,mmHg\n",
+        "time icp\n300 12\n1260 9\n",
         "time,icp\n3/4/26 23:55,12\n3/5/26 0:11,9\n",
     ],
 )
@@ -122,6 +177,15 @@ def test_rows_that_are_left_out_are_named(tmp_path):
         (None, "time,icp\n23:55,12\n", "times of day, and the recording has no clock"),
         (None, "time,icp\n2026-03-04 23:55,12\n", "lasts 0:29:59 and has no clock"),
         (None, "time,icp\n5,high\n", "no row has both"),
+        (None, "time,icp\n0905,19\n", "lack a colon"),
+        (None, "time,icp\n955,19\n1005,61\n1015,20\n", "lack a colon"),
+        ("%H:%M:%S", "time,icp\n2355,19\n", "lack a colon"),
+        ("%Y-%m-%d %H:%M:%S", "time,icp\n46085.996528,12\n", "no reading lies .* 2026-03-04 22:00"),
+        (None, "Patient ID,time,icp\nA,0:05,12\nB,0:06,9\n", 'list.csv: .*"Patient ID" names 2 patients'),
+        (None, "time,icp,Unit\n0:05,12,cmH2O\n", 'ICP in "cmh2o"'),
+        (None, "time,icp [cmH2O],drain\n0:05,12,shut\n0:09,9 mmHg,shut\n", 'ICP in "mmhg"'),
+        (None, "time,ICP (cm)\n0:05,12\n", 'ICP in "cm"'),
+        (None, "time,Opening pressure\n0:05,12\n", "may be in cmH2O or mmHg"),
         ("%Y-%m-%d %H:%M:%S", "time,icp\n2026-03-05 23:55,12\n", "begins at 2026-03-04 23:50:00"),
         ("%H:%M:%S", "time,icp\n23:55,12\n08:00,9\n23:55,30\n", "could be times of day"),
     ],

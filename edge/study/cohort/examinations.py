@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -14,12 +14,13 @@ from msgspec import structs
 
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
-from edge.files.channel import Choice, calibrated
+from edge.files.channel import Channel, Choice, calibrated
 from edge.files.channels import Asked
 from edge.files.examination_columns import PARTS, Key, choose_columns, is_heading, key_of
 from edge.files.formats import open_as
 from edge.files.names import SIDES
 from edge.files.plain_text import printable
+from edge.files.recording import ICP_READING
 from edge.files.simulated import is_signed
 from edge.files.text import cells
 from edge.files.text.columns import is_time_name
@@ -40,10 +41,12 @@ from edge.study.cohort.typed_examination import judge, typed
 MAX_ROWS = 5000
 
 _JUDGED_ROWS = 200
-_SERIES_ROWS = 30  # of one patient in turn
+_SERIES_ROWS = 30  # a recording of beats has more rows than this, all of one patient
 _ADULT_YEARS = 18
 _YES, _NO = r"y|yes|true|1([.,]0*)?|x|j|ja|oui|s[ií]|wahr|vrai", r"n|no|false|0([.,]0*)?|nein|non|falsch|faux"
-_TOTALS = r"(mean|average|median|sd|sem|total|sum|min|max|range|iqr)\W*(sd|iqr)?\W*"
+_TOTALS = r"(mean|average|median|total|range|iqr)\W*(sd|sem|iqr)?\W*"
+# These may be a patient's name or initials, as well as a statistic or a missing value.
+_ALSO_NAMES = {"sd", "sem", "sum", "min", "max", "na", "nan"}
 _OF_SIDES = ("fv_sys", "fv_dia", "fv_mean", "pi", "ri", "nicp_pi", "nicp_fvd", "nicp_edouard")
 
 
@@ -82,30 +85,31 @@ def _runs(path: Path, table: Table, options: RunOptions) -> list[tuple[str, Run]
     notes = ["--from and --to do not apply to a table of examinations."] * bool(options.cut)
     columns = choose_columns(table.columns, options.asked.names)
     choices = {
-        key: calibrated("icp" if key[0] == "icp" else "abp" if key[0] == "abp" else "fv_left", column, notes)
-        for key, column in columns.items()
+        key: calibrated(ICP_READING if key[0] == "icp" else "abp" if key[0] == "abp" else "fv_left", c, notes)
+        for key, c in columns.items()
         if key[1] or key[0] == "icp"
     }
     naming = columns.get(("patient", "")) or columns.get(("id", ""))
-    notes += ["The table has no column `patient`, so each row is taken as another patient."] * (not naming)
-    if unused := [
-        c.label for c in table.columns if c.name and c.number not in {c.number for c in columns.values()}
-    ]:
-        notes.append(f"Columns that are not used: {', '.join(unused[:30])}.")
+    notes.append(
+        f'The column "{naming.label}" is copied into nicp table and reports, so use codes and not names.'
+        if naming
+        else "The table has no column `patient`, so each row is taken as another patient."
+    )
+    times = [c for c in table.columns if is_time_name(c.name) and ("side", "") in columns]
+    notes += table.unused([*columns.values(), *times])
     settings = options.adjust(Settings()) if options.adjust else Settings()
     judged: defaultdict[str, list[tuple[Summary, list[AlertKind]]]] = defaultdict(list)
     told: defaultdict[str, list[Patient]] = defaultdict(list)
     remarks: defaultdict[str, list[int]] = defaultdict(list)
-    for number, row in table.rows.items():
-        name = printable(row[naming.number - 1] if naming else f"{path.stem} row {number}")
+    for name, numbers, row in _examinations(table, columns, _patients(table, naming, path.stem), times):
         try:
-            if len(row) > len(table.columns):
+            if any(len(table.rows[number]) > len(table.columns) for number in numbers):
                 raise InputError("there are more cells than headings")
-            if cells.is_missing(name) or any(re.fullmatch(_TOTALS, x, re.IGNORECASE) for x in (name, row[0])):
+            if not name:
                 raise InputError("no patient is named")
-            patient, measured, icp = _read_row({k: row[c.number - 1] for k, c in columns.items()}, choices)
+            patient, measured, icp = _read_row(row, choices)
         except InputError as error:
-            remarks[f"Left out, as {error}"].append(number)
+            remarks[f"Left out, as {error}"] += numbers
             continue
         judged[name].append(_judge_row(patient, measured, icp, settings))
         told[name].append(patient)
@@ -116,8 +120,10 @@ def _runs(path: Path, table: Table, options: RunOptions) -> list[tuple[str, Run]
             ),
             ("Kept, but check the unusual velocities or pressure", any(map(doubt_about, measured))),
             ("Judged as a child", patient.child),
+            ("Kept, but check that the name is a patient's", name.lower() in _ALSO_NAMES),
+            ("Joined as the two sides of an examination, with its first blood pressure", len(numbers) > 1),
         ):
-            remarks[remark] += [number] * bool(holds)
+            remarks[remark] += numbers * bool(holds)
     said = [f"{remark}: {named_rows(numbers)}." for remark, numbers in remarks.items() if numbers]
     if not judged:
         raise InputError(" ".join(["no row of it can be used. Check its values and units.", *said]))
@@ -142,6 +148,39 @@ def _runs(path: Path, table: Table, options: RunOptions) -> list[tuple[str, Run]
     ]
 
 
+def _patients(table: Table, naming: Channel | None, stem: str) -> Iterator[str]:
+    """Each row's, or "" where it has none or sums up other rows."""
+    names = [row[naming.number - 1] if naming else f"{stem} row {n}" for n, row in table.rows.items()]
+    labels = [{name.lower(), row[0].lower()} for name, row in zip(names, table.rows.values(), strict=True)]
+    both, is_total = {"min", "max"} <= set().union(*labels), False
+    for name, own in zip(names, labels, strict=True):
+        # Max or SD is a statistic only below another, or in a table that has both Min and Max.
+        statistics = _ALSO_NAMES if is_total else {"min", "max"} if both else set()
+        is_total = any(label in statistics or re.fullmatch(_TOTALS, label) for label in own)
+        is_missing = cells.is_missing(name) and name.lower() not in _ALSO_NAMES
+        yield "" if is_total or is_missing else printable(name)
+
+
+def _examinations(
+    table: Table, columns: Mapping[Key, Channel], names: Iterable[str], times: list[Channel]
+) -> list[tuple[str, list[int], dict[Key, str]]]:
+    """Each one's patient, rows and cells. A left and a right row are one if they share the ICP and times."""
+    found: list[tuple[str, list[int], dict[Key, str]]] = []
+    unpaired: defaultdict[object, list[int]] = defaultdict(list)
+    for name, (number, row) in zip(names, table.rows.items(), strict=True):
+        own = {k: text for k, c in columns.items() if not cells.is_missing(text := row[c.number - 1])}
+        on_right = bool(re.fullmatch(f"({SIDES['fv_right']})( ?mca)?", own.get(("side", ""), "").lower()))
+        own = {("fv_right" if on_right and k[0] == "fv" else k[0], k[1]): text for k, text in own.items()}
+        shared = name, cells.number(own.get(("icp", ""), "")), *(row[c.number - 1] for c in times)
+        if others := unpaired[shared, not on_right]:
+            _, numbers, first = found[place := others.pop()]
+            found[place] = name, [*numbers, number], own | first
+        else:
+            unpaired[shared, on_right] += [len(found)] * (("fv", "sys") in columns)
+            found.append((name, [number], own))
+    return found
+
+
 def _read_row(
     row: Mapping[Key, str], choices: Mapping[Key, Choice]
 ) -> tuple[Patient, list[Cuff | Velocities], float]:
@@ -150,14 +189,13 @@ def _read_row(
     def number(key: Key, text: str | None = None) -> float | None:
         if cells.is_missing(text := row.get(key, "") if text is None else text):
             return None
-        if np.isnan(value := choices[key].convert(np.array([cells.number(text)]))[0]):
-            raise InputError(f'"{choices[key].channel.label}" holds no number')
+        choice = choices.get(key) or choices["fv", key[1]]
+        if np.isnan(value := choice.convert(np.array([cells.number(text)]))[0]):
+            raise InputError(f'"{choice.channel.label}" holds no number')
         return float(value)
 
     def is_set(flag: str) -> bool:
-        if not re.fullmatch(
-            f"{_YES}|{_NO}", text := row.get((flag, ""), "").lower()
-        ) and not cells.is_missing(text):
+        if not re.fullmatch(f"{_YES}|{_NO}", text := row.get((flag, ""), "no").lower()):
             raise InputError(f'"{flag}" is neither yes nor no')
         return bool(re.fullmatch(_YES, text))
 
@@ -166,9 +204,8 @@ def _read_row(
     if not CREDIBLE_MMHG[0] <= icp <= CREDIBLE_MMHG[1]:
         raise InputError(f"the ICP is outside {CREDIBLE_MMHG[0]} to {CREDIBLE_MMHG[1]} mmHg")
     measured: list[Cuff | Velocities] = []
-    on_right = re.fullmatch(f"({SIDES['fv_right']})( ?mca)?", row.get(("side", ""), "").lower())
-    for signal, side in (("abp", ""), ("fv", "right" if on_right else "left"), *((s, s[3:]) for s in SIDES)):
-        if "/" in (both := row.get((signal, "mean"), "")) and not cells.is_missing(both):
+    for signal, side in (("abp", ""), ("fv", "left"), ("fv_left", "left"), ("fv_right", "right")):
+        if "/" in (both := row.get((signal, "mean"), "")):
             values = [number((signal, "mean"), text) for text in both.split("/", 2)]
         else:
             values = [number((signal, part)) for part in PARTS]

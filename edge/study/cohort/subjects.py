@@ -7,16 +7,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain, islice, repeat
 from pathlib import Path, PurePosixPath
 
 from edge.errors import InputError
 from edge.files.export.deidentify import pseudonym
 from edge.files.plain_text import printable
 from edge.files.recorded.cut import Cut, parse_moment
-from edge.files.text.cells import FILLED, is_missing, split, trimmed
-from edge.files.text.lines import TextFile, whole_cells
-from edge.files.workbook import Workbook, is_workbook
+from edge.files.text.cells import is_missing
+from edge.files.text.typed_table import read_rows
 from edge.study.cohort.sources import Source
 
 MAX_ROWS = 20_000
@@ -62,44 +60,37 @@ def _is_heading(row: list[str]) -> bool:
     return bool({"recording", "patient"} & {*map(_role, row)})
 
 
-def _cells(path: Path) -> list[tuple[int, list[str]]]:
-    """The numbered rows, from the heading on. They may hold no number, so the heading shows the separator."""
-    if not path.is_file() or not path.stat().st_size:
-        raise InputError("there is no such file, or it is empty. Check its name.")
-    with path.open("rb") as raw:
-        file = Workbook(path, _is_heading) if is_workbook(path, raw.read(4)) else TextFile(path)
-    file.typed = True
-    lines = enumerate(chain.from_iterable(whole_cells(text.split("\n")[:-1]) for text in file.texts()), 1)
-    filled = [*islice(((number, line) for number, line in lines if FILLED.search(line)), MAX_ROWS + 1)]
-    if len(filled) > MAX_ROWS:
-        raise InputError(f"it has over {MAX_ROWS:,} rows, which is the limit. Keep those of this study.")
-    for place, (_, line) in enumerate(filled[:-1]):
-        if fits := [separator for separator in "\t;,|" if _is_heading(split(line, separator))]:
-            separator = max(fits, key=line.count)
-            return [(number, trimmed(split(text, separator))) for number, text in filled[place:]]
-    raise InputError("it has no rows under a heading such as file,patient,site,exclude. Add that heading.")
-
-
 def _rows(path: Path) -> list[Subject]:
-    (_, top), *rows = _cells(path)
+    _, top, rows = read_rows(path, _is_heading, MAX_ROWS)
+    if not rows:
+        raise InputError(
+            "it has no rows under a heading such as file,patient,site,exclude. Add that heading."
+        )
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"it has over {MAX_ROWS:,} rows, which is the limit. Keep those of this study.")
     headings = [*map(printable, top)]
     roles = [*map(_role, headings)]
     keys = [role if role == "patient" else snake_case(h) for h, role in zip(headings, roles, strict=True)]
     if twice := next((key for key in keys if key and keys.count(key) > 1), None):
         raise InputError(f"it has two columns for {twice}. Rename or remove one.")
     subjects = []
-    for number, row in rows:
+    # Groups that differ only by case or spaces are one, spelt as it first appears.
+    spelt: dict[tuple[str, str], str] = {}
+    for number, row in rows.items():
         if len(row) > len(headings):
             raise InputError(f"row {number} has more cells than the heading. Name its column, or quote it.")
         cells: dict[str, dict[str, str]] = defaultdict(dict)
-        for heading, role, cell in zip(headings, roles, chain(row, repeat("")), strict=False):
+        for heading, role, cell in zip(headings, roles, row, strict=True):
             cells[role][heading] = printable(cell)
         periods = re.split("[;,|]", ";".join(cells["exclude"].values()))
         subject = Subject(
             row=number,
             names=tuple(filter(None, cells["recording"].values())),
             patient="".join(cells["patient"].values()),
-            groups=cells["group"],
+            groups={
+                heading: spelt.setdefault((heading, "".join(value.casefold().split())), value)
+                for heading, value in cells["group"].items()
+            },
             left_out=tuple(_period(text, number) for text in periods if not is_missing(text)),
         )
         subjects.append(subject)
@@ -111,17 +102,18 @@ def _period(text: str, row: int) -> Cut:
     text, cuts = text.strip(), []
     for between in _BETWEEN.finditer(text[:_MAX_PERIOD_CHARS]):
         ends = [text[: between.start()].strip(), text[between.end() :].strip()]
-        with suppress(InputError):
+        # A bare number could be seconds or minutes.
+        if any(re.fullmatch(r"[\d.]+", end) and end != "0" for end in ends):
+            continue
+        # A date cannot be compared with a time from the start, as in 2026-03-04T22:00-23:00.
+        with suppress(InputError, TypeError):
             start, stop = (parse_moment("", end) if end else None for end in ends)
-            # 10-15m would start at 10 seconds, and 2026-03-04T22:00-23:00 would end after 23 hours.
-            is_mixed = len({end.replace(".", "").isdigit() for end in ends if end not in ("", "0")}) > 1
-            with suppress(TypeError):
-                if not is_mixed and (start is None or stop is None or start < stop):  # type: ignore[operator]
-                    cuts.append(Cut(start, stop))
+            if start is None or stop is None or start < stop:  # type: ignore[operator]
+                cuts.append(Cut(start, stop))
     if len(cuts) != 1:
         raise InputError(
             f"in row {row}, {text[:_MAX_PERIOD_CHARS]!r} is not a period. Give its start and then its end, "
-            "both in full, as in 10m-15m; 1:00:00-1:05:00; 2026-03-04T22:00 to 2026-03-04T22:30."
+            "each with a unit or colon, as in 10m-15m; 1:00:00-1:05:00; 2026-03-04T22:00 to 2026-03-04T22:30."
         )
     return cuts[0]
 

@@ -6,6 +6,7 @@ import pytest
 
 from edge.cli.analyze import analyze
 from edge.cli.examine import Format, examine
+from edge.cli.export import export
 from edge.errors import InputError
 from edge.files.channels import Asked
 from edge.study.cohort.examinations import MAX_ROWS, is_examination_table, runs_of_table
@@ -100,6 +101,36 @@ def test_waveforms_and_series_of_beats_are_no_tables(tmp_path):
     for text in (table(), "id,time,fv_sys,fv_dia,fv_mean,abp_mean,icp\n" + beats, b"\0\1\2" * 99, ""):
         assert not is_examination_table(save(tmp_path, text), Asked())
     assert not is_examination_table(tmp_path, Asked())
+
+
+def test_a_left_and_a_right_row_are_one_examination(tmp_path):
+    rows = "A,L,90,42,92,10\nA,R,85,15,88,31\nA,right,88,40,,10.0\nA,L,85,40,88,31\n"
+    long = "patient,side,PSV,EDV,MAP,ICP\n" + rows
+    wide = "patient,PSV L,EDV L,PSV R,EDV R,MAP,ICP\nA,90,42,88,40,92,10\nA,85,40,85,15,88,31\n"
+    joined, expected = runs(tmp_path, long)["A"], runs(tmp_path, wide)["A"]
+    for key in ("icp", "nicp", "pi", "flow_poor"):
+        assert joined.scored[key].tolist() == expected.scored[key].tolist()
+    assert joined.notes[-1].endswith("rows 2, 4, 3, 5.")
+    assert "copied into nicp table" in joined.notes[0]
+
+
+@pytest.mark.parametrize("second", ["B,9:00,R,9", "A,9:30,R,9", "A,9:00,L,9", "A,9:00,R,10"])
+def test_rows_of_another_patient_time_or_icp_or_of_one_side_stay_apart(tmp_path, second):
+    found = runs(tmp_path, f"patient,time,side,ICP,PSV,EDV\nA,9:00,L,9,90,40\n{second},90,40\n")
+    assert sum(len(run.scored) for run in found.values()) == 2
+
+
+@pytest.mark.parametrize(
+    ("names", "kept"),
+    [("Max SD NA JB", "Max SD NA JB"), ("A Max Mean SD B", "A Max B"), ("A n/a Min Max SD", "A")],
+)
+def test_a_name_is_told_from_a_statistic_by_the_rows_around_it(tmp_path, names, kept):
+    assert [*runs(tmp_path, HEADING + "".join(f"{n},90,40,,90,9\n" for n in names.split()))] == kept.split()
+
+
+def test_export_says_that_a_table_is_one(tmp_path):
+    with pytest.raises(InputError, match="looks like a table of examinations"):
+        export(save(tmp_path, HEADING + "A,90,40,55,90,9\nB,80,30,45,90,19\n"), tmp_path / "out.edf")
 
 
 def test_analyze_points_a_table_to_the_command_that_takes_it(tmp_path):

@@ -51,6 +51,11 @@ def test_a_recording_is_named_by_its_file_or_its_stay(tmp_path, name, place):
     assert read(tmp_path, f"recording\n{name}")[0][1] == [SOURCES[place]]
 
 
+def test_groups_that_differ_by_case_or_spaces_are_one(tmp_path):
+    found = read(tmp_path, "Subjects\npatient;site\nh;North 1\ns; north  1\nV;NORTH1\nx;North 2\n")
+    assert [row.groups["site"] for row, _ in found] == ["North 1"] * 3 + ["North 2"]
+
+
 def test_periods_take_the_forms_of_from_and_to(tmp_path):
     periods = "10m-15m; 1:00:00 \u2013 1:05:00, 0-90s;2h-;2026-03-04T22:00-2026-03-04 23:00"
     dates = [datetime(2026, 3, 4, hour).astimezone() for hour in (22, 23)]
@@ -69,7 +74,7 @@ def test_periods_take_the_forms_of_from_and_to(tmp_path):
         ("file,exclude\nann,1m-2m,3m-4m", "row 2 has more cells"),
         *(
             (f"file,exclude\nann,{period}", "in row 2, .* is not a period")
-            for period in ("yes", "10m", "15m-10m", "10-15m", "2026-03-04T22:00-23:00")
+            for period in ("yes", "10m", "15m-10m", "10-15m", "5-10", "0-10", "5-", "2026-03-04T22:00-23:00")
         ),
     ],
 )
