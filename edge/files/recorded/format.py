@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import BinaryIO
 
 import msgspec
@@ -22,6 +23,8 @@ _SYNC = b"\xa5frm"
 _FRAME = struct.Struct("<4sII")  # sync, length and CRC-32 of the deflated body
 _MAX_FRAME_BYTES = 1 << 26
 _SCAN_BYTES = 1 << 16
+_MAX_MENDED_BYTES = 1 << 21  # a header holds a model of up to 1 MB
+_CRC_POLYNOMIAL = 0x1DB710641  # CRC-32's, lowest power in the highest bit
 
 
 class _SavedStay(Struct, frozen=True):
@@ -140,6 +143,25 @@ def frames(file: BinaryIO) -> Iterator[bytes | None]:
             yield body
         if in_damage := body is None:
             _seek_sync(file, after_first_byte)
+
+
+def mended_frame(file: BinaryIO) -> bytes | None:
+    """The body of the frame that starts here, if the damage is to its head, or to one bit of its body."""
+    _, length, crc = _FRAME.unpack(file.read(_FRAME.size).ljust(_FRAME.size))
+    start, data = file.tell(), bytearray(file.read(_MAX_MENDED_BYTES))
+    # Run backwards, the CRC's error comes to 1 at the bit that caused it.
+    error = zlib.crc32(data[:length]) ^ crc
+    for bit in reversed(range(8 * length if error and length <= len(data) else 0)):
+        if (error := error << 1 ^ _CRC_POLYNOMIAL * (error >> 31)) == 1:
+            data[bit // 8] ^= 1 << bit % 8
+            break
+    # The body marks its own end, and has a checksum of its own.
+    with suppress(zlib.error):
+        body = (stream := zlib.decompressobj()).decompress(data, _MAX_FRAME_BYTES)
+        if stream.eof:
+            file.seek(start + len(data) - len(stream.unused_data))
+            return body
+    return None
 
 
 def _frame(content: Header | Chunk) -> bytes:

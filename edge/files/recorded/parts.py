@@ -12,7 +12,7 @@ from typing import BinaryIO, TypeVar, cast
 from msgspec import DecodeError, msgpack
 
 from edge.errors import InputError
-from edge.files.recorded.format import SIGNATURE, SUFFIX, VERSION, Chunk, Header, frames
+from edge.files.recorded.format import SIGNATURE, SUFFIX, VERSION, Chunk, Header, frames, mended_frame
 
 _ZIP = b"PK\x03\x04"
 _PRIVATE = "a unit's recordings are private to its user, so run this as that user, or on a copy"
@@ -64,15 +64,22 @@ class Part:
 
     def read_header(self, file: BinaryIO, notes: list[str]) -> Header | None:
         lead = file.read(len(SIGNATURE) + 1)
-        if lead[:-1] == SIGNATURE and lead[-1] > VERSION:
+        version = lead[-1] if lead[:-1] == SIGNATURE else 0
+        if not (sound := next(frames(file), None)):
+            file.seek(len(lead))
+        body = sound or mended_frame(file)
+        header = self.decode(body, Header) if body else None
+        # No checksum covers the version, so a later release must not take one that is a bit away from these.
+        could_be = () if not header else (2, 3) if header.stay else (1,)
+        if version > VERSION and all((version ^ known).bit_count() > 1 for known in could_be):
             raise InputError(f"{self.path} was written by a newer release: upgrade nicp to read it")
-        body = next(frames(file), None)
-        if body is None:
-            note(notes, f"{self.path.name} is cut off or damaged at its start.")
-            # A damaged length may have led far into the chunks.
+        name = f"{self.path.parent.name}/{self.path.name}"
+        if not header:
+            note(notes, f"{name} is cut off or damaged at its start, so some or all of it is left out.")
             file.seek(len(lead) + 1)
-            return None
-        return self.decode(body, Header)
+        elif not sound or not 0 < version <= VERSION:
+            note(notes, f"{name} has a damaged header, which was mended as it was read.")
+        return header
 
     def last_chunks(self, most_bytes: int) -> list[Chunk]:
         with self.opened([]) as file:

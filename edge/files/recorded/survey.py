@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import timedelta
 from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 from msgspec import json, structs
@@ -26,7 +26,7 @@ def find_legs(parts: list[Part], notes: list[str]) -> list[Leg]:
     refusal = None
     for folder, group in groupby(parts, lambda part: part.path.parent):
         try:
-            if ends := _ends(own := tuple(group)):
+            if ends := _ends(own := _attributable(list(group), notes)):
                 leg = Leg(ends[0], list(own), *ends[1:])
                 # Of two copies, the later holds more.
                 key = (leg.header.run, leg.header.stay)
@@ -39,6 +39,22 @@ def find_legs(parts: list[Part], notes: list[str]) -> list[Leg]:
     if refusal and not legs:
         raise refusal
     return list(legs.values())
+
+
+def _attributable(parts: list[Part], notes: list[str]) -> tuple[Part, ...]:
+    """With no header, only the folder that the unit made can tell whose a part is."""
+    runs, remarks = zip(*map(_run_of, parts), strict=True)
+    if not any(runs):
+        return ()
+    notes += chain(*remarks)
+    as_made = any(parts[0].path.parent.name.endswith(f"-{run}") for run in runs if run)
+    return tuple(part for part, run in zip(parts, runs, strict=True) if run or as_made)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _run_of(part: Part) -> tuple[str | None, list[str]]:
+    header = part.header(notes := list[str]())
+    return header.run if header else None, notes
 
 
 # A unit's page lists the stays again and again, and only the newest folder changes.

@@ -1,6 +1,7 @@
 """Recordings as the writer makes them, and as a bad card leaves them."""
 
 import contextlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from edge.errors import InputError
 from edge.files.recorded.format import SIGNATURE, VERSION, Header, encode_chunk, encode_header
 from edge.files.recorded.reader import open_unit_recording
+from edge.files.recorded.stays import list_stays
 from edge.files.recorded.writer import RecordingWriter
 from edge.steps import Advance, Feed, Setup
 from hal.readings import Block, Numerics, SensorFault
@@ -80,6 +82,37 @@ def test_a_cut_or_a_flipped_bit_costs_only_its_own_chunk(tmp_path_factory, data)
     recording = open_unit_recording(part)
     assert numbers(recording) == [number for number in range(4) if number != hit]
     assert "cut off or damaged" in recording.notes[0]
+
+
+def flipped(data, bit):
+    return data[: bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1 :]
+
+
+@pytest.mark.parametrize("release", ["6173169", "v2", "examined"])
+def test_a_flipped_bit_in_a_stored_header_costs_nothing_and_the_list_of_stays_tells_of_it(tmp_path, release):
+    original = min((Path(__file__).parents[2] / "storage" / "samples" / release).rglob("*.nicp"))
+    whole, data = open_unit_recording(original), original.read_bytes()
+    expected = (whole.info, whole.setup, list(whole.messages()))
+    end = 8 * data.index(b"\xa5frm", 9)
+    for bit in [*range(0, 56, 5), *range(58, 64), *range(64, 176, 3), *range(176, end, 211), end - 1]:
+        (part := tmp_path / f"{bit}.nicp").write_bytes(flipped(data, bit))
+        recording = open_unit_recording(part)
+        assert (recording.info, recording.setup, list(recording.messages())) == expected, bit
+        list_stays(part, notes := [])
+        assert "damaged header" in notes[0]
+
+
+def test_a_part_with_no_header_is_told_of_and_counts_only_in_the_folder_that_the_unit_made(tmp_path):
+    first, second, *_ = record(tmp_path, range(12), 100_000)
+    second.write_bytes(bytes(60) + second.read_bytes()[60:])
+    assert numbers(open_unit_recording(tmp_path)) == list(range(12))
+    list_stays(tmp_path, notes := [])
+    assert f"{second.name} is cut off or damaged at its start" in notes[0]
+    # Gathered by hand, it may be anyone's.
+    (mixed := tmp_path / "mixed").mkdir()
+    second.rename(mixed / second.name)
+    record(tmp_path, [0], run="b")[0].rename(mixed / first.name)
+    assert numbers(open_unit_recording(mixed)) == [0]
 
 
 def test_a_chunk_that_was_written_twice_counts_once(tmp_path):
