@@ -8,7 +8,7 @@ import typer
 from edge.config.unit import load_config
 from edge.config.wiring import DopplerAudio, Monitor, SpencerSt3, configured_scale, unit_of
 from edge.errors import InputError
-from edge.sensors.calibration import load_calibrations, save_calibrations
+from edge.sensors.calibration import load_calibrations, mark_calibrated, save_calibrations
 from edge.sensors.sampling import build_uncalibrated, require_libraries
 from edge.sensors.zeroing import measure, spanned, zeroed
 from edge.storage.state_dir import StateDir
@@ -58,6 +58,7 @@ def zero(
         else:
             saved[channel] = spanned(source, channel, level, span, saved.get(channel))
         save_calibrations(unit.state_dir, saved)
+        mark_calibrated(unit.state_dir, saved)
     finally:
         state.release()
     scale = saved[channel].scale or configured_scale(source, channel)

@@ -9,7 +9,12 @@ import numpy as np
 from edge.config import wiring
 from edge.config.unit import Config
 from edge.errors import InputError
-from edge.sensors.calibration import load_calibrations, save_calibrations, scale_and_offset
+from edge.sensors.calibration import (
+    mark_calibrated,
+    salvage_calibrations,
+    save_calibrations,
+    scale_and_offset,
+)
 from edge.sensors.zeroing import Level, zeroed
 from hal.readings import Block, Reading, Role
 
@@ -32,17 +37,22 @@ class _Line:
 
 class LiveZero:
     def __init__(self, config: Config) -> None:
-        self._state_dir, self._saved = config.state_dir, load_calibrations(config.state_dir)
+        self._state_dir, (self._saved, self._lost) = config.state_dir, salvage_calibrations(config)
+        self._failure: str | None = None
         self._saving = threading.Lock()
         self._lines = {
             role: _Line(source, *scale_and_offset(source, role, self._saved.get(role)))
             for source in config.source
             if isinstance(source, wiring.Adc | wiring.SerialLines | wiring.SerialFrames)
             for role in source.channels
-            if role in _NAMES
+            if role in _NAMES and role not in self._lost
         }
         self._heard = {r for s in config.source if isinstance(s, wiring.DopplerAudio) for r in s.channels}
         self.roles: list[Role] = list(self._lines)
+
+    @property
+    def problems(self) -> list[str]:
+        return [*filter(None, [*self._lost.values(), self._failure])]
 
     def corrected(self, readings: list[Reading]) -> list[Reading]:
         return [self._correct(reading) if isinstance(reading, Block) else reading for reading in readings]
@@ -57,6 +67,8 @@ class LiveZero:
 
     def zero(self, role: Role, now_s: float) -> str:
         """Says what was done, or raises InputError and changes nothing."""
+        if role in self._lost:
+            raise InputError(f"A zero is not enough, since {self._lost[role]}")
         if role in self._heard:
             raise InputError("This velocity comes from the Doppler's sound, which needs no calibration.")
         if not (line := self._lines.get(role)):
@@ -73,12 +85,18 @@ class LiveZero:
         level = Level(float(raw.mean()), float(high - low))
         self._saved = self._saved | {role: zeroed(line.source, role, level, self._saved.get(role))}
         read, line.shift = float(values.mean()) + line.shift, -float(values.mean())
-        threading.Thread(target=self._save, name="zero", daemon=True).start()
+        threading.Thread(target=self.save, name="zero", daemon=True).start()
         return f"The {_NAMES[role]} is zeroed: it read {read:+z.1f} mmHg. Open it to the patient again."
 
-    def _save(self) -> None:
+    def save(self) -> None:
+        """Waits for the disk. It also mends a file that was damaged since the start."""
         try:
             with self._saving:
-                save_calibrations(self._state_dir, self._saved)
-        except OSError as error:
-            log.warning("the zero could not be saved (%s): zero again after a restart", error.strerror)
+                if self._saved:
+                    save_calibrations(self._state_dir, self._saved)
+                mark_calibrated(self._state_dir, [*self._saved, *self._lost])
+            self._failure = None
+        except Exception as error:  # whatever the cause, it is told
+            if not self._failure:
+                log.warning("the calibration could not be saved (%s)", error)
+            self._failure = f"the calibration could not be saved ({error}): zero again after a restart"

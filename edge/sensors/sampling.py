@@ -12,14 +12,14 @@ from edge.config import wiring
 from edge.config.unit import Config
 from edge.errors import InputError
 from edge.messages import Flag
-from edge.sensors.calibration import load_calibrations, scale_and_offset
+from edge.sensors.calibration import salvage_calibrations, scale_and_offset
 from hal.adc import AdcSource, Chip
 from hal.ads1115 import Ads1115
 from hal.ads1220 import Ads1220
 from hal.feed import FeedSource
 from hal.host import Host, Linux
 from hal.mcp3x08 import Mcp3x08
-from hal.readings import Reading, Role
+from hal.readings import Reading, Role, SensorFault
 from hal.serial_frames import FrameParser
 from hal.serial_lines import LineParser
 from hal.source import Channel, Source
@@ -31,7 +31,7 @@ _STOP_S = 0.3
 
 
 class SensorSet:
-    """`flags` are what every summary must say of these sensors."""
+    """`flags` are what every summary must say of these sensors. `lost` is the calibrations' faults."""
 
     def __init__(
         self,
@@ -39,9 +39,11 @@ class SensorSet:
         sources: Sequence[Source[Any]],
         rates_hz: dict[Role, float],
         flags: tuple[Flag, ...] = (),
+        lost: dict[Role, str] | None = None,
     ) -> None:
         self.sources, self.rates_hz, self.flags = sources, rates_hz, flags
-        self._host = host
+        self._host, self.lost = host, lost or {}
+        self._untold = [SensorFault(f"{role}'s calibration", 0.0, why) for role, why in self.lost.items()]
         self._crash: BaseException | None = None
 
     @property
@@ -58,6 +60,7 @@ class SensorSet:
             raise self._crash
         now = self.now()
         readings = [reading for source in self.sources for reading in source.collect(now)]
+        readings, self._untold = [*self._untold, *readings], []
         return readings, min((source.complete_s for source in self.sources), default=now)
 
     @contextlib.contextmanager
@@ -110,16 +113,15 @@ def require_libraries(sources: Sequence[wiring.Source]) -> None:
 
 
 def build_sensors(config: Config, host: Host) -> SensorSet:
-    saved = load_calibrations(config.state_dir)
-    sources = [
-        _build(
-            spec, host, [_channel(spec, r, *scale_and_offset(spec, r, saved.get(r))) for r in spec.channels]
-        )
-        for spec in config.source
-    ]
+    saved, lost = salvage_calibrations(config)
+
+    def channel(spec: wiring.Source, role: Role) -> Channel:
+        return _channel(spec, role, *scale_and_offset(spec, role, saved.get(role), role in lost))
+
+    sources = [_build(spec, host, [channel(spec, role) for role in spec.channels]) for spec in config.source]
     rates_hz = {role: spec.rate_hz for spec in config.source for role in spec.channels}
     demo = any(isinstance(spec, wiring.Monitor) and spec.allow_demo for spec in config.source)
-    return SensorSet(host, sources, rates_hz, ("demo_allowed",) if demo else ())
+    return SensorSet(host, sources, rates_hz, ("demo_allowed",) if demo else (), lost)
 
 
 def build_uncalibrated(spec: wiring.Source, role: Role, host: Host) -> SensorSet:

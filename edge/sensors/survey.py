@@ -89,7 +89,9 @@ def survey(sensors: SensorSet, config: Config) -> list[Finding]:
             findings += _judge_sound(spec, source)
         for channel in source.channels:
             role = channel.role
-            if values[role] or fault or source.offers(role, sensors.now()):
+            if role in sensors.lost:
+                findings.append(Finding(False, f"  {role}", sensors.lost[role]))
+            elif values[role] or fault or source.offers(role, sensors.now()):
                 findings.append(_judge(role, times[role], values[role], summaries[0]))
                 findings += _judge_range(spec, channel, values[role])
             else:

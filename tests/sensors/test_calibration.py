@@ -1,13 +1,17 @@
+import contextlib
 import random
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pytest
 
 from benchmarks.simulated_unit import SimulatedUnit
 from edge.errors import InputError
-from edge.sensors.calibration import load_calibrations, save_calibrations, scale_and_offset
+from edge.sensors.calibration import load_calibrations, mark_calibrated, save_calibrations, scale_and_offset
+from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors, build_uncalibrated
+from edge.sensors.survey import survey
 from edge.sensors.zeroing import measure, spanned, zeroed
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, pressure
@@ -93,7 +97,43 @@ def test_a_calibration_of_other_wiring_is_not_used(caplog):
 @pytest.mark.parametrize(
     ("text", "words"), [(b'{"v": 2}', "newer"), (b'{"v": 1, "cha', "damaged"), (b"", "damaged")]
 )
-def test_an_unreadable_calibration_stops_start_up(tmp_path, text, words):
+def test_an_unreadable_calibration_is_refused_with_the_cause(tmp_path, text, words):
     (tmp_path / "sensors.json").write_bytes(text)
     with pytest.raises(InputError, match=words):
         load_calibrations(tmp_path)
+
+
+def two_lines(state_dir):
+    """A unit whose arterial line alone was zeroed."""
+    unit = SimulatedUnit()
+    unit.add_adc("mcp3208", {"abp": pressure, "icp": lambda t: pressure(t) / 8})
+    save_calibrations(state_dir, {"abp": zeroed(*held("abp", lambda t: 10), None)})
+    return unit, msgspec.structs.replace(unit.config, state_dir=state_dir)
+
+
+@pytest.mark.parametrize("harm", ["absent", "empty", "cut", "digit", "unmarked"])
+def test_a_lost_calibration_fails_only_the_channel_that_needs_it_and_names_the_cure(tmp_path, harm):
+    unit, config = two_lines(tmp_path)
+    if harm != "unmarked":
+        mark_calibrated(tmp_path, ["abp"])
+    data = (path := tmp_path / "sensors.json").read_bytes()
+    path.write_bytes({"cut": data[:50], "digit": data.replace(b'"zero": 0', b'"zero": 1')}.get(harm, b""))
+    if harm == "absent":
+        path.unlink()
+    sensors, zeroing = unit.start(build_sensors(config, unit.machine)), LiveZero(config)
+    failed = {finding.subject.strip(): finding.text for finding in survey(sensors, config) if not finding.ok}
+    assert "nicp zero" in failed["abp"] and failed["abp"] in zeroing.problems
+    watched = Watched(sensors, sensors.now() + 2)
+    assert set(np.isnan(watched.samples("abp")[1])) == {True}
+    assert set(np.isnan(watched.samples("icp")[1])) == {"icp" in failed} == {harm == "unmarked"}
+    with pytest.raises(InputError, match="nicp zero"):
+        zeroing.zero("abp", sensors.now())
+
+
+def test_no_flipped_bit_changes_a_calibration_unnoticed(tmp_path):
+    two_lines(tmp_path)
+    saved, data = load_calibrations(tmp_path), (path := tmp_path / "sensors.json").read_bytes()
+    for bit in range(0, 8 * len(data), 3):
+        path.write_bytes((int.from_bytes(data) ^ 1 << bit).to_bytes(len(data)))
+        with contextlib.suppress(InputError):
+            assert load_calibrations(tmp_path) == saved
