@@ -66,10 +66,10 @@ class Annunciator:
                 with contextlib.closing(open_lines(gpio)) as lines:
                     self.problem = None
                     self._play(gpio, lines)
-            except OSError as error:
-                cause = (
-                    "another program has their lines" if error.errno == errno.EBUSY else likely_cause(error)
-                )
+            except Exception as error:  # whatever the cause, it is told and tried again
+                cause = likely_cause(error) if isinstance(error, OSError) else repr(error)
+                if getattr(error, "errno", None) == errno.EBUSY:
+                    cause = "another program has their lines"
                 problem = f"the buzzer, lamp and button on {gpio.chip or 'the header'} do not work: {cause}"
                 if problem != self.problem:
                     log.warning("%s", problem)

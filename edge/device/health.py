@@ -40,11 +40,11 @@ def report_health(
         under_voltage=linux.under_voltage(),
         clock_synced=linux.clock_synced(),
         problems=disk_problems(outbox, run.recorder)
+        + (source.zeroing.problems if source.zeroing else [])
         + [part.problem for part in parts if part and part.problem],
         sensor_faults=run.sensor_faults,
     )
 
 
 def disk_problems(outbox: Outbox, recorder: Recorder | None) -> list[str]:
-    problem = recorder.problem if recorder else None
-    return [*outbox.problems, problem] if problem else outbox.problems
+    return [*outbox.problems, *filter(None, [recorder.problem, recorder.loss] if recorder else [])]

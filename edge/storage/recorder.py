@@ -9,7 +9,6 @@ from itertools import groupby
 
 from msgspec import structs
 
-from edge.errors import InputError
 from edge.files.recorded.format import Header, encode_chunk
 from edge.files.recorded.writer import RecordingWriter
 from edge.steps import Setup, Step
@@ -45,6 +44,8 @@ class Recorder:
         self._waiting: deque[_Pending] = deque(maxlen=_MAX_WAITING_CHUNKS)
         self._changed = threading.Condition()
         self._failure: str | None = None
+        # Unlike a problem, this is still so once the disk works again.
+        self.loss: str | None = None
         self._busy_since: float | None = None
         self._closing = False
         self._thread = threading.Thread(target=self._keep, name="recorder", daemon=True)
@@ -74,6 +75,8 @@ class Recorder:
             # As steps, a backlog would be many times as large, and would leave the heap full of holes.
             pending = _Pending(chunk.header, encode_chunk(chunk.header.chunk, chunk.steps, chunk.messages))
             with self._changed:
+                if len(self._waiting) == _MAX_WAITING_CHUNKS:
+                    self.loss = "some time was not recorded, with any marks in it: nicp analyze shows where"
                 self._waiting.append(pending)
                 self._changed.notify()
 
@@ -118,7 +121,8 @@ class Recorder:
             # A stay is done with before the next, so that a retry never goes back to its folder.
             for _, group in groupby(chunks, lambda chunk: chunk.header.stay):
                 self._store(list(group))
-        except (OSError, InputError) as error:
+        except Exception as error:  # whatever the cause, it is told and tried again in a new part
+            self._writer.close()
             cause = error.strerror if isinstance(error, OSError) else error
             self._failure = (
                 f"cannot write to {self._state_dir.path} ({cause}), so nothing is recorded: "

@@ -25,9 +25,10 @@ def test_a_silenced_alert_still_shows():
     assert {levels("high", None, slot / 8) for slot in range(64)} == {(True, False), (False, False)}
 
 
-def test_the_lines_follow_the_alert_and_end_off_even_after_a_failure(monkeypatch):
+@pytest.mark.parametrize("failure", [OSError(errno.EBUSY, "busy"), ValueError("unforeseen")])
+def test_the_lines_follow_the_alert_and_end_off_even_after_a_failure(monkeypatch, failure):
     gpiod = pytest.importorskip("gpiod")
-    written, refusals = queue.Queue(), [OSError(errno.EBUSY, "busy")]
+    written, refusals = queue.Queue(), [failure]
 
     def request_lines(chip, settings, consumer):
         if refusals:

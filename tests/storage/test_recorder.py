@@ -8,6 +8,8 @@ from benchmarks import power_cuts
 from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
 from edge.files.recorded.reader import open_unit_recording
+from edge.files.recorded.writer import RecordingWriter
+from edge.steps import Obey
 from edge.storage import outbox, recorder
 from tests.brokers import require
 from tests.units import Sensors, Viewer, live, patient, run_live, running, wait_until
@@ -61,6 +63,42 @@ def test_on_a_disk_that_cannot_be_written_the_unit_monitors_says_so_and_recovers
         state_dir.unlink()
         viewer.wait("health", t=35, problems=[])
     assert len(list(open_unit_recording(state_dir).messages())) == 3
+
+
+@pytest.mark.parametrize("harm", ["deleted", "moved", "emptied"])
+def test_recording_starts_again_when_its_part_is_taken_away_and_keeps_the_next_mark(broker, tmp_path, harm):
+    sensors, folder = Sensors(patient(), 16), tmp_path / "recordings"
+    with (
+        Viewer(broker) as viewer,
+        running(live(sensors), mqtt=MqttConfig(url=broker.url), state_dir=tmp_path),
+    ):
+        viewer.wait("summary", t=10)
+        [part] = wait_until(lambda: [part for part in folder.rglob("*.nicp") if part.stat().st_size])
+        {
+            "deleted": lambda: shutil.rmtree(folder),
+            "moved": lambda: folder.rename(tmp_path / "elsewhere"),
+            "emptied": lambda: part.write_bytes(b""),
+        }[harm]()
+        sensors.until_s = 32
+        viewer.wait("summary", t=30)
+        wait_until(lambda: viewer.ask("mark", text="Turned")["ok"], poll_s=0.2)
+    steps = open_unit_recording(folder).steps()
+    assert [step.command.text for step in steps if isinstance(step, Obey)] == ["Turned"]
+
+
+def test_an_unforeseen_error_in_the_recorder_is_named_refuses_marks_and_passes(broker, tmp_path, monkeypatch):
+    monkeypatch.setattr("edge.device.link.HEALTH_EVERY_S", 0.1)
+    monkeypatch.setattr(recorder, "RETRY_S", 0.01)
+    source = live(Sensors(patient(), 145))
+    with Viewer(broker) as viewer, monkeypatch.context() as bug:
+        bug.setattr(RecordingWriter, "write", lambda *_: 1 / 0)
+        with running(source, mqtt=MqttConfig(url=broker.url), state_dir=tmp_path):
+            assert "division by zero" in viewer.wait("health", t=145)["problems"][0]
+            assert "would be lost" in viewer.ask("mark", text="Turned")["text"]
+            bug.undo()
+            [loss] = viewer.until(lambda: len(now := viewer.all("health")[-1]["problems"]) == 1 and now)
+            assert "was not recorded" in loss and viewer.ask("mark", text="Turned")["ok"]
+    assert len(list(open_unit_recording(tmp_path).messages())) >= 11
 
 
 def test_the_last_of_a_nearly_full_disk_is_left_to_the_outbox(tmp_path, monkeypatch, caplog):

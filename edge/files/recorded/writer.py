@@ -72,6 +72,9 @@ class RecordingWriter:
         try:
             if self._descriptor is not None:
                 os.fsync(self._descriptor)
+                # Writes to a part that was deleted or cut succeed, but can never be read.
+                if self._part_path.stat().st_size != self._part_bytes:
+                    raise OSError(errno.EIO, "its part was changed by something else")
         except OSError:
             self.close()
             raise
@@ -85,6 +88,10 @@ class RecordingWriter:
             with contextlib.suppress(OSError):
                 os.close(descriptor)
 
+    @property
+    def _part_path(self) -> Path:
+        return (self._folder or self._root) / f"{self._parts:06}{SUFFIX}"
+
     def _begin_part(self, header: Header, size: int) -> int:
         self._room_bytes = max(self._quota_bytes // _PARTS_IN_QUOTA, size)
         if self._folder is None:
@@ -95,11 +102,9 @@ class RecordingWriter:
         self._make_room()
         make_private_folder(self._folder)
         # A disk that refuses every write must not fill up with empty parts.
-        path = self._folder / f"{self._parts:06}{SUFFIX}"
-        if not (path.exists() and path.stat().st_size == 0):
+        if not (self._part_path.exists() and self._part_path.stat().st_size == 0):
             self._parts += 1
-            path = self._folder / f"{self._parts:06}{SUFFIX}"
-        descriptor = os.open(path, os.O_CREAT | os.O_WRONLY | os.O_APPEND, 0o600)
+        descriptor = os.open(self._part_path, os.O_CREAT | os.O_WRONLY | os.O_APPEND, 0o600)
         try:
             sync_folder(self._folder)
         except OSError:

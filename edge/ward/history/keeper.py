@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 MEMORY_MB = 64
 _WRITE_EVERY_S = 0.5
 _MAX_WAITING = 50_000
+_SET_ASIDE_EVERY_S = 600.0  # a fault that comes back must not fill the disk with files
 
 Change = Callable[[Store], None]
 
@@ -50,7 +51,7 @@ class History:
         self._states: dict[str, Change] = {}
         self._unsaved: set[str] = set()
         self._lock, self._closed = threading.Lock(), threading.Event()
-        self._store = self._open()
+        self._store, self._set_aside_from = self._open(), -math.inf
         # As they were at the last stop.
         self.secret, self.beds, self.logouts = self._store.secret, self._store.beds, self._store.logouts
 
@@ -106,12 +107,15 @@ class History:
             self._unsaved -= states
             self._date_is_sure = _date_is_sure()
             try:
+                if self._path:
+                    self._path.stat()  # SQLite would go on writing to a file that was deleted
                 self._commit(batch, states)
-            except sqlite3.Error as error:
+            except Exception as error:  # whatever the cause, it is told and tried again
                 self._unsaved |= states
                 self._report(str(error))
-                with contextlib.suppress(InputError, sqlite3.Error):
-                    if _is_damage(error):
+                with contextlib.suppress(Exception):
+                    if self._path and _is_damage(error) and self.clock() >= self._set_aside_from:
+                        self._set_aside_from = self.clock() + _SET_ASIDE_EVERY_S
                         self._store = self._open(damaged=self._store)
                         self._unsaved |= self._states.copy().keys()
                     # A state is written over the last, so a full disk may still have room for it.
@@ -153,7 +157,7 @@ class History:
                 if not damaged:
                     return Store(path, self.clocks)
                 damaged.db.close()
-            except sqlite3.DatabaseError as error:
+            except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
                 if not _is_damage(error):
                     raise
             assert path
@@ -161,6 +165,7 @@ class History:
             for suffix in ("-wal", "-shm", ""):
                 with contextlib.suppress(FileNotFoundError):
                     Path(f"{path}{suffix}").replace(f"{aside}{suffix}")
+            aside.touch(0o600)  # this tells the unit of the loss, even if nothing was left to keep
             log.warning("the history was damaged: it is kept as %s, and a new one is begun", aside)
             return Store(path, self.clocks)
         except (OSError, sqlite3.Error) as error:
@@ -176,8 +181,11 @@ class History:
         self.problem = problem
 
 
-def _is_damage(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+def _is_damage(error: Exception) -> bool:
+    """A flipped bit in a table's definition gives a plain SQLITE_ERROR, or a message that is not UTF-8."""
+    codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+    is_unreadable = isinstance(error, FileNotFoundError | UnicodeDecodeError)
+    return is_unreadable or getattr(error, "sqlite_errorcode", 0) & 0xFF in codes
 
 
 def _date_is_sure() -> bool:

@@ -194,3 +194,20 @@ def test_the_minutes_after_a_power_cut_join_the_stay_that_is_carried_on_with(war
     unit.answer({"type": "resume", "id": "r"}, joined=["interim"])
     unit.window(30)
     assert (ward.trend(), len(ward.board.detail("bed-1").stays)) == ([12, 20, 30], 1)
+
+
+def test_an_unforeseen_error_in_writing_is_named_and_loses_nothing(tmp_path, monkeypatch):
+    ward = Ward(tmp_path)
+    with monkeypatch.context() as bug:
+        bug.setattr("edge.ward.history.store.Store.trim", lambda *_: 1 / 0)
+        night(ward)
+        assert "division by zero" in ward.board.view().history_problem
+    assert ward.trend() == [11, 35, 13]
+
+
+def test_a_history_that_is_deleted_in_use_is_begun_again(tmp_path):
+    ward = Ward(tmp_path)
+    (tmp_path / FILE_NAME).unlink()
+    night(ward)
+    ward.history.close()
+    assert Ward(tmp_path).trend() == [11, 35, 13]
