@@ -19,6 +19,7 @@ from edge.stay import ABSENCE_S
 # Added to the age of a sick finding when no clock tells the downtime. No rule takes one so old for recent.
 _UNKNOWN_DOWNTIME_S = 3600
 _MAX_JOINED = 100
+MAX_DOWNTIME_S = 600  # after longer than this, a stay never goes on by itself
 
 
 class SetAside(Struct):
@@ -58,7 +59,8 @@ def set_aside(
     was_told = stay.label or stay.child or stay.conditions or stay.limits or patient.calibration
     was_in_use = state.entries.kept or (stay.presence.seen and stay.presence.absent_s < ABSENCE_S)
     # If a blinded unit asked only after an alert, the question would tell of it.
-    is_worth_asking = was_told or aside.priority(blind) or (was_in_use and (blind or downtime_s is None))
+    may_be_brief = (downtime_s or 0) <= MAX_DOWNTIME_S
+    is_worth_asking = was_told or aside.priority(blind) or (was_in_use and (blind or may_be_brief))
     if not stay.id or not (earlier or is_worth_asking):
         return None
     state.pass_time(downtime_s or 0)

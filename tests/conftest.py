@@ -23,6 +23,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def runtime_directory(tmp_path_factory):
+    """As systemd gives a unit. Without one, each test's unit would leave a file in /dev/shm."""
+    os.environ["RUNTIME_DIRECTORY"] = str(tmp_path_factory.mktemp("run"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Gives a folder of public data by name. They lie beside the checkout."""

@@ -19,6 +19,7 @@ _Struct = TypeVar("_Struct", bound=Struct)
 
 NOTICE = "This unit is blinded for a study: it shows no estimate, and will not warn about the patient."
 NOT_RECORDING = "It records nothing either: give it a state directory, and recordings_mb above 0."
+NOT_SAVED = "The unit's disk has not saved this. If the unit restarts, check the patient's details."
 
 _VELOCITIES = ("quality", "fv_mean", "fv_sys", "fv_dia")
 SHOWN_KEYS: dict[type, tuple[str, ...]] = {
@@ -91,7 +92,8 @@ def blind_status(status: Status) -> Status:
 
 def blind_answer(obeyed: Response) -> Response:
     is_plain = isinstance(obeyed.command, _PLAIN_ANSWERS)
-    return obeyed if is_plain else structs.replace(obeyed, text=f"Done. {NOTICE}")
+    warning = f" {NOT_SAVED}" * obeyed.text.endswith(NOT_SAVED)
+    return obeyed if is_plain else structs.replace(obeyed, text=f"Done. {NOTICE}{warning}")
 
 
 def blind_letter(payload: bytes) -> bytes | None:

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from msgspec import UNSET, json, structs
 
-from edge.device.blinding import blind_answer, blind_event, blind_status
+from edge.device.blinding import NOT_SAVED, blind_answer, blind_event, blind_status
 from edge.device.command_gate import Rejected, let_through, remember
 from edge.device.resume import LastRun
 from edge.errors import InputError
@@ -42,9 +42,9 @@ class PipelineRun:
             setup = structs.replace(setup, resume=last_run.snapshot, downtime_s=last_run.downtime_s)
         self._offline, self._setup, self._stepper, self._zeroing = offline, setup, Stepper(setup), zeroing
         self.pipeline, self._bedside = self._stepper.pipeline, self._stepper.bedside
-        self._stay = self._bedside.stay.id
+        self.stay = self._bedside.stay.id
         self.first_header = Header(
-            device=offline.device, run=offline.run, stay=self._stay, chunk=0, t=0.0, setup=setup
+            device=offline.device, run=offline.run, stay=self.stay, chunk=0, t=0.0, setup=setup
         )
         self.recent = last_run.recent if last_run else {}
         self.set_aside = last_run.set_aside if last_run else None
@@ -86,11 +86,11 @@ class PipelineRun:
                 self._letters.append(Letter(topic(device, "alert"), json.encode(shown), shown.id))
             elif shown:
                 self._letters.append(Letter(topic(device, "summary"), json.encode(shown), None))
-        stay, self._stay = self._stay, self._bedside.stay.id
+        stay, self.stay = self.stay, self._bedside.stay.id
         if self.recorder:
             self.recorder.add(_without_newcomer(step), payloads)
-            if stay != self._stay and isinstance(step, Obey):
-                self.recorder.cut(step.t, self._stepper.setup_from_here(), self._stay)
+            if stay != self.stay and isinstance(step, Obey):
+                self.recorder.cut(step.t, self._stepper.setup_from_here(), self.stay)
 
     def take_letters(self) -> list[Letter]:
         letters, self._letters = self._letters, []
@@ -107,7 +107,7 @@ class PipelineRun:
         except Rejected as no:
             return structs.replace(response, id=no.command_id, error=no.error, text=str(no), detail=no.detail)
         meant_for, command = command.stay, structs.replace(command, stay=UNSET)
-        stay, step = self._stay, Obey(round(t, 5), command)
+        stay, step = self.stay, Obey(round(t, 5), command)
         try:
             if meant_for not in (UNSET, stay or ""):
                 raise InputError("This bed's patient changed before the command came. Look again.")
@@ -120,10 +120,13 @@ class PipelineRun:
             return structs.replace(response, id=command.id, error="refused", text=str(error))
         remember(command, now, self.recent)
         response = structs.replace(
-            response, id=command.id, ok=True, text=text, command=command, t=step.t, stay=self._stay or stay
+            response, id=command.id, ok=True, text=text, command=command, t=step.t, stay=self.stay or stay
         )
         response = blind_answer(response) if self._blind else response
-        self._letters.append(Letter(topic(response.device, "response"), json.encode(response), ANSWER))
+        letter = Letter(topic(response.device, "response"), json.encode(response), ANSWER)
+        if self._offline.source == "live":
+            letter.if_unsaved = json.encode(structs.replace(response, text=f"{response.text} {NOT_SAVED}"))
+        self._letters.append(letter)
         return response
 
     def _take_up(self, aside: SetAside, resume: Obey) -> str:
@@ -132,9 +135,9 @@ class PipelineRun:
         self.pipeline.unit_take_up(state := join(aside.state, self._bedside.state))
         # A calibration is dropped where the old stay was in a wave, which a blinded unit must not tell.
         is_kept = self._blind or calibration in (None, state.patient.calibration)
-        self.set_aside, self._stay = None, self._bedside.stay.id
+        self.set_aside, self.stay = None, self._bedside.stay.id
         if self.recorder:
-            self.recorder.cut(resume.t, self._stepper.setup_from_here(), self._stay)
+            self.recorder.cut(resume.t, self._stepper.setup_from_here(), self.stay)
         self._obey(resume)
         return _JOINED if is_kept else f"{_JOINED} The new calibration could not be kept: calibrate again."
 
@@ -161,7 +164,7 @@ class PipelineRun:
     def save_recording(self, t: float) -> None:
         """Hands the recorder's chunk to the disk, if it is due."""
         if self.recorder and self.recorder.is_due(t):
-            self.recorder.cut(t, self._stepper.setup_from_here(), self._stay)
+            self.recorder.cut(t, self._stepper.setup_from_here(), self.stay)
 
     @property
     def has_newcomer(self) -> bool:

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -11,15 +12,21 @@ from msgspec import Struct
 
 from edge import linux
 from edge.errors import InputError
-from edge.interruption import SetAside, set_aside
+from edge.interruption import MAX_DOWNTIME_S, SetAside, set_aside
+from edge.stay import ABSENCE_S
 from edge.steps import decode_snapshot
+from edge.storage.outbox import Outbox
+from edge.storage.stay_marks import NO_STAY
 
 log = logging.getLogger(__name__)
 
-_MAX_DOWNTIME_S = 600
 # After longer than this, a start is taken to be for a new patient, and nothing is asked.
 _MAX_ASKED_S = 2 * 3600
 _AFRESH = "starting without the last run's baseline, calibration and alerts: %s"
+_OVERTAKEN = (
+    "the saved stay was dropped, as the disk failed, lost its newest writes or was used by another release "
+    "after it was saved: enter this patient's label, limits and calibration again"
+)
 _VERSION = 1
 _CLOCK_PATIENCE_S = 15.0
 
@@ -46,6 +53,12 @@ class LastRun(NamedTuple):
     downtime_s: float
     recent: dict[str, datetime]
     set_aside: SetAside | None = None
+    problem: str | None = None
+
+
+def stay_to_mark(stay: str | None, aside: SetAside | None) -> str:
+    """The oldest stay that could go on. It changes only when the patient does."""
+    return (aside.state.stay.id if aside else stay) or NO_STAY
 
 
 def encode_state(
@@ -65,7 +78,17 @@ def encode_state(
     return msgspec.json.encode(saved)
 
 
-def last_run(state: bytes | None, device: str, stop: threading.Event, blind: bool = False) -> LastRun | None:
+def from_outbox(outbox: Outbox, device: str, stop: threading.Event, blind: bool = False) -> LastRun | None:
+    found = last_run(outbox.saved_state, device, stop, blind, outbox.marked_stays)
+    if found and found.problem:
+        outbox.losses["stay"] = found.problem
+    return found
+
+
+def last_run(
+    state: bytes | None, device: str, stop: threading.Event, blind: bool = False, marked: Collection[str] = ()
+) -> LastRun | None:
+    """`marked` names the stays that the last run is known to have ended on."""
     if state is None:
         return None
     saved = None
@@ -77,11 +100,17 @@ def last_run(state: bytes | None, device: str, stop: threading.Event, blind: boo
     except InputError as reason:
         log.warning(_AFRESH, reason)
         return LastRun(None, 0.0, saved.recent if saved else {})
+    if set(marked) - {stay_to_mark(last.stay.id, saved.set_aside)}:
+        # It is not offered back either: staff would take the question to be about the later patient.
+        return LastRun(None, 0.0, saved.recent, problem=_OVERTAKEN)
     down_s = _downtime_s(saved, stop)
     if down_s is None:
         log.warning(_AFRESH, "no clock tells how long the power was off: fit a real-time clock")
-    elif down_s > _MAX_DOWNTIME_S:
-        log.warning(_AFRESH, f"the unit was off for over {_MAX_DOWNTIME_S // 60} minutes")
+    elif down_s > MAX_DOWNTIME_S:
+        log.warning(_AFRESH, f"the unit was off for over {MAX_DOWNTIME_S // 60} minutes")
+    elif saved.boot_id != linux.boot_id() and down_s - linux.uptime_s() > ABSENCE_S:
+        # A run on a read-only disk leaves no mark that outlasts its boot.
+        log.warning(_AFRESH, "there was time before this boot for a patient whom the disk did not save")
     else:
         log.info("carrying on from the last run, which ended %.0f s ago", down_s)
         return LastRun(snapshot, down_s, saved.recent, saved.set_aside)
@@ -103,7 +132,7 @@ def _downtime_s(saved: _Saved, stop: threading.Event) -> float | None:
         return linux.uptime_s() - saved.uptime_s
     # A Pi with no battery boots at the time that it last knew, so a day off looks like a moment.
     deadline = time.monotonic() + _CLOCK_PATIENCE_S
-    while saved.clock_trusted and _age_s(saved) <= _MAX_DOWNTIME_S and not _clock_trusted():
+    while saved.clock_trusted and _age_s(saved) <= MAX_DOWNTIME_S and not _clock_trusted():
         if stop.is_set() or time.monotonic() > deadline:
             break
         time.sleep(0.2)

@@ -61,16 +61,18 @@ class RunLoop:
     _status: Status = field(init=False)
     _problems: list[str] = field(default_factory=list)
     _waves: WaveTap = field(default_factory=WaveTap)
+    # For the page. An answer waits here until it can say whether its command was saved.
+    _unposted: list[Letter] = field(default_factory=list)
     _handed_t: float = 0.0
     _said_waiting: bool = False
 
     def turn(self) -> None:
         self._announce()
+        self._hand_over([])
         notify("READY=1")
         if (link := self.link) is None:
             self._follow_source()
             return
-        self.outbox.put([], self.run.alert_ids, None)
         link.start()
         try:
             # Connected from its first message on, a replay arrives in order.
@@ -102,6 +104,9 @@ class RunLoop:
                 )
         # Saved now, the state tells the next run exactly how long the unit was off.
         self._hand_over([])
+        while self._unposted:
+            time.sleep(_WAITING_TICK_S)
+            self._post([])
 
     def _wait_while(self, waiting: Callable[[], bool]) -> None:
         while not self.stop.is_set() and waiting():
@@ -130,14 +135,19 @@ class RunLoop:
             self._announce()
         if changed:
             self._hand_over(letters)
-        if self.page and (letters or refusals):
-            self.page.post((letter.topic, letter.payload) for letter in letters)
+        self._post(letters)
+        if self.page and refusals:
             self.page.post((topic(answer.device, "response"), json.encode(answer)) for answer in refusals)
         # A unit at a bed goes on monitoring, whatever the broker says.
         if link and isinstance(link.error, Refused) and self.source.kind == "replay":
             raise InputError(str(link.error))
         run.save_recording(self.source.now())
         self._log_disk_problems()
+
+    def _post(self, letters: list[Letter]) -> None:
+        if self.page and (waiting := self._unposted + letters):
+            self._unposted = [letter for letter in waiting if not self.outbox.settle(letter)]
+            self.page.post((each.topic, each.payload) for each in waiting if each not in self._unposted)
 
     def _attend_bedside(self) -> list[Response]:
         run, presses = self.run, self.annunciator.presses if self.annunciator else deque()
@@ -171,7 +181,8 @@ class RunLoop:
         run, state, self._handed_t = self.run, None, self.run.summary_t
         if self.source.kind == "live":
             state = resume.encode_state(self._status.device, run.snapshot(), run.recent, run.set_aside)
-        self.outbox.put(letters if self.link else [], run.alert_ids, state)
+            self.outbox.mark_stay(resume.stay_to_mark(run.stay, run.set_aside))
+        self.outbox.put(letters, run.alert_ids, state, bool(self.link))
         if self.on_message:
             for letter in letters:
                 if letter.alert_id != ANSWER:

@@ -67,7 +67,7 @@ def run_unit(
         stack.callback(outbox.close, _PATIENCE_S)
         outbox.open(_PATIENCE_S)
         # The state directory's lock comes first, so that a second process never touches the hardware.
-        last_run = resume.last_run(outbox.saved_state if source.kind == "live" else None, device, stop, blind)
+        last_run = resume.from_outbox(outbox, device, stop, blind) if source.kind == "live" else None
         buzzer = stack.enter_context(annunciator) if annunciator else None
         run = PipelineRun(will, stack.enter_context(source.opened()), last_run, source.zeroing)
         if folder and storage.recordings_mb:

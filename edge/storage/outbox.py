@@ -14,6 +14,7 @@ from edge.storage.outbox_file import ANSWER, Letter, NewerStore, Store
 from edge.storage.salvage import is_damage, set_aside
 from edge.storage.send_order import PAGE, SendOrder
 from edge.storage.state_dir import StateDir
+from edge.storage.stay_marks import Mark, mark_in_memory, stays_marked_on_disk
 
 RETRY_S = 5.0
 HUNG_S = 10.0
@@ -28,18 +29,23 @@ class Outbox:
     def __init__(self, state_dir: StateDir | None, quota_bytes: int) -> None:
         self.on_ready: Callable[[], None] = lambda: None
         self.saved_state: bytes | None = None
+        # The stays that the last run is known to have ended on.
+        self.marked_stays = mark_in_memory(state_dir).read() if state_dir else set()
+        # What this run found lost. It is reported until the run ends.
+        self.losses: dict[str, str] = {}
         self._state_dir, self._quota_bytes = state_dir, quota_bytes
         self._changed = threading.Condition()
         # Not on disk and not acknowledged, in order.
         self._unstored: dict[Letter, None] = {}
         self._state: bytes | None = None
+        self._stay: str | None = None
+        self._saved_at = 0.0
         self._alert_ids: Collection[str] = ()
         self._connected = False
         self._order = SendOrder([], (), 0)
         self._delivered: set[int] = set()
         self._last_row = self._stored = self._dropped_on_disk = self._dropped_in_memory = 0
         self._failure: str | None = None
-        self._damage: str | None = None
         self._busy_since: float | None = None
         self._refusal: InputError | None = None
         self._closing = False
@@ -63,17 +69,33 @@ class Outbox:
 
     # For the run loop.
 
-    def put(self, letters: list[Letter], active_alert_ids: Collection[str], state: bytes | None) -> None:
+    def mark_stay(self, stay: str) -> None:
+        """Says which stay the next state is of. The marks are made even if that state cannot be saved."""
+        if self._state_dir and stay != self._stay:
+            mark_in_memory(self._state_dir).write(stay)
+            self._stay = stay
+
+    def put(
+        self, letters: list[Letter], active_alert_ids: Collection[str], state: bytes | None, send: bool = True
+    ) -> None:
         with self._changed:
             for letter in letters:
                 letter.made_at = time.monotonic()
-                self._unstored[letter] = None
+            self._unstored |= dict.fromkeys(letters if send else ())
             if self._connected:
                 self._order.new.extend(letters)
             self._alert_ids = [*active_alert_ids, ANSWER]
             self._state = state or self._state
             self._changed.notify()
         self.on_ready()
+
+    def settle(self, letter: Letter) -> bool:
+        """Whether a letter may be shown yet. An answer waits until it can say if its command was saved."""
+        if self._state_dir and letter.if_unsaved and letter.made_at > self._saved_at:
+            if not self._failure and time.monotonic() - letter.made_at < _DISK_PATIENCE_S:
+                return False
+            letter.payload = letter.if_unsaved
+        return True
 
     def shed(self) -> None:
         """Bounds what waits in memory, for a source that cannot wait."""
@@ -107,7 +129,7 @@ class Outbox:
         since = self._busy_since
         hung = since is not None and time.monotonic() - since > HUNG_S
         stall = "the disk does not answer, so messages wait in memory: check the card" if hung else None
-        return [problem for problem in (stall, self._failure, self._damage) if problem]
+        return [problem for problem in (stall, self._failure, *self.losses.values()) if problem]
 
     # For the link.
 
@@ -121,6 +143,8 @@ class Outbox:
         """The next letter to send, if one is ready."""
         with self._changed:
             letter = self._order.take(0.0 if self._failure or not self._state_dir else _DISK_PATIENCE_S)
+            if letter and letter.row is None:
+                self.settle(letter)
             if letter and self._order.wants_page:
                 self._changed.notify()
             return letter
@@ -147,19 +171,23 @@ class Outbox:
     def _keep(self, state_dir: StateDir) -> None:
         damaged, set_aside_at = False, -math.inf
         while True:
-            last_try, store = self._closing, None
+            last_try, stay, store = self._closing, self._stay, None
             try:
                 self._busy_since = time.monotonic()
                 folder = state_dir.claim()
+                if not self._opened.is_set():
+                    self.marked_stays |= stays_marked_on_disk(folder)
+                Mark(folder).write(stay)
                 if damaged:
                     damaged, set_aside_at = False, time.monotonic()
                     aside = set_aside(folder, self._quota_bytes)
-                    self._damage = (
-                        f"the outbox was damaged: it is kept in {aside}, and what could be read was saved"
+                    self.losses["outbox"] = (
+                        f"the outbox was damaged or deleted, so messages that waited for the broker may be "
+                        f"lost: what could be read was saved, and what was left of it is kept in {aside}"
                     )
                 store = Store(folder, self._quota_bytes)
                 self._adopt(store)
-                self._serve(store)
+                self._serve(store, Mark(folder))
                 return
             except InputError as error:
                 self._refusal, self._failure = error, str(error)
@@ -182,8 +210,11 @@ class Outbox:
             self.on_ready()
             if last_try:
                 return
-            with self._changed:
-                self._changed.wait_for(lambda: self._closing, RETRY_S)
+            self._wait_to_retry(stay)
+
+    def _wait_to_retry(self, marked_stay: str | None) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._closing or self._stay != marked_stay, RETRY_S)
 
     def _adopt(self, store: Store) -> None:
         self.saved_state = store.state
@@ -196,7 +227,7 @@ class Outbox:
         # Counting a long backlog takes a while, so start-up does not wait for it.
         self._stored, self._dropped_on_disk = store.count(), store.dropped
 
-    def _serve(self, store: Store) -> None:
+    def _serve(self, store: Store, mark: Mark) -> None:
         written_at = time.monotonic()
         while True:
             with self._changed:
@@ -206,7 +237,7 @@ class Outbox:
             self._read(store)
             lingered = closing or len(self._delivered) >= PAGE or time.monotonic() - written_at >= _LINGER_S
             if self._unstored or self._state or (self._delivered and lingered):
-                self._write(store)
+                self._write(store, mark)
                 written_at, self._failure = time.monotonic(), None
             elif not self._delivered:
                 self._failure = None
@@ -231,13 +262,15 @@ class Outbox:
             with self._changed:
                 order.add_page(letters, self._delivered)
 
-    def _write(self, store: Store) -> None:
+    def _write(self, store: Store, mark: Mark) -> None:
         with self._changed:
             letters = dict(enumerate(self._unstored, self._last_row + 1))
-            delivered, state = set(self._delivered), self._state
+            delivered, state, taken_at = set(self._delivered), self._state, time.monotonic()
+        mark.write(self._stay)
         change = store.commit(letters, delivered, state)
         with self._changed:
             self._delivered -= delivered
+            self._saved_at = taken_at
             for row, letter in letters.items():
                 letter.row = row
                 if letter in self._unstored:

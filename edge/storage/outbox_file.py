@@ -13,7 +13,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from edge.files.atomic import sync_folder
+
 FILE_NAME = "outbox.sqlite"
+LOG_NAME = f"{FILE_NAME}-wal"
 # In place of an alert's id, for the answer to a command. It is then kept and sent as an active alert is.
 ANSWER = "response"
 _VERSION = 2
@@ -44,6 +47,7 @@ class Letter:
     alert_id: str | None  # None for a summary, the only kind that may be dropped
     row: int | None = None  # None until it is on disk
     made_at: float = 0.0
+    if_unsaved: bytes | None = None  # what an answer says instead, if the disk does not take its command
 
 
 class NewerStore(Exception):
@@ -53,10 +57,17 @@ class NewerStore(Exception):
 class Store:
     def __init__(self, folder: Path, quota_bytes: int) -> None:
         path = folder / FILE_NAME
-        if not path.exists():
+        header = b""
+        with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+            header = file.read(100)
+        # SQLite would take these for a new file, a read-only one, and one with a very high version.
+        if (not header and (folder / LOG_NAME).exists()) or header[18:19] > b"\x02" or any(header[60:63]):
+            raise ValueError("its header is lost or damaged")
+        if not header:
             # SQLite would let everyone read a file of its own making. Its log inherits this mode.
-            os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
+            create_private(path)
         self._folder, self._quota_bytes = folder, quota_bytes
+        self._files = {str(folder / name): (0, 0) for name in (FILE_NAME, LOG_NAME)}
         self._db = connect(path)
         try:
             version = self._number("PRAGMA user_version")
@@ -78,6 +89,7 @@ class Store:
             self.dropped = int(dropped)
             self.state = zlib.decompress(state) if state else None
             self.last_row = self._number("SELECT max(id) FROM letters")
+            self._check_files()
         except BaseException:
             self.close()
             raise
@@ -92,6 +104,7 @@ class Store:
             (row, letter.topic, letter.alert_id, zlib.compress(letter.payload))
             for row, letter in letters.items()
         ]
+        self._check_files()
         with self._db as db:
             db.execute("BEGIN IMMEDIATE")
             removed = db.executemany(
@@ -103,6 +116,7 @@ class Store:
             if state is not None:
                 db.execute("UPDATE unit SET state = ?", [zlib.compress(state)])
         self.dropped += dropped
+        self._check_files()
         return len(rows) - removed - dropped
 
     def page(self, after_row: int, last_row: int, limit: int) -> list[Letter]:
@@ -119,6 +133,21 @@ class Store:
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):
             self._db.close()
+        # An empty log is left behind. It shows that there was an outbox, and that we closed it last.
+        with contextlib.suppress(OSError):
+            if (self._folder / FILE_NAME).stat().st_size:
+                create_private(self._folder / LOG_NAME)
+                sync_folder(self._folder)
+
+    def _check_files(self) -> None:
+        """SQLite would go on writing to a file that has been deleted, replaced or cut short."""
+        for path, (inode, size) in self._files.items():
+            now = (0, 0)
+            with contextlib.suppress(FileNotFoundError):
+                now = (stat := os.stat(path)).st_ino, stat.st_size  # noqa: PTH116
+            if size and (now[0] != inode or now[1] < size):
+                raise ValueError("it was deleted or cut short")
+            self._files[path] = now
 
     def _trim(self) -> int:
         growth_bytes = max(shutil.disk_usage(self._folder).free - _MARGIN_BYTES, -_SLACK_BYTES)
@@ -145,6 +174,10 @@ def decode_row(row: int, topic: str, alert_id: str | None, body: bytes) -> Lette
     if not _TOPIC.fullmatch(topic):
         raise ValueError("damaged topic")
     return Letter(topic, zlib.decompress(body), alert_id, row)
+
+
+def create_private(path: Path) -> None:
+    os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
 
 
 def connect(path: Path, options: str = "") -> sqlite3.Connection:

@@ -9,7 +9,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge.files.atomic import make_private_folder, sync_folder
-from edge.storage.outbox_file import FILE_NAME, SELECT_LETTERS, Letter, Store, connect, decode_row
+from edge.storage.outbox_file import (
+    FILE_NAME,
+    SELECT_LETTERS,
+    Letter,
+    Store,
+    connect,
+    create_private,
+    decode_row,
+)
 
 # Reads a file and its log without locking or changing either.
 _UNTOUCHED = "?mode=ro&vfs=unix-none"
@@ -40,6 +48,7 @@ def set_aside(folder: Path, quota_bytes: int) -> Path:
     for suffix in ("-wal", "-journal", ""):
         with contextlib.suppress(FileNotFoundError):
             (folder / (FILE_NAME + suffix)).rename(aside / (FILE_NAME + suffix))
+    create_private(aside / FILE_NAME)  # in case it was deleted
     sync_folder(aside)
     sync_folder(folder)
     with (

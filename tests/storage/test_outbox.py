@@ -185,3 +185,51 @@ def test_a_newer_releases_outbox_is_left_alone_and_messages_still_flow(tmp_path)
 def test_two_processes_cannot_share_a_state_directory(tmp_path):
     with opened(tmp_path), pytest.raises(InputError, match="another nicp process"), opened(tmp_path):
         pass
+
+
+def test_nor_can_they_once_it_has_been_deleted(tmp_path):
+    with opened(path := tmp_path / "state"):
+        shutil.rmtree(path)
+        with pytest.raises(InputError, match="another nicp process"), opened(path):
+            pass
+
+
+@pytest.mark.parametrize("offset", [18, 61])
+def test_a_header_that_looks_read_only_or_far_newer_is_damage(tmp_path, offset):
+    store(tmp_path, letters(range(30)))
+    content = bytearray((tmp_path / FILE_NAME).read_bytes())
+    content[offset] ^= 0x10
+    (tmp_path / FILE_NAME).write_bytes(content)
+    with opened(tmp_path) as outbox:
+        assert sorted(send_all(outbox)) == [*range(30)]
+        assert ["damaged" in problem for problem in outbox.problems] == [True]
+    assert [path.read_bytes() for path in tmp_path.glob(f"damaged/*/{FILE_NAME}")] == [content]
+
+
+LOSSES = {
+    "emptied": lambda folder: (folder / FILE_NAME).write_bytes(b""),
+    "deleted": lambda folder: (folder / FILE_NAME).unlink(),
+    "deleted with its folder": shutil.rmtree,
+}
+
+
+@pytest.mark.parametrize("loss", ["emptied", "deleted"])
+def test_an_outbox_that_was_lost_between_runs_is_reported_once(tmp_path, loss):
+    store(tmp_path, letters(range(30)))
+    LOSSES[loss](tmp_path)
+    with opened(tmp_path) as outbox:
+        assert ["may be lost" in problem for problem in outbox.problems] == [True]
+    with opened(tmp_path) as outbox:
+        assert not outbox.problems
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_an_outbox_that_is_lost_under_a_unit_is_reported_and_begun_again(tmp_path, loss):
+    store(path := tmp_path / "state", letters(range(30)))
+    with opened(path) as outbox:
+        LOSSES[loss](path)
+        outbox.put(letters([30]), [], b"state")
+        wait_until(lambda: not outbox.unstored)
+        assert ["may be lost" in problem for problem in outbox.problems] == [True]
+    with opened(path) as outbox:
+        assert (send_all(outbox), outbox.saved_state) == ([30], b"state")
