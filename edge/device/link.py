@@ -147,6 +147,7 @@ class Link:
 
     def _serve(self, connection: Connection, status: Status) -> None:
         in_flight: dict[int, Letter | str] = {}
+        refusals = topic(self._device, "response")
 
         def has_room() -> bool:
             return len(in_flight) < _IN_FLIGHT and connection.has_room
@@ -171,8 +172,9 @@ class Link:
             if has_room() and (status is not self._status or now - status_at > _STATUS_EVERY_S):
                 status, status_at = self._status, now
                 send(topic(self._device, "status"), status)
-            while self._responses and has_room():
-                send(topic(self._device, "response"), self._responses.popleft())
+            # Half the room at most, so that a flood of bad commands cannot hold back an alert.
+            while self._responses and has_room() and [*in_flight.values()].count(refusals) < _IN_FLIGHT // 2:
+                send(refusals, self._responses.popleft())
             if now >= health_due and has_room():
                 health_due = now + HEALTH_EVERY_S
                 send(topic(self._device, "health"), self._health())

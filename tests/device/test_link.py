@@ -7,12 +7,15 @@ import pytest
 from benchmarks import outage
 from edge.config.broker import MqttConfig
 from edge.device import link
-from edge.device.link import probe_broker
+from edge.device.link import Link, probe_broker
 from edge.device.pipeline_run import PipelineRun
 from edge.errors import InputError
 from edge.mqtt import connection
 from edge.mqtt.subscriber import subscribe
+from edge.protocol.reports import Response, Status
 from edge.steps import Advance
+from edge.storage.outbox import Outbox
+from edge.storage.outbox_file import Letter
 from simulators.broker import free_port, local_broker
 from tests.brokers import Broker, Cable, FrugalBroker, require
 from tests.units import (
@@ -193,3 +196,17 @@ def test_a_broker_that_allows_one_message_at_a_time_gets_them_all():
         wait_until(lambda: sum(name.endswith("summary") for name, _ in frugal.published) == 6)
     assert frugal.most_unanswered == 1
     assert b'"reason":"stopped"' in frugal.published[-1][1]
+
+
+def test_a_flood_of_refusals_does_not_hold_back_an_alert():
+    outbox, unit = Outbox(None, 0), {"device": "bed", "run": "r"}
+    outbox.put([Letter("nicp/bed/alert", b"{}", "a")], ["a"], None)
+    will = Status(**unit, state="offline", source="live")
+    with FrugalBroker(20) as frugal:
+        link = Link(MqttConfig(url=frugal.url), outbox, will, dict)
+        for _ in range(60):
+            link.respond(Response(**unit, id=None, ok=False, text=""))
+        link.start()
+        wait_until(lambda: sum(name.endswith("response") for name, _ in frugal.published) == 60)
+        link.close(will, 2)
+    assert "nicp/bed/alert" in [name for name, _ in frugal.published[:10]]
