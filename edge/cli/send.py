@@ -16,13 +16,16 @@ from edge.errors import InputError
 from edge.files.plain_text import printable
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import load_credentials
-from edge.mqtt.faults import LinkError
+from edge.mqtt.faults import LinkError, Refused
 from edge.protocol.commands import Calibrate, Command, Cuff, Examine, Mark, Reference, Velocities
+from edge.protocol.reports import Status
 from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName, topic
+from edge.ward.feed import inbox, outgoing
 
 log = logging.getLogger(__name__)
 
 ANSWER_S = 8.0
+_STATUS_S = 1.0
 _KINDS = {str(kind.__struct_config__.tag): kind for kind in get_args(Command)}
 _FILLED_IN = ("v", "id", "time")
 
@@ -58,11 +61,12 @@ def send(
     try:
         connection = Connection(mqtt.address, load_credentials(mqtt, None), f"nicp-{secrets.token_hex(8)}")
         with contextlib.closing(connection):
+            release = _release(connection, device, command)
             connection.subscribe(topic(device, "response"))
-            answer = _ask(connection, device, command)
+            answer = _ask(connection, device, command, release)
             # A unit that has no network time may be days out. The command is fresh all the same.
             if answer and answer.error == "stale" and answer.time:
-                answer = _ask(connection, device, msgspec.structs.replace(command, time=answer.time))
+                answer = _ask(connection, device, msgspec.structs.replace(command, time=answer.time), release)
     except LinkError as error:
         raise InputError(str(error)) from None
     if answer is None:
@@ -70,7 +74,13 @@ def send(
             f"{device} did not answer in {ANSWER_S:g} s: check its name, and that it is online"
         )
     print(printable(f"{answer.text} {answer.detail}" if answer.detail else answer.text))
-    if answer.ok and isinstance(command, Cuff | Mark | Examine | Velocities | Calibrate | Reference):
+    if answer.error == "malformed":
+        log.warning("the command is valid, so %s runs a release that is too early for it: upgrade it", device)
+    later_keys = ", ".join(key for key in ("by", "stay", "label", "child") if getattr(command, key, None))
+    if answer.ok and later_keys and release == "no_stays":
+        log.warning("%s runs an earlier release, which ignored these keys: %s", device, later_keys)
+    is_entry = isinstance(command, Cuff | Mark | Examine | Velocities | Calibrate | Reference)
+    if answer.ok and is_entry and release == "present":
         log.info("to strike this out, send: withdraw entry=%s", printable(command.id))
     raise typer.Exit(0 if answer.ok else 1)
 
@@ -107,8 +117,28 @@ def _value(path: str, text: str) -> Any:
     return msgspec.json.decode(text) if path.startswith("alerts") and text.startswith("{") else text
 
 
-def _ask(connection: Connection, device: str, command: Command) -> _Answer | None:
-    connection.publish(topic(device, "command"), msgspec.json.encode(command))
+def _release(connection: Connection, device: str, command: Command) -> outgoing.Release:
+    """As the unit's retained status tells it. With none to read, it is taken to be today's."""
+    with contextlib.suppress(Refused, inbox.Unreadable):
+        connection.subscribe(topic(device, "status"))
+        deadline = time.monotonic() + _STATUS_S
+        while not connection.received and (left_s := deadline - time.monotonic()) > 0:
+            connection.poll(left_s)
+        status = inbox.decode(*connection.received[-1][:2]) if connection.received else None
+        if isinstance(status, Status) and status.alerts is not None:
+            release = outgoing.release_of(status)
+            # That release has stays, but cannot check the key itself.
+            if release == "no_examinations" and command.stay not in (msgspec.UNSET, status.stay or ""):
+                raise InputError("Not sent: this bed's patient has changed. Look again.")
+            return release
+    return "present"
+
+
+def _ask(connection: Connection, device: str, command: Command, release: outgoing.Release) -> _Answer | None:
+    try:
+        connection.publish(topic(device, "command"), outgoing.encode(command, release))
+    except ValueError as error:
+        raise InputError(f"Not sent: {error}.") from None
     connection.await_consent(f"publish to {topic(device, 'command')}")
     deadline = time.monotonic() + ANSWER_S
     while (left_s := deadline - time.monotonic()) > 0:

@@ -1,4 +1,7 @@
+import contextlib
+import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 
 import pytest
@@ -9,7 +12,9 @@ from edge.cli.send import send
 from edge.config.broker import MqttConfig
 from edge.device import pipeline_run
 from edge.errors import InputError
-from tests.units import Sensors, Viewer, live, patient, running
+from edge.mqtt.connection import Connection
+from edge.mqtt.credentials import Credentials
+from tests.units import Sensors, Viewer, live, patient, running, wait_until
 
 
 def test_the_answer_is_printed_and_only_an_obeyed_command_exits_0(broker, capsys, monkeypatch):
@@ -83,3 +88,59 @@ def test_a_unit_that_is_not_there_is_named(broker, monkeypatch):
 def test_a_bad_command_is_refused_before_anything_is_sent(arguments, words):
     with pytest.raises(InputError, match=words):
         send(*arguments[:2], arguments[2:], "not even a url")
+
+
+FIRST, SECOND = {}, {"mode": "monitoring", "stay": "s"}
+
+
+def to_earlier_unit(broker, status, line, error=None):
+    """Gives the command as it reaches a unit whose status has only these later keys."""
+    report = {"device": "bed", "run": "r"}
+    status = report | {"type": "status", "state": "online", "source": "live", "alerts": []} | status
+    unit = Connection(MqttConfig(url=broker.url).address, Credentials(None, None, None), "unit")
+    with contextlib.closing(unit), ThreadPoolExecutor(1) as pool:
+        unit.subscribe("nicp/bed/command")
+        unit.publish("nicp/bed/status", json.dumps(status).encode(), retain=True)
+        unit.await_consent("publish")
+        kind, *keys = line.split()
+        sending = pool.submit(send, "bed", kind, keys, broker.url)
+        wait_until(lambda: unit.poll(0.02) or unit.received or (sending.done() and sending.result()))
+        command = json.loads(unit.received[0].payload)
+        answer = report | {"id": command["id"], "ok": not error, "error": error, "text": "Answered."}
+        unit.publish("nicp/bed/response", json.dumps(answer).encode())
+        assert sending.exception().exit_code == bool(error)
+    return {key: value for key, value in command.items() if key not in ("v", "id", "time")}
+
+
+@pytest.mark.parametrize(
+    ("status", "line", "expected", "ignored"),
+    [
+        (FIRST, "silence seconds=9", {"type": "silence", "seconds": 9}, []),
+        (FIRST, "mark text=a by=Kim stay=s", {"type": "mark", "text": "a"}, ["by, stay"]),
+        (FIRST, "cuff sys_mmhg=120 dia_mmhg=60", {"type": "cuff", "mean_mmhg": 80}, []),
+        (FIRST, "admit label=A child=true", {"type": "new_patient"}, ["label, child"]),
+        (SECOND, "admit label=A by=Kim stay=s", {"type": "admit", "label": "A", "by": "Kim"}, []),
+    ],
+)
+def test_an_earlier_release_gets_only_the_keys_that_it_knows(broker, caplog, status, line, expected, ignored):
+    assert to_earlier_unit(broker, status, line) == expected
+    assert re.findall("ignored these keys: (.*)", caplog.text) == ignored
+
+
+@pytest.mark.parametrize(
+    ("status", "line", "words"),
+    [
+        (FIRST, "standby", "cannot do 'standby'. Have the unit upgraded"),
+        (SECOND, "reference icp_mmhg=14", "cannot do 'reference'"),
+        (SECOND, "admit conditions=craniectomy", "cannot take conditions"),
+        (SECOND, "discharge stay=other", "patient has changed"),
+    ],
+)
+def test_what_an_earlier_release_cannot_do_is_not_sent(broker, status, line, words):
+    with pytest.raises(InputError, match=words):
+        to_earlier_unit(broker, status, line)
+
+
+def test_a_valid_command_that_the_unit_cannot_read_is_put_down_to_its_release(broker, caplog):
+    to_earlier_unit(broker, SECOND, "limits alerts.flow_poor.delay_s=30", "malformed")
+    assert "upgrade it" in caplog.text

@@ -3,13 +3,17 @@ import json
 import random
 import zlib
 from datetime import UTC, datetime, timedelta
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge.cli.unit_page import page_command
 from edge.config.broker import MqttConfig
-from edge.device import resume
+from edge.config.page import PageConfig
+from edge.device import pipeline_run, resume
+from edge.device.annunciator import Annunciator
 from edge.device.command_gate import (
     MAX_AGE_S,
     MAX_RECENT,
@@ -23,6 +27,7 @@ from edge.files.recorded.reader import open_unit_recording
 from edge.mqtt.connection import Received
 from edge.protocol.commands import MAX_BYTES
 from edge.steps import Obey
+from simulators.broker import free_port
 from tests.brokers import require
 from tests.units import (
     Sensors,
@@ -33,6 +38,7 @@ from tests.units import (
     patient,
     reanalyse,
     running,
+    wait_until,
     with_lost_signal,
 )
 
@@ -213,3 +219,60 @@ def test_a_command_is_not_obeyed_again_after_a_restart(broker, tmp_path, monkeyp
         with unit_and_viewer(broker, Sensors(patient(), 0), state_dir=tmp_path) as viewer:
             viewer.send(once)
             assert viewer.wait("response", id=once["id"])["error"] == error
+
+
+def test_a_refused_command_may_come_again_and_once_obeyed_is_repeated_after_a_restart(
+    broker, tmp_path, monkeypatch
+):
+    class Later(datetime):
+        @classmethod
+        def now(cls, zone):
+            return datetime.now(zone) + timedelta(seconds=62)
+
+    with unit_and_viewer(broker, Sensors(patient(), 0), state_dir=tmp_path) as viewer:
+        viewer.ask("discharge")
+        assert viewer.ask("standby", id="once")["error"] == "refused"
+        viewer.ask("admit")
+        viewer.send(once := command("standby", id="once"))
+        viewer.until(lambda: len(viewer.all("response", id="once")) == 2)
+        assert viewer.wait("response", id="once")["ok"]
+    monkeypatch.setattr(pipeline_run, "datetime", Later)
+    with unit_and_viewer(broker, Sensors(patient(), 0), state_dir=tmp_path) as viewer:
+        later = Later.now(UTC).isoformat()
+        assert viewer.ask("resume", time=later)["ok"]
+        viewer.send(once)
+        viewer.send(once | {"time": later})
+        viewer.until(lambda: len(viewer.all("response", id="once")) == 2)
+        assert [each["error"] for each in viewer.all("response", id="once")] == ["repeated"] * 2
+
+
+def test_a_flood_from_the_broker_leaves_the_page_and_the_button_working(broker, tmp_path):
+    require("mosquitto")
+    panel, port = Annunciator(), free_port()
+    page, url = (
+        page_command("bed", PageConfig(port=port), tmp_path, False),
+        f"http://127.0.0.1:{port}/api/beds/bed",
+    )
+
+    def on_page(**fields):
+        request = Request(url, json.dumps(fields).encode(), {"Content-Type": "application/json"})
+        with contextlib.suppress(OSError), build_opener(ProxyHandler({})).open(request) as answer:
+            return json.load(answer)
+
+    options = {"state_dir": tmp_path, "page_command": page, "annunciator": contextlib.nullcontext(panel)}
+    with unit_and_viewer(broker, Sensors(with_lost_signal(0), 35), **options) as viewer:
+        viewer.wait("status", sounding="medium")
+        wait_until(lambda: on_page(type="silence", seconds=0), poll_s=0.1)
+        for _ in range(260):
+            viewer.send(command("mark", text="flood"))
+            viewer.send(b"{")
+        viewer.until(lambda: len(viewer.all("response", error="refused")) > 60)
+        assert on_page(type="silence", seconds=30)["ok"]
+        assert viewer.wait("status", silenced_s=30)["sounding"] is None
+        panel.presses.append("press")
+        viewer.wait("status", silenced_s=120)
+        assert on_page(type="admit", label="B")["ok"]
+        run = viewer.wait("status", label="B")["run"]
+        panel.presses.append("hold")
+        viewer.wait("status", stay=f"{run}-3")
+        assert viewer.ask("silence", seconds=0)["error"] == "refused"

@@ -14,7 +14,7 @@ from edge.ward.beds.place import Place
 from edge.ward.feed import outgoing
 from edge.ward.feed.sender import CommandSender
 
-# Well under what a unit accepts, so that a page gone wild cannot shut out its button or another viewer.
+# Well under what a unit accepts, so that a page gone wild cannot shut out another viewer.
 MAX_A_MINUTE = 60
 _LOCAL = ("acknowledge_loss", "retire", "restore")
 

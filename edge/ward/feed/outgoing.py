@@ -5,6 +5,7 @@ from typing import Literal, get_args
 import msgspec
 
 from edge.protocol.commands import Admit, Command, Cuff, NewPatient
+from edge.protocol.reports import Status
 
 # A sender of summaries and alerts alone, or a unit from before stays, from before examinations, or of today.
 Release = Literal["no_status", "no_stays", "no_examinations", "present"]
@@ -18,12 +19,18 @@ ACCEPTED: dict[Release, tuple[str, ...]] = {
 }
 
 
+def release_of(status: Status) -> Release:
+    """By the keys that its status has. A last will does not tell."""
+    return "present" if status.spot_checks is not None else "no_examinations" if status.mode else "no_stays"
+
+
 def encode(command: Command, release: Release) -> bytes:
     """Leaves out what is unset, since an earlier release refuses a key that it does not know."""
     accepted = ACCEPTED[release]
-    has_conditions = isinstance(command, Admit) and command.conditions
-    if command.__struct_config__.tag not in accepted or (has_conditions and "patient" not in accepted):
-        raise ValueError("this unit's release cannot do that")
+    if (kind := command.__struct_config__.tag) not in accepted:
+        raise ValueError(f"this unit's release cannot do '{kind}'. Have the unit upgraded")
+    if isinstance(command, Admit) and command.conditions and "patient" not in accepted:
+        raise ValueError("this unit's release cannot take conditions. Leave them out, or have it upgraded")
     if accepted is _FIRST:
         command = _in_first_form(command)
     fields = {key: value for key, value in msgspec.to_builtins(command).items() if value is not None}

@@ -13,7 +13,7 @@ from edge.messages import Alert, Summary, gravest
 from edge.protocol.reports import Health, Response, Status
 from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, Incoming
 from edge.ward.feed.inferred_status import Letter, at_death, inferred, is_followed, mode_of
-from edge.ward.feed.outgoing import Release
+from edge.ward.feed.outgoing import Release, release_of
 
 # Since a window's end: one missed summary, and the 2.5 s that the next may take.
 CURRENT_S = 23.0
@@ -72,8 +72,7 @@ class Translator(Struct):
         if status.alerts is None:
             self.will = status
             return self._known()
-        has_stays, has_examinations = status.mode is not None, status.spot_checks is not None
-        self.release = "present" if has_examinations else "no_examinations" if has_stays else "no_stays"
+        self.release = release_of(status)
         if status.mode != "empty":
             status.stay = status.stay or unnamed_stay(status.run, status.new_patient_t)
         if not (last := self.status) or last.run != status.run or (status.t or 0) >= (last.t or 0):
