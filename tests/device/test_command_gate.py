@@ -213,7 +213,7 @@ def test_a_burst_is_answered_in_full_and_huge_commands_do_not_deafen_the_unit(br
 
 @pytest.mark.parametrize("carries_on", [True, False])
 def test_a_command_is_not_obeyed_again_after_a_restart(broker, tmp_path, monkeypatch, carries_on):
-    monkeypatch.setattr(resume, "_MAX_DOWNTIME_S", 600 if carries_on else -1)
+    monkeypatch.setattr(resume, "MAX_DOWNTIME_S", 600 if carries_on else -1)
     once = command("new_patient")
     for error in (None, "repeated"):
         with unit_and_viewer(broker, Sensors(patient(), 0), state_dir=tmp_path) as viewer:
