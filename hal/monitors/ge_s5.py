@@ -1,6 +1,6 @@
 """The computer interface of GE's Datex-Ohmeda S/5 and CARESCAPE monitors. All of it is little-endian.
 
-A wave names only its channel. What is on that channel is told by the numerics, so they are asked for often.
+A wave names only its channel. What is on that channel is told by the numerics, which come every 5 s.
 """
 
 import math
@@ -36,15 +36,19 @@ _LABELS: dict[int, tuple[str, Role | None]] = {
     2: ("CVP", None),
     3: ("PA", None),
 }
-_PRESENT, _ACTIVE, _ZEROING = 0x01, 0x02, 0x04
+_PRESENT, _ACTIVE, _ZEROING, _ZEROED = 0x01, 0x02, 0x04, 0x08
+_ZEROED_FROM_LEVEL = 8
 _CUFF_MEASURING, _CUFF_OVER_A_MINUTE_OLD = 0x20, 0x100
 # Calibrating, zeroing, blocked or leaking.
 _CO2_APNOEA, _CO2_FAULTS = 0x04, 0x78
+# Set to wet gas, a monitor takes water vapour at 37 C off the air's pressure (GE's B30 manual, page 17-8).
+_CO2_WET, _VAPOUR_MMHG = 0x200, 47
 _GAP = 0x01
 
-# The monitor repeats numerics no faster than every 5 s. Asking singly in between shows a new label sooner.
-_STOP, _ONCE, _REPEAT_S = 0, -1, 5
-_ASK_EVERY_S = 1.0
+# The monitor repeats numerics no faster than every 5 s.
+_STOP, _REPEAT_S = 0, 5
+# It ignores a request that comes within 5 s of another (GE's M1017617, page 7).
+_BETWEEN_REQUESTS_S = 6.0
 
 
 class Record(NamedTuple):
@@ -103,12 +107,14 @@ def read_samples(part: bytes) -> tuple[list[float], bool] | None:
     return [sample / 100 if sample > _NOT_DATA else math.nan for sample in samples], bool(status & _GAP)
 
 
-def _measurements(numerics: bytes) -> list[Report]:
+def _measurements(numerics: bytes, level: int) -> list[Report]:
     reports: list[Report] = []
+    working = _PRESENT | _ACTIVE | (_ZEROED if level >= _ZEROED_FROM_LEVEL else 0)
     for number, (key, at) in enumerate(_PRESSURES_AT.items(), 1):
-        status, label, _ = read_group(numerics, at)
+        status, label, (_, _, mean, _) = read_group(numerics, at)
         name, role = _LABELS.get(label, (f"P{number}", None))
-        usable = status & (_PRESENT | _ACTIVE | _ZEROING) == _PRESENT | _ACTIVE
+        # A line that is not calibrated may still send a wave. Its mean is then no number.
+        usable = status & (working | _ZEROING) == working and not math.isnan(mean)
         reports.append(Line(key, name, role, usable) if status & _PRESENT else Line(key, "", None, False))
     status, label, (systolic, diastolic, mean, _) = read_group(numerics, _CUFF_AT)
     if status & _PRESENT and not label & _CUFF_MEASURING:
@@ -117,7 +123,8 @@ def _measurements(numerics: bytes) -> list[Report]:
     # A real monitor has been seen to keep the apnoea bit set while it counts 15 breaths a minute.
     apnoea = status & _CO2_APNOEA and not breaths > 0
     if status & _PRESENT:
-        reports.append(Etco2(math.nan if apnoea or status & _CO2_FAULTS else end_tidal / 10_000 * air / 10))
+        gas_mmhg = air / 10 - (_VAPOUR_MMHG if status & _CO2_WET else 0)
+        reports.append(Etco2(math.nan if apnoea or status & _CO2_FAULTS else end_tidal / 10_000 * gas_mmhg))
     return reports
 
 
@@ -136,15 +143,18 @@ def _waves_request(keys: Collection[int]) -> bytes:
 
 
 class S5Session:
-    """The protocol has no handshake, so the only state is when numerics last came and were asked for."""
+    """The protocol has no handshake, so whatever fails to come is asked for again, one request at a time."""
 
     even_parity_and_handshake = True
+    numerics_every_s: float = _REPEAT_S
     line_life_s = 2.5 * _REPEAT_S
     problem = "records are arriving cut or garbled: check baud and the cable, and that parity is even"
 
     def __init__(self) -> None:
         self.monitor, self.damaged = "", 0
-        self.measured_s = self._asked_s = self._repeat_asked_s = -math.inf
+        self.measured_s = self._asked_s = -math.inf
+        # The waves to ask for at the next turn.
+        self._wanted: set[int] = set()
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -164,21 +174,21 @@ class S5Session:
                 reports += self._waves(record, t)
             elif numerics := basic_numerics(record):
                 self.monitor, self.measured_s = f"GE monitor, interface level {record.level}", t
-                reports += _measurements(numerics)
+                reports += _measurements(numerics, record.level)
             self._number = record.number
         return reports
 
     def requests(self, now: float) -> list[bytes]:
-        if now - self._asked_s < _ASK_EVERY_S:
+        numerics_late = now - self.measured_s > _BETWEEN_REQUESTS_S
+        if now - self._asked_s < _BETWEEN_REQUESTS_S or not (numerics_late or self._wanted):
             return []
-        self._asked_s = now
-        if now - max(self.measured_s, self._repeat_asked_s) < _REPEAT_S + _ASK_EVERY_S:
-            return [_numerics_request(_ONCE)]
-        self._repeat_asked_s = now
-        return [_numerics_request(_REPEAT_S), _numerics_request(_ONCE)]
+        request = _numerics_request(_REPEAT_S) if numerics_late else _waves_request(self._wanted)
+        self._asked_s, self._wanted = now, self._wanted if numerics_late else set()
+        return [request]
 
     def ask_for_waves(self, keys: Collection[int], now: float) -> list[bytes]:
-        return [_waves_request(keys)]
+        self._wanted = set(keys)
+        return []
 
     def farewell(self) -> list[bytes]:
         return [_waves_request(()), _numerics_request(_STOP)]
@@ -188,6 +198,9 @@ class S5Session:
         if all((record.number - last) % 256 > 1 for last in (self._number, self._waves_number)):
             self._counts.clear()
         self._waves_number = record.number
+        # Asking for waves that have just begun to come would interrupt them.
+        if self._wanted <= dict(record.parts).keys():
+            self._wanted = set()
         waves: list[Report] = []
         for key, part in record.parts:
             if key not in _PRESSURES_AT:

@@ -67,7 +67,7 @@ def _name(attributes: Attributes) -> str:
 
 class IntellivueSession:
     even_parity_and_handshake = False
-    line_life_s = 3.0
+    numerics_every_s, line_life_s = 1.0, 3.0
 
     def __init__(self, roles: Collection[Role], serial: bool) -> None:
         self.monitor, self.measured_s, self.damaged, self.problem = "", -math.inf, 0, _GARBLED
@@ -106,7 +106,7 @@ class IntellivueSession:
             self._sent_s = now
             messages += {
                 "releasing": [ask.RELEASE],
-                "asking": [ask.ASSOCIATE],
+                "asking": [ask.associate(ask.SERIAL_MTU if self._serial else ask.LAN_MTU)],
                 "accepted": [],
                 "polling": [ask.poll_monitor(self._next_id())],
             }[self._state]

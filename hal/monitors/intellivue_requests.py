@@ -19,7 +19,9 @@ _MONITOR_OBJECT = struct.pack(">3H", MONITOR, 0, 0)
 _EVERYTHING, _VALUES_ONLY = 0x0000, 0x0803
 _WAVE_LIST, _POLL_PERIOD, _WAVE_LABEL = 0xF23A, 0xF13E, 0x0002_0000
 # At a least poll period of 1 s, the monitor forgets a client 10 s after it dies, and accepts the next.
-_LEAST_POLL_TICKS, _MTU = TICKS_PER_S, 0x3000
+_LEAST_POLL_TICKS = TICKS_PER_S
+# The longest message, in bytes, that a client may ask for.
+LAN_MTU, SERIAL_MTU = 1364, 1000
 # Numerics each second, waves and enumerations: the set that a real monitor was seen to grant.
 _OPTIONS = 0x8C00_0000
 
@@ -36,10 +38,10 @@ def _counted(tag: str, content: bytes) -> bytes:
     return bytes.fromhex(tag) + bytes([len(content)]) + content
 
 
-def _association_request() -> bytes:
+def associate(mtu: int) -> bytes:
     """Our wishes, inside the fixed ASN.1 wrappers of ISO's session, presentation and association layers."""
     extensions = _listed(_attribute(0xF001, struct.pack(">2I", _OPTIONS, 0)))
-    profile = struct.pack(">6I", 0x8000_0000, _LEAST_POLL_TICKS, _MTU, _MTU, 0, 0x6000_0000) + extensions
+    profile = struct.pack(">6I", 0x8000_0000, _LEAST_POLL_TICKS, mtu, mtu, 0, 0x6000_0000) + extensions
     wishes = struct.pack(">5I", 0x8000_0000, 0x4000_0000, 0, 0x8000_0000, 0x2000_0000)
     wishes += _listed() + _listed(_attribute(0x0001, profile))
     medical = "060c 2a8648ce14020100"
@@ -52,7 +54,6 @@ def _association_request() -> bytes:
     return _counted("0d", bytes.fromhex("0508 130100160102 8000 1402 0002") + _counted("c1", presentation))
 
 
-ASSOCIATE = _association_request()
 RELEASE = _counted("09", _counted("c1", bytes.fromhex("6180 3080 020101 a080 6280 800100") + bytes(8)))
 
 

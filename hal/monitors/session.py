@@ -55,6 +55,8 @@ class Session(Protocol):
 
     # The line's settings, for a serial port.
     even_parity_and_handshake: bool
+    # How often the monitor sends its numerics.
+    numerics_every_s: float
     # A line that has not been reported for this long is gone.
     line_life_s: float
     # Which monitor this is, once it has said.
@@ -74,6 +76,7 @@ class Session(Protocol):
     def requests(self, now: float) -> list[bytes]:
         """The messages that are due."""
 
-    def ask_for_waves(self, keys: Collection[int], now: float) -> list[bytes]: ...
+    def ask_for_waves(self, keys: Collection[int], now: float) -> list[bytes]:
+        """What cannot be sent at once comes from `requests` later."""
 
     def farewell(self) -> list[bytes]: ...

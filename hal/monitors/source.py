@@ -25,6 +25,8 @@ _HOLD_S = 8.0
 _WAVE_LATE_S, _SOME_WAVES_AGAIN_S, _WAVE_FAILED_S = 4.0, 60.0, 15.0
 # A larger jump in a wave's numbers is no lost or repeated block: the monitor's clock has started anew.
 _LONGEST_JUMP_S = 10.0
+# How late numerics may be, since an association takes seconds; and the longest pause of a working monitor.
+_NUMERICS_LATE_S, _LONGEST_PAUSE_S = 7.0, 5.5
 _DEMO_LASTS_S = 5.0
 _DEMO = "the monitor is in demo mode, so its signals are not a patient's: end the demo"
 
@@ -32,8 +34,6 @@ _DEMO = "the monitor is in demo mode, so its signals are not a patient's: end th
 class MonitorSource(SerialSource):
     _port: Port | None
     opening_s = 10.0
-    # An association takes seconds, and a GE monitor may send its numerics only every 5 s.
-    _silence_s = 8.0
 
     def __init__(
         self,
@@ -47,6 +47,7 @@ class MonitorSource(SerialSource):
     ) -> None:
         super().__init__(name, host, channels, port, baud)
         self._session, self._allow_demo = session, allow_demo
+        self._silence_s = session.numerics_every_s + _NUMERICS_LATE_S
         self._by_role = {channel.role: channel for channel in channels}
         self._stampers = {
             role: Stamper(MonitorClock, 100) for role in self._by_role if role not in OCCASIONAL_ROLES
@@ -74,7 +75,12 @@ class MonitorSource(SerialSource):
         ]
         offers += [role for role in OCCASIONAL_ROLES if self.offers(role, now)]
         demo = ", in demo mode" if now - self._demo_s < _DEMO_LASTS_S else ""
-        return f"{self._session.monitor}{demo}; offers {', '.join(offers) or 'nothing'}"
+        idle = "".join(
+            f"; {line.label} gives no pressure: connect it, and zero it on the monitor"
+            for line in self._lines.present(now)
+            if line.role in self._by_role and not line.usable
+        )
+        return f"{self._session.monitor}{demo}; offers {', '.join(offers) or 'nothing'}{idle}"
 
     def offers(self, role: Role, now: float) -> bool:
         if role in OCCASIONAL_ROLES:
@@ -107,7 +113,7 @@ class MonitorSource(SerialSource):
     def _parse(self, t: float, data: bytes) -> str | None:
         session = self._session
         # Until measurements come, half a message is to be expected.
-        damaged, begun = session.damaged, t - session.measured_s < SILENCE_S
+        damaged, begun = session.damaged, t - session.measured_s < session.numerics_every_s + SILENCE_S
         for report in session.receive(data, t):
             self._take(report, t)
         self._last_good_s = max(self._last_good_s, session.measured_s)
@@ -188,7 +194,7 @@ class MonitorSource(SerialSource):
         return max(min([now - HANDOVER_S, *coming]), now - _HOLD_S)
 
     def _why_silent(self, now: float) -> str:
-        if now - self._heard_s > self._silence_s - SILENCE_S:
+        if now - self._heard_s > _LONGEST_PAUSE_S:
             self._unanswered_s = now
         # A monitor that has just come back needs a moment before it sends measurements.
         if now - self._unanswered_s < self._silence_s / 2:

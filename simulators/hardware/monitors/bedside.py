@@ -1,9 +1,9 @@
 """What a monitor is measuring, whichever protocol it speaks.
 
 Faults: `unplugged` (its cable is out), `noisy` (bytes are changed on the way), `off` (it restarts, and
-forgets every request), `demo`, `standby`, `zeroing` (the artery is open to air), `no_transducer` (nothing is
-on the arterial channel), `renamed` (the artery gets another arterial label), and `swapped` (the arterial and
-venous lines change channels, and are relabelled to match).
+forgets every request), `demo`, `standby`, `zeroing` (the artery is open to air), `not_zeroed` (it pulses, but
+reads too high), `no_transducer` (nothing is on the arterial channel), `renamed` (the artery gets another
+arterial label), and `swapped` (the arterial and venous lines change channels, and are relabelled to match).
 """
 
 import math
@@ -28,6 +28,7 @@ class Pressure(NamedTuple):
     label: str
     mmhg: Signal
     zeroing: bool = False
+    zeroed: bool = True
 
 
 def _venous(t: float) -> float:
@@ -59,6 +60,8 @@ class Bedside:
             artery = Pressure("ABP" if fault == "renamed" else "ART", self.signals["abp"])
             if fault == "zeroing":
                 artery = Pressure("ART", lambda _: 0.0, zeroing=True)
+            elif fault == "not_zeroed":
+                artery = Pressure("ART", lambda at: self.signals["abp"](at) + 25, zeroed=False)
             elif fault == "no_transducer":
                 artery = Pressure("ART", lambda _: math.nan)
         lines = [Pressure("CVP", _venous), artery]

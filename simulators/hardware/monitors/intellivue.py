@@ -44,6 +44,8 @@ class Intellivue:
 
     def __init__(self, bedside: Bedside, kpa: bool = False, first_tick: int = 0x0D58_0000) -> None:
         self.asked: set[int] = set()
+        # The most that Philips allows a client to ask for. A real monitor was seen to overlook more.
+        self.largest_mtu = 1364
         self._bedside, self._first_tick = bedside, first_tick
         self._unit, self._per_mmhg = (_KPA, 0.133322) if kpa else (_MMHG, 1.0)
         self._cycle, self._next_block = -1, 0
@@ -58,7 +60,8 @@ class Intellivue:
         self._polls: dict[int, tuple[bytes, bytes, int, itertools.count[int], float]] = {}
 
     def receive(self, data: bytes, t: float) -> None:
-        if data[:1] == b"\x0d" and len(data) == 238 and self._state == "idle":
+        fits = len(data) == 238 and max(struct.unpack_from(">2I", data, 190)) <= self.largest_mtu
+        if data[:1] == b"\x0d" and fits and self._state == "idle":
             period_s = int.from_bytes(data[186:190]) / 8000
             self._state, self._timeout_s = "asked", min(max(3 * period_s, 10), 130)
         elif data[:1] == b"\x0d" and self._state != "asked":
@@ -148,15 +151,11 @@ class Intellivue:
             state |= self._state_bits(t) | 0x8000 * math.isnan(mmhg)
             return struct.pack(">3H", name, state, self._unit) + _float(mmhg * self._per_mmhg)
 
-        objects = [
-            {
-                0x094B: _list(
-                    [numeric(_IDS[line.label] + n, line.mmhg(t), 0x1000 * line.zeroing) for n in (3, 1, 2)]
-                )
-            }
-            for line in self._bedside.pressures(t)
-            if line
-        ]
+        objects = []
+        for line in filter(None, self._bedside.pressures(t)):
+            state = 0x1000 * line.zeroing | 0x8000 * (not line.zeroed)
+            values = [numeric(_IDS[line.label] + n, line.mmhg(t), state) for n in (3, 1, 2)]
+            objects.append({0x094B: _list(values)})
         if cuff := self._bedside.cuff(t):
             values = [numeric(name, mmhg) for name, mmhg in enumerate(cuff[1], 0x4A05)]
             objects.append({0x0990: _bcd(cuff[0]), 0x094B: _list(values)})
@@ -200,6 +199,7 @@ class OverSerial:
 
     def __init__(self, monitor: Intellivue) -> None:
         self._monitor, self._heard = monitor, b""
+        monitor.largest_mtu = 1000
         self._frames_s = [-math.inf] * 4
 
     def receive(self, data: bytes, t: float) -> None:

@@ -81,7 +81,8 @@ def test_our_requests_are_those_that_a_real_intellivue_obeyed(datagrams):
 
     ask = intellivue_requests
     # Only the least poll period differs, and below, the poll's number and how long it runs.
-    assert ask.ASSOCIATE[:186] + ask.ASSOCIATE[190:] == sent(4)[:186] + sent(4)[190:]
+    associate = ask.associate(mtu=12288)
+    assert associate[:186] + associate[190:] == sent(4)[:186] + sent(4)[190:]
     assert (sent(3), sent(9)) == (ask.RELEASE, ask.confirm(1))
     assert ask.choose_waves(0x3ED, [0x0100, 0x0101, 0x4BB4, 0x4A14, 0x5000]) == sent(69)
     for ours, frame in [
@@ -94,7 +95,7 @@ def test_our_requests_are_those_that_a_real_intellivue_obeyed(datagrams):
 
 def test_the_fake_intellivue_obeys_a_real_client(datagrams):
     fake, session = Intellivue(Bedside({"abp": float})), IntellivueSession([], False)
-    reports = []
+    reports, fake.largest_mtu = [], 12288
     for t, frame in enumerate([4, 9, 55, 71]):
         fake.receive(datagrams[frame][2], 1.1 * t)
         reports += [report for data in fake.send(1.1 * t + 1.05) for report in session.receive(data, t)]
@@ -179,7 +180,9 @@ def test_a_ge_monitors_numerics_are_those_that_vscapture_read(captures):
 def test_our_requests_are_laid_out_as_ges_examples():
     example = b"\x7e\x31" + bytes(20) + b"\xff" + bytes(18) + bytes.fromhex("01 0500 00000000 0000 36 7e")
     assert ge_s5.S5Session().requests(0)[0] == example
-    [ecg] = ge_s5.S5Session().ask_for_waves([1], 0)
+    session = ge_s5.S5Session()
+    session.measured_s = 0
+    [ecg] = session.ask_for_waves([1], 0) + session.requests(0)
     assert (ecg[1], ecg[-2], len(ecg)) == (0x48, 0x48, 0x48 + 3)
 
 

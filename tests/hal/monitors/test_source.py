@@ -44,13 +44,15 @@ def arterial(seen):
         ("intellivue-lan", {"kpa": True}),
         ("ge-s5", {"block_s": 1.0}),
         ("ge-s5", {"block_s": 0.125}),
-        ("ge-s5", {"single_requests": False}),
+        ("ge-s5", {"level": 7}),
+        ("ge-s5", {"wet": True}),
     ],
 )
 def test_every_channel_comes_in_mmhg_without_a_gap(kind, quirks):
     seen = watch(kind, quirks=quirks, delay_s=2, pace=1.0001)
     t, late_s = arterial(seen)
-    assert (seen.faults, t[0] < 7, t[-1] > 23) == ([], True, True)
+    # A GE monitor may be asked for waves only 6 s after it was asked for numerics.
+    assert (seen.faults, t[0] < (8 if kind == "ge-s5" else 7), t[-1] > 23) == ([], True, True)
     assert np.diff(t).max() < 0.011
     assert 1.95 < late_s.min() < late_s.max() < min(late_s.min() + 0.06, 2.4)
     assert seen.samples("icp")[1] == pytest.approx(20, abs=0.04)
@@ -65,7 +67,7 @@ def test_an_intellivue_is_never_asked_for_the_patient():
 
 @pytest.mark.parametrize("delay_s", [0.2, 5])
 @pytest.mark.parametrize(
-    "fault", ["unplugged", "off", "swapped", "renamed", "zeroing", "no_transducer", "demo"]
+    "fault", ["unplugged", "off", "swapped", "renamed", "zeroing", "not_zeroed", "no_transducer", "demo"]
 )
 @each_monitor
 def test_nothing_but_the_artery_is_given_as_abp_and_it_is_soon_back(kind, fault, delay_s):
@@ -74,7 +76,7 @@ def test_nothing_but_the_artery_is_given_as_abp_and_it_is_soon_back(kind, fault,
     assert late_s == pytest.approx(delay_s + 0.2, abs=0.25)
     assert (t > 44).sum() > 500
     assert np.diff(t[t > 43]).max() < 0.011
-    during = ((t > 26) & (t < 28)).any()
+    during = ((t > 22) & (t < 28)).any()
     assert during == (fault in ("swapped", "renamed") or (fault, kind) == ("demo", "ge-s5"))
     if fault in ("unplugged", "off"):
         assert seen.causes == [
@@ -83,11 +85,40 @@ def test_nothing_but_the_artery_is_given_as_abp_and_it_is_soon_back(kind, fault,
         ]
     elif fault != "demo":
         assert seen.causes == []
+    assert kind != "ge-s5" or seen.fake.ignored == 0
+
+
+@pytest.mark.parametrize(("kind", "quirks"), [("intellivue-lan", {}), ("ge-s5", {}), ("ge-s5", {"level": 7})])
+def test_a_line_that_was_never_zeroed_gives_no_pressure_and_check_says_why(kind, quirks):
+    unit = SimulatedUnit()
+    unit.add_monitor(kind, Bedside({"abp": artery}, [Fault("not_zeroed", 0, 99)]), **quirks)
+    monitor, channel = survey(unit.start(), unit.config)
+    assert channel.text.startswith("missing for now")
+    assert monitor.text.endswith("offers CVP; ART gives no pressure: connect it, and zero it on the monitor")
+
+
+@pytest.mark.parametrize("fault", ["off", "unplugged"])
+@pytest.mark.parametrize("back_s", [20, 21.5, 23, 24.5])
+def test_a_ge_monitor_that_comes_after_the_unit_is_asked_no_faster_than_it_allows(fault, back_s):
+    seen = watch("ge-s5", 52, {"abp": artery}, faults=[Fault(fault, 0, back_s)])
+    t, _ = arterial(seen)
+    assert (seen.fake.ignored, t[0] < back_s + 14, np.diff(t).max() < 0.011) == (0, True, True)
+    assert [cause and "does not answer" in cause for cause in seen.causes] == [True, None]
+
+
+def test_a_ge_monitor_is_read_again_after_a_quick_restart_of_the_unit():
+    unit = SimulatedUnit()
+    fake = unit.add_monitor("ge-s5", Bedside({"abp": artery}))
+    sensors = unit.start()
+    Watched(sensors, 20)
+    sensors.sources[0]._close()
+    t, _ = arterial(seen := Watched(unit.start(), 45))
+    assert (fake.ignored > 0, seen.faults, len(t) > 1000) == (True, [], True)
 
 
 def test_a_ge_monitor_that_labels_its_lines_only_every_5_s_gives_no_venous_sample():
     faults = [Fault("swapped", 15.5, 31)]
-    seen = watch("ge-s5", 60, {"abp": artery}, quirks={"single_requests": False}, faults=faults)
+    seen = watch("ge-s5", 60, {"abp": artery}, faults=faults)
     t, late_s = arterial(seen)
     assert late_s == pytest.approx(0.05, abs=0.1)
     assert t[-1] > 54
@@ -96,7 +127,7 @@ def test_a_ge_monitor_that_labels_its_lines_only_every_5_s_gives_no_venous_sampl
 @pytest.mark.parametrize("kind", ["intellivue-serial", "ge-s5"])
 @pytest.mark.parametrize("seconds", [0.3, 1.5, 12])
 def test_damaged_messages_leave_a_gap_and_shift_nothing(kind, seconds):
-    seen = watch(kind, 45, {"abp": artery}, faults=[Fault("noisy", 14.2, 14.2 + seconds)])
+    seen = watch(kind, 48, {"abp": artery}, faults=[Fault("noisy", 14.2, 14.2 + seconds)])
     t, late_s = arterial(seen)
     assert late_s == pytest.approx(0.2, abs=0.25)
     assert 0.2 < np.diff(t).max() < seconds + 8
@@ -105,7 +136,7 @@ def test_damaged_messages_leave_a_gap_and_shift_nothing(kind, seconds):
 
 @each_monitor
 def test_messages_that_vanish_without_trace_leave_a_gap_and_shift_nothing(kind):
-    t, late_s = arterial(watch(kind, 30, {"abp": artery}, faults=[Fault("unplugged", 14.2, 15.3)]))
+    t, late_s = arterial(watch(kind, 31, {"abp": artery}, faults=[Fault("unplugged", 14.2, 15.3)]))
     assert (np.diff(t).max() > 0.7, np.ptp(late_s) < 0.06, t[-1] > 27) == (True, True, True)
 
 
