@@ -175,6 +175,7 @@ uninstall() {
             systemctl --quiet disable "${unit##*/}"
         fi
     done
+    "$CHECKOUT/deploy/cable.sh" --remove >/dev/null
     if [[ $purge ]]; then "$CHECKOUT/deploy/wifi.sh" --remove >/dev/null; fi
     [[ $(readlink "$COMMAND") != "$PREFIX"/* ]] || rm "$COMMAND"
     rm -rf "$PREFIX" "$UNIT" "$WARD_UNIT" "$RULES"
