@@ -255,3 +255,13 @@ def test_a_sensor_s_fault_is_told_to_the_technician_while_no_one_is_watched(move
     unit.ask(move)
     unit.run.apply(Feed([SensorFault("tcd", unit.t + 2.0, "the port is gone")]))
     assert (unit.wait(20).run.sensor_faults, unit.active) == (["the port is gone"], {})
+
+
+def test_an_examination_and_the_running_estimate_take_the_same_pressure_once_the_line_is_lost():
+    unit = Unit()
+    assert unit.ask("cuff", mean_mmhg=78).ok
+    assert unit.wait(70, ILL, abp=94).ask("examine", side="left").ok
+    unit.wait(120, ILL, abp=None)
+    (summary,) = [each for each in unit.said(type="summary") if each["exam"]]
+    assert summary["exam"]["pressure_mmhg"] == pytest.approx(summary["nicp"] + summary["ncpp"], abs=0.1)
+    assert not unit.said(kind="cpp_low", state="cleared")

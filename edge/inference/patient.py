@@ -108,7 +108,10 @@ class Patient(Struct, kw_only=True):
         return result_of(exam, self.exams.before(exam), self.looks(profile, analysis), profile, analysis)
 
     def pressure_now(self, cuff: Held, analysis: Analysis) -> float | None:
-        return self.inputs.line.within(tuning.FRESH_LINE_S) or cuff.within(analysis.cuff_valid_s)
+        """A lost line outranks an older cuff, as it does in the running estimate."""
+        line, cuff_mmhg = self.inputs.line, cuff.within(analysis.cuff_valid_s)
+        newer_line = line.value if cuff_mmhg and line.age_s < cuff.age_s else None
+        return line.within(tuning.FRESH_LINE_S) or newer_line or cuff_mmhg
 
     def forget_cuff(self, mean_mmhg: float, age_s: float) -> None:
         """Drops all that rests on a cuff pressure of this age."""
