@@ -1,14 +1,16 @@
-"""Random sequences of commands, signal losses, restarts and power cuts, held to what must always be true.
+"""Random commands, losses, restarts, power cuts, failing disks and rollbacks, held to what must be true.
 
-Each sequence drives a unit's run and its recorder, and is drawn from its own seed. One in ten has waveforms.
+Each sequence drives a unit's run, outbox and recorder, from a seed of its own. One in ten has waveforms.
 The others have a Doppler machine's numbers and mean pressures, which cost far less to analyse.
 """
 
 import argparse
 import functools
 import json
+import logging
 import random
 import tempfile
+import threading
 from collections import Counter, defaultdict
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,17 +18,21 @@ from types import SimpleNamespace
 import msgspec
 import numpy as np
 
+from edge.device import resume
 from edge.device.command_gate import own_command
 from edge.device.pipeline_run import PipelineRun
-from edge.device.resume import LastRun
+from edge.device.run_loop import RunLoop
 from edge.files.recorded.reader import open_unit_recording
-from edge.interruption import SetAside, set_aside
 from edge.protocol.reports import Status
-from edge.steps import Advance, Feed, Setup, decode_snapshot
+from edge.stay import ABSENCE_S
+from edge.steps import Advance, Feed, Setup
+from edge.storage.outbox import Outbox
 from edge.storage.recorder import Recorder
 from edge.storage.state_dir import StateDir
 from hal.readings import Block, Numerics, SensorFault
+from tests.machine import Machine
 from tests.pulses import pulses
+from tests.releases import RELEASES, new_patient_under
 from tests.units import anonymous, reanalyse, wait_until
 
 ACTIONS = 22
@@ -36,11 +42,13 @@ ENDINGS = ("admit", "new_patient", "discharge", "standby")
 JUDGING = ("limits", "velocities", "patient", "withdraw", "cuff", "resume")
 # Diastolic, mean and systolic velocity.
 WELL, ILL = (42, 60, 95), (8, 40, 104)
+FAULTS = ["full", "read_only"]
 WEIGHTS = {
     **{"wait": 16, "fall_ill": 5, "swap": 1, "probe": 2, "line": 2, "away": 2, "fault": 1, "restart": 2},
     **{"power_cut": 2, "admit": 2, "new_patient": 1, "discharge": 1, "standby": 2, "resume": 3},
     **{"cuff": 2, "calibrate": 2, "limits": 1, "acknowledge": 3, "silence": 1, "mark": 1},
     **{"examine": 2, "velocities": 2, "patient": 1, "withdraw": 2, "remind": 1},
+    **{"full": 1, "read_only": 1, "rollback": 0.5},
 }
 
 
@@ -52,41 +60,105 @@ def _beat(diastolic, systolic):
 class Ward:
     """One unit, whoever is on it, and all that each stay has been given."""
 
-    def __init__(self, seed, folder):
-        self.rng, self.folder, self.waveforms = random.Random(seed), folder, seed % 10 == 0
-        self.counts, self.runs, self.saved = Counter(), 0, []
+    def __init__(self, seed, machine):
+        self.rng, self.machine, self.waveforms = random.Random(seed), machine, seed % 10 == 0
+        self.counts, self.runs, self.number, self.folder = Counter(), 0, 0, machine.state_dir
+        # Who is on the bed, and whose each stay is. The unit is told of neither.
+        self.patient, self.owners = 0, {}
+        # The boots in which the patient changed on a disk that has been read-only since.
+        self.unmarked_boots = set()
         self.ill, self.on, self.faulty, self.pressure = self.rng.random() < 0.3, {"probe", "line"}, False, 88
         self.given = defaultdict(lambda: SimpleNamespace(values=defaultdict(set), watched_s=0))
-        self.published, self.cut_runs = defaultdict(list), set()
+        self.published, self.cut_runs, self.failed_runs = defaultdict(list), set(), set()
         # The active alerts for which something has happened that could rightly clear them.
         self.excused = set()
         self.entries = ["none"]
         # By a stay that was set aside, those that began while it was.
         self.since = defaultdict(set)
-        self.start(None)
+        self.start()
 
-    def start(self, last_run):
+    def start(self):
+        self.state_dir = StateDir(self.folder)
+        self.outbox = Outbox(self.state_dir, 10**9)
+        self.outbox.open(60)
+        last_run = resume.from_outbox(self.outbox, "bed", threading.Event())
         self.runs, self.t, self.faulty = self.runs + 1, 0, False
         self.will = Status(device="bed", run=f"run{self.runs}", state="offline", source="live")
         rates_hz = dict.fromkeys(("abp", "fv_left"), 100 if self.waveforms else 1)
         self.run = PipelineRun(self.will, Setup(rates_hz=rates_hz), last_run)
-        self.state_dir = StateDir(self.folder)
+        source = SimpleNamespace(kind="live", now=lambda: self.t)
+        self.loop = RunLoop(source, self.run, self.outbox, None, None, None, None)
+        self.loop._announce()
+        self.written = []
         self.run.recorder = Recorder(self.state_dir, 10**9, self.run.first_header)
         self.status = self.run.status(0)
         is_known = last_run and (last_run.snapshot or last_run.set_aside)
         self.must_ask = bool(is_known) and self.status.mode in ("learning", "monitoring")
         if last_run and last_run.set_aside:
             self.since[last_run.set_aside.state.stay.id].add(self.status.stay)
+        self.save()
+        self.hold_start(last_run)
+
+    def hold_start(self, last_run):
+        outcome = "resumed" if last_run and last_run.snapshot else "afresh"
+        self.counts[f"starts {'overtaken' if last_run and last_run.problem else outcome}"] += 1
+        self.hold_patient(self.status.stay)
+        if (offered := self.status.interrupted) and self.owners[offered.stay] != self.patient:
+            assert self.unmarked_boots - {self.machine.boot}, "another patient's stay is offered back"
+            # No unit could know. Staff see an earlier patient named, and say so.
+            self.counts["offers of an earlier patient, after a read-only disk and a reboot"] += 1
+            self.command("admit")
+        if self.machine.fault != "read_only":
+            self.unmarked_boots.clear()
+
+    def hold_patient(self, stay):
+        assert not stay or self.owners.setdefault(stay, self.patient) == self.patient, (
+            "another patient's stay"
+        )
+
+    def save(self):
+        self.loop._hand_over([])
+        wait_until(lambda: self.outbox._state is None or self.outbox._failure, poll_s=0.0002)
+        if self.machine.fault:
+            self.failed_runs.add(self.will.run)
+        else:
+            assert self.outbox._state is None, "a healthy disk saved nothing"
+            self.written = [*self.written[-1:], self.machine.files("outbox*")]
+
+    def restart(self, action, mended=False):
+        rng, machine = self.rng, self.machine
+        was_healthy = not machine.fault
+        self.stop(cleanly=action != "power_cut")
+        fault = rng.choice([None, None, machine.fault]) if machine.fault else rng.choice([None] * 6 + FAULTS)
+        machine.mend()
+        if action == "rollback":
+            release = rng.choice([*RELEASES])
+            ran = new_patient_under(release, self.folder, recording=rng.random() < 0.5)
+            self.counts[f"rollbacks to {release}{'' if ran else ' skipped, for want of git'}"] += 1
+            self.patient += ran
+        if action == "power_cut" and was_healthy:
+            # It may take the last write with it.
+            machine.restore(rng.choice(self.written), "outbox*")
+        if action == "power_cut" or rng.random() < 0.2:
+            machine.reboot(rng.choice([5, 5, 30, 300, 1000, 10_000]), has_clock=rng.random() < 0.8)
+        else:
+            machine.pass_time(rng.choice([3, 3, 3, 300, 1000]))
+        machine.fail(fault := None if mended else fault)
+        self.counts[f"starts on a {fault or 'healthy'} disk"] += 1
+        self.start()
+        if was_healthy and action != "rollback":
+            assert not self.outbox.losses, "a healthy disk lost something"
 
     def stop(self, *, cleanly):
         if not cleanly:
             self.cut_runs.add(self.will.run)
             self.run.recorder._open.steps.clear()
         self.run.recorder.close(60)
+        self.outbox.close(60)
         self.state_dir.release()
 
     def act(self, action):
-        rng, number = self.rng, len(self.saved)
+        rng, number, self.number = self.rng, self.number, self.number + 1
         match action:
             case "wait":
                 self.wait(rng.choice([3, 14, 25, 40, 70, 70, 110]))
@@ -103,11 +175,10 @@ class Ward:
                 self.faulty = not self.faulty
                 self.run.apply(Feed([SensorFault("adc", float(self.t), "stuck" if self.faulty else None)]))
                 self.hold(None)
-            case "restart" | "power_cut":
-                self.stop(cleanly=action == "restart")
-                # A power cut may take the last write with it, and a long one all that was saved.
-                saved = self.saved[-rng.choice([1, 2]) :] if action == "power_cut" else self.saved[-1:]
-                self.start(self.last_run(*saved[0]) if saved else None)
+            case "restart" | "power_cut" | "rollback":
+                self.restart(action)
+            case "full" | "read_only":
+                self.machine.fail(action)
             case "admit":
                 self.command(action, label=f"patient {number}")
             case "cuff":
@@ -138,23 +209,13 @@ class Ward:
                 self.command(action, minutes=rng.choice([0, 1]))
             case _:
                 self.command(action)
-        self.saved.append((self.run.snapshot(), msgspec.json.encode(self.run.set_aside)))
-
-    def last_run(self, snapshot, aside):
-        aside, chance = msgspec.json.decode(aside, type=SetAside | None), self.rng.random()
-        if chance < 0.55:
-            return LastRun(snapshot, self.rng.uniform(5, 600), {}, aside)
-        downtime_s = self.rng.choice([None, None, 1000])
-        return (
-            LastRun(None, 0, {}, set_aside(decode_snapshot(snapshot), downtime_s, aside))
-            if chance < 0.9
-            else None
-        )
+        self.save()
 
     def wait(self, seconds):
         end = self.t + seconds
         while self.t < end:
             start, self.t = self.t, min(self.t + 10, end)
+            self.machine.pass_time(self.t - start)
             self.given[self.status.stay].values["abp"].add(self.pressure)
             self.given[self.status.stay].watched_s += self.t - start
             if not self.ill:
@@ -208,8 +269,19 @@ class Ward:
                 assert response.stay not in (before.stay, None)
                 # Each patient has a pressure of their own, by which their samples can be told.
                 self.pressure = {88: 94, 94: 91, 91: 88}[self.pressure]
+            if kind in ("admit", "new_patient", "discharge"):
+                self.change_patient()
             self.must_ask &= kind not in (*ENDINGS, "resume")
         self.hold(kind if response.ok else None)
+        if response.ok and kind in ENDINGS:
+            self.save()
+
+    def change_patient(self):
+        self.patient += 1
+        if self.machine.fault == "read_only":
+            # Moving the sensors takes time. With a reboot within it, the unit could not tell: see storage.md.
+            self.machine.pass_time(ABSENCE_S + 1)
+            self.unmarked_boots.add(self.machine.boot)
 
     def hold_joined(self, response, before):
         """Gives the last status, as of the stay that goes on."""
@@ -277,6 +349,7 @@ class Ward:
 
     def hold_status(self, status):
         values = self.given[status.stay].values
+        self.hold_patient(status.stay)
         assert (status.stay is None) == (status.mode == "empty")
         assert not (status.interrupted and status.mode == "empty"), "a stay was kept past a discharge"
         assert status.label is None or status.label in values["admit"], "another stay's label"
@@ -295,10 +368,12 @@ class Ward:
             assert alert.kind == "sensor_fault" or alert.id in values["raised"], "another stay's alert"
 
     def hold_recordings(self):
-        for folder in self.folder.glob("recordings/*"):
+        for folder in self.folder.glob("recordings/*-run*"):
+            if not any(part.stat().st_size for part in folder.iterdir()):
+                continue
             recording = open_unit_recording(folder)
             published, replayed = self.published.pop((recording.run, recording.stay), []), reanalyse(folder)
-            kept = len(replayed) if recording.run in self.cut_runs else None
+            kept = len(replayed) if recording.run in self.cut_runs | self.failed_runs else None
             assert replayed == published[:kept], "a recording replays to other messages"
             assert len(replayed) == sum(1 for _ in recording.messages())
             self.counts["messages replayed"] += len(replayed)
@@ -309,19 +384,26 @@ class Ward:
                 assert not command.get("label"), "a recording names the next patient"
                 own_marks = self.given[recording.stay].values["mark"]
                 assert "text" not in command or command["text"] in own_marks, "another stay's mark"
-        assert all(run in self.cut_runs for run, _ in self.published), "a stay was not recorded"
+        assert all(run in self.cut_runs | self.failed_runs for run, _ in self.published), (
+            "a stay was not recorded"
+        )
 
 
 def play(seed):
     """Raises AssertionError at a breach. Gives a count of what happened."""
-    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as folder:
-        ward = Ward(seed, Path(folder))
+    with (
+        tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as folder,
+        Machine(Path(folder)) as machine,
+    ):
+        ward = Ward(seed, machine)
         try:
             # Half of the sequences begin with a baseline.
             ward.wait(ward.rng.choice([0, 200]))
             for action in ward.rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=ACTIONS):
-                ward.counts[action] += action in ("restart", "power_cut", "away")
+                ward.counts[action] += action in ("restart", "power_cut", "away", *FAULTS)
                 ward.act(action)
+            if machine.fault:
+                ward.restart("restart", mended=True)
             # Nothing of all that may reach the next patient.
             ward.act("admit")
             ward.wait(25)
@@ -336,6 +418,7 @@ def main():
     parser.add_argument("--sequences", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=100_000)
     arguments, counts, breaches = parser.parse_args(), Counter(), 0
+    logging.disable()
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.sequences):
         try:
             counts += play(seed)

@@ -37,6 +37,7 @@ def restart(monkeypatch):
         monkeypatch.setattr(linux, "clock_synced", lambda: synced)
         monkeypatch.setattr(linux, "clock_survives_power_cuts", lambda: rtc)
         monkeypatch.setattr(linux, "boot_id", lambda: "this boot")
+        monkeypatch.setattr(linux, "uptime_s", lambda: 480.0)
         saved = json.loads(resume.encode_state("bed", encode(Snapshot()), {}))
         saved["time"] = datetime.now(UTC) - timedelta(seconds=wall_s)
         saved |= {"boot_id": "last boot"} if uptime_s is None else {"uptime_s": saved["uptime_s"] - uptime_s}
@@ -62,6 +63,7 @@ def test_a_short_break_is_carried_over_by_whichever_clock_can_be_trusted(restart
     [
         ({"wall_s": 0, "uptime_s": 601}, "over 10 minutes"),
         ({"wall_s": 601}, "over 10 minutes"),
+        ({"wall_s": 550}, "time before this boot"),
         ({"wall_s": 5, "synced": False}, "fit a real-time clock"),
         ({"wall_s": 5, "clock_trusted": False}, "fit a real-time clock"),
         ({"wall_s": -500}, "no clock tells"),
