@@ -21,6 +21,7 @@ from edge.device.pipeline_run import PipelineRun
 from edge.device.run_loop import RunLoop
 from edge.device.step_source import Source
 from edge.protocol.reports import Health, Status
+from edge.storage.inventory import Inventory
 from edge.storage.outbox import Outbox
 from edge.storage.recorder import Recorder
 from edge.storage.state_dir import StateDir
@@ -70,6 +71,10 @@ def run_unit(
         last_run = resume.from_outbox(outbox, device, stop, blind) if source.kind == "live" else None
         buzzer = stack.enter_context(annunciator) if annunciator else None
         run = PipelineRun(will, stack.enter_context(source.opened()), last_run, source.zeroing)
+        mend = source.zeroing.save if source.zeroing else None
+        inventory = Inventory(folder, storage.recordings_mb * 1_000_000, mend) if folder else None
+        if inventory:
+            stack.callback(inventory.close, _PATIENCE_S)
         if folder and storage.recordings_mb:
             run.recorder = Recorder(folder, storage.recordings_mb * 1_000_000, run.first_header)
             stack.callback(run.recorder.close, _PATIENCE_S)
@@ -78,7 +83,7 @@ def run_unit(
         page = None
 
         def health() -> Health:
-            return report_health(will, source, outbox, run, [buzzer, page], state_dir)
+            return report_health(will, source, outbox, run, [buzzer, page, inventory], state_dir)
 
         if page_command:
             from edge.device.page_link import PageLink

@@ -18,6 +18,7 @@ from edge.files.atomic import make_private_folder
 from edge.ward.history.glance import Glance, glance_of
 from edge.ward.history.past import Past
 from edge.ward.history.placing import Clocks
+from edge.ward.history.seal import seal, unseal
 from edge.ward.history.store import FILE_NAME, Store
 
 log = logging.getLogger(__name__)
@@ -69,6 +70,8 @@ class History:
         self.write()
         with self._lock:
             self._store.db.close()
+            if self._path:
+                seal(self._path)
 
     def clocks(self) -> Clocks:
         return Clocks(self._boot, self.clock(), time.time(), self._date_is_sure)
@@ -107,9 +110,9 @@ class History:
             self._unsaved -= states
             self._date_is_sure = _date_is_sure()
             try:
-                if self._path:
-                    self._path.stat()  # SQLite would go on writing to a file that was deleted
+                self._store.check_files()
                 self._commit(batch, states)
+                self._store.check_files()
             except Exception as error:  # whatever the cause, it is told and tried again
                 self._unsaved |= states
                 self._report(str(error))
@@ -153,6 +156,9 @@ class History:
         try:
             if path:
                 make_private_folder(path.parent)
+                if not damaged and not unseal(path):
+                    log.warning("the history was changed or deleted: some of it may be lost or wrong")
+                    _aside(path).touch(0o600)
             try:
                 if not damaged:
                     return Store(path, self.clocks)
@@ -161,11 +167,11 @@ class History:
                 if not _is_damage(error):
                     raise
             assert path
-            aside = path.with_name(f"damaged-{math.floor(time.time())}-{path.name}")
+            aside = _aside(path)
             for suffix in ("-wal", "-shm", ""):
                 with contextlib.suppress(FileNotFoundError):
                     Path(f"{path}{suffix}").replace(f"{aside}{suffix}")
-            aside.touch(0o600)  # this tells the unit of the loss, even if nothing was left to keep
+            aside.touch(0o600)
             log.warning("the history was damaged: it is kept as %s, and a new one is begun", aside)
             return Store(path, self.clocks)
         except (OSError, sqlite3.Error) as error:
@@ -181,10 +187,15 @@ class History:
         self.problem = problem
 
 
+def _aside(path: Path) -> Path:
+    """Even empty, a file of this name tells the unit of the damage."""
+    return path.with_name(f"damaged-{math.floor(time.time())}-{path.name}")
+
+
 def _is_damage(error: Exception) -> bool:
     """A flipped bit in a table's definition gives a plain SQLITE_ERROR, or a message that is not UTF-8."""
     codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-    is_unreadable = isinstance(error, FileNotFoundError | UnicodeDecodeError)
+    is_unreadable = isinstance(error, EOFError | UnicodeDecodeError)
     return is_unreadable or getattr(error, "sqlite_errorcode", 0) & 0xFF in codes
 
 

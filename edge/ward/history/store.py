@@ -19,6 +19,7 @@ VERSION = 3
 # What the viewer itself notes goes under a run of this name and its boot's id.
 OWN_RUN = "/"
 _TRIM_S = 3600
+_LOG_BYTES = 4_000_000  # SQLite cuts a longer log back to this
 
 # A part is what one run holds of one stay. Each `t` is in seconds since its run's start.
 _SCHEMA = f"""
@@ -75,6 +76,7 @@ class Store:
 
     def __init__(self, path: Path | None, clocks: Callable[[], Clocks]) -> None:
         self.clocks = clocks
+        self._sizes = {path: 1, Path(f"{path}-wal"): 0} if path else {}
         if path:
             path.touch(0o600)
         self.db = sqlite3.connect(path or ":memory:", timeout=1, check_same_thread=False)
@@ -88,7 +90,7 @@ class Store:
                 self.db.executescript(_FROM_1)
             if version < 3:
                 self.db.executescript(_FROM_2)
-            self.db.executescript("PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4000000")
+            self.db.executescript(f"PRAGMA synchronous = FULL; PRAGMA journal_size_limit = {_LOG_BYTES}")
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
             self.beds = {name: KnownBed(*rest) for name, *rest in self.db.execute("SELECT * FROM beds")}
             # The date at which each login that has logged out did so, by its id.
@@ -99,6 +101,13 @@ class Store:
         except BaseException:
             self.db.close()
             raise
+
+    def check_files(self) -> None:
+        """SQLite would go on writing to a file that was deleted or cut short."""
+        for path, size in self._sizes.items():
+            if (now := path.stat().st_size if path.exists() else 0) < size:
+                raise EOFError(f"{path.name} was deleted or cut short")
+            self._sizes[path] = min(now, _LOG_BYTES) if path.name.endswith("-wal") else now
 
     def set_bed(self, bed: str, state: bytes) -> None:
         """Unlike an update, this frees the old state's room first."""
