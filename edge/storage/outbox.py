@@ -218,6 +218,11 @@ class Outbox:
 
     def _adopt(self, store: Store) -> None:
         self.saved_state = store.state
+        if store.has_lost_commits:
+            self.losses["commits"] = (
+                "the outbox has lost its newest writes, so messages that waited for the broker and the last "
+                "changes to the stay may be lost: check the patient's label and limits, and the card"
+            )
         with self._changed:
             # Rows that this process did not write, or thought that it had failed to, are backlog too.
             if store.last_row > self._last_row:

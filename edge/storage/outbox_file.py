@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.files.atomic import sync_folder
+from edge.files.echo import echo, has_lost_commits
 
 FILE_NAME = "outbox.sqlite"
 LOG_NAME = f"{FILE_NAME}-wal"
@@ -87,9 +88,11 @@ class Store:
                 self._db.execute(f"PRAGMA user_version = {_VERSION}")
             dropped, state = self._db.execute("SELECT dropped, state FROM unit").fetchone()
             self.dropped = int(dropped)
+            self._commits = int(sum(self._db.execute("SELECT * FROM unit").fetchone()[3:]))
             self.state = zlib.decompress(state) if state else None
             self.last_row = self._number("SELECT max(id) FROM letters")
             self._check_files()
+            self.has_lost_commits = has_lost_commits(path, self._commits)
         except BaseException:
             self.close()
             raise
@@ -115,6 +118,12 @@ class Store:
                 db.execute("UPDATE unit SET dropped = ?", [self.dropped + dropped])
             if state is not None:
                 db.execute("UPDATE unit SET state = ?", [zlib.compress(state)])
+            if not self._commits:
+                # Earlier releases ignore this column, so the version stays.
+                db.execute("ALTER TABLE unit ADD commits INTEGER")
+            db.execute("UPDATE unit SET commits = ?", [self._commits + 1])
+        self._commits += 1
+        echo(self._folder / FILE_NAME, self._commits)
         self.dropped += dropped
         self._check_files()
         return len(rows) - removed - dropped

@@ -51,9 +51,7 @@ FORKS = multiprocessing.get_context("forkserver")
 
 
 def is_unknowable(name, harm, when):
-    """SQLite has no checksum of an open file, and a log that lacks its end looks like an earlier crash."""
-    if when == "crashed":
-        return name.endswith("-wal")
+    """SQLite has no checksum of an open file."""
     return when == "running" and harm == "flip" and name.startswith("history.sqlite")
 
 
@@ -197,7 +195,11 @@ def test_monitoring_goes_on_and_whatever_is_lost_is_named(
     with first.running(no_broker):
         first.monitor()
         wait_until(lambda: len(history_rows(first.folder, "windows")) == 2)
+        # A crash is one moment, and a copy is not: no echo may be newer than its database.
+        echoes = {path.name: path.read_bytes() for path in first.folder.glob("*.commits")}
         shutil.copytree(first.folder, tmp_path / "crashed", ignore=shutil.ignore_patterns(".*"))
+        for name, data in echoes.items():
+            (tmp_path / "crashed" / name).write_bytes(data)
     assert not first.problems
     start = tmp_path / ("crashed" if when == "crashed" else "stopped")
     were = shutil.copytree(start, tmp_path / "were")

@@ -233,3 +233,22 @@ def test_an_outbox_that_is_lost_under_a_unit_is_reported_and_begun_again(tmp_pat
         assert ["may be lost" in problem for problem in outbox.problems] == [True]
     with opened(path) as outbox:
         assert (send_all(outbox), outbox.saved_state) == ([30], b"state")
+
+
+def test_writes_that_a_log_has_lost_are_named_once_and_a_late_or_damaged_echo_names_none(tmp_path):
+    (live := tmp_path / "live").mkdir()
+    with contextlib.closing(Store(live, 10**8)) as file:
+        file.commit({1: letters([1])[0]}, [], b"first")
+        log, late = (live / f"{FILE_NAME}-wal").read_bytes(), (live / "outbox.commits").read_bytes()
+        file.commit({2: letters([2])[0]}, [], b"second")
+        crashed = shutil.copytree(live, tmp_path / "crashed")
+    echo = (crashed / "outbox.commits").read_bytes()
+    flipped = [(int.from_bytes(echo) ^ 1 << bit).to_bytes(12) for bit in range(0, 96, 7)]
+    for number, data in enumerate([echo, late, b"", echo[:8], bytes(12), *flipped]):
+        (shutil.copytree(crashed, tmp_path / str(number)) / "outbox.commits").write_bytes(data)
+        with opened(tmp_path / str(number)) as outbox:
+            assert (outbox.saved_state, outbox.problems) == (b"second", [])
+    (crashed / f"{FILE_NAME}-wal").write_bytes(log)
+    for count in (1, 0):
+        with opened(crashed) as outbox:
+            assert (outbox.saved_state, " ".join(outbox.problems).count("newest writes")) == (b"first", count)

@@ -140,6 +140,7 @@ class History:
                     self.glances.pop(bed, None)
                 else:
                     self.glances[bed] = glance_of(Past(self._store, bed, stay), stay, self.clock())
+            self._store.commit()
 
     @contextlib.contextmanager
     def reading(self, bed: str) -> Iterator[Past]:
@@ -157,11 +158,13 @@ class History:
             if path:
                 make_private_folder(path.parent)
                 if not damaged and not unseal(path):
-                    log.warning("the history was changed or deleted: some of it may be lost or wrong")
-                    _aside(path).touch(0o600)
+                    _tell_of_damage(path)
             try:
                 if not damaged:
-                    return Store(path, self.clocks)
+                    store = Store(path, self.clocks)
+                    if path and store.has_lost_commits:
+                        _tell_of_damage(path)
+                    return store
                 damaged.db.close()
             except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
                 if not _is_damage(error):
@@ -185,6 +188,11 @@ class History:
         if problem != self.problem:
             log.warning("%s", problem)
         self.problem = problem
+
+
+def _tell_of_damage(path: Path) -> None:
+    log.warning("the history was changed or deleted: some of it may be lost or wrong")
+    _aside(path).touch(0o600)
 
 
 def _aside(path: Path) -> Path:

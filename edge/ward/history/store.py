@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from edge.errors import InputError
+from edge.files.echo import echo, has_lost_commits
 from edge.ward.beds.run_clock import RunClock
 from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.placing import Clocks
@@ -62,6 +63,7 @@ CREATE TABLE logouts (login TEXT PRIMARY KEY, date REAL);
 PRAGMA user_version = 3;
 COMMIT;
 """
+_TALLY = "CREATE TABLE IF NOT EXISTS tally AS SELECT 0 AS commits"
 
 
 class KnownBed(NamedTuple):
@@ -75,7 +77,7 @@ class Store:
     """The caller commits, and keeps two threads from using it at once."""
 
     def __init__(self, path: Path | None, clocks: Callable[[], Clocks]) -> None:
-        self.clocks = clocks
+        self.clocks, self._path = clocks, path
         self._sizes = {path: 1, Path(f"{path}-wal"): 0} if path else {}
         if path:
             path.touch(0o600)
@@ -91,6 +93,7 @@ class Store:
             if version < 3:
                 self.db.executescript(_FROM_2)
             self.db.executescript(f"PRAGMA synchronous = FULL; PRAGMA journal_size_limit = {_LOG_BYTES}")
+            self.db.executescript(_TALLY)
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
             self.beds = {name: KnownBed(*rest) for name, *rest in self.db.execute("SELECT * FROM beds")}
             # The date at which each login that has logged out did so, by its id.
@@ -98,9 +101,18 @@ class Store:
             # Ages carry on from the newest here, so that a date that went back cannot make the new look old.
             newest, own = self._one("SELECT coalesce(max(age_from + last_t), 0) FROM parts"), clocks()
             self._booted = max(own.date, newest) - own.now
+            self.has_lost_commits = bool(
+                path and has_lost_commits(path, int(self._one("SELECT * FROM tally")))
+            )
         except BaseException:
             self.db.close()
             raise
+
+    def commit(self) -> None:
+        [(commits,)] = self.db.execute("UPDATE tally SET commits = commits + 1 RETURNING commits")
+        self.db.commit()
+        if self._path:
+            echo(self._path, commits)
 
     def check_files(self) -> None:
         """SQLite would go on writing to a file that was deleted or cut short."""
