@@ -65,8 +65,9 @@ def _serve(unit: socket.socket, brief: _Brief) -> None:
         history = History(brief.state_dir, brief.page.history_mb)
     except InputError as error:
         # A crew needs the numbers more than it needs the past.
-        log.warning("%s. Meanwhile the page keeps it in memory.", error)
-        history = History()
+        problem = f"Trends and events are kept only until the page restarts: {error}."
+        log.warning("%s", problem)
+        history = History(problem=problem)
     # The unit may have had another name before.
     history.beds = {name: known for name, known in history.beds.items() if name == brief.device}
     board, beaten = Board(history, [brief.device]), threading.Event()

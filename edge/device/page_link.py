@@ -2,7 +2,8 @@
 
 The run loop only adds to bounded queues here, so nothing that befalls the page can delay it. Each line on the
 socket is a word, a space and a payload. To the page, the word is a topic's last level. From the page it is
-`command`, `problem`, or `stored` with the count of letters that are safely in its history.
+`command`, `problem`, or `stored` with the count of letters that are safely in its history, and then any
+fault of that history.
 """
 
 import contextlib
@@ -41,7 +42,9 @@ class PageLink:
     def __init__(self, command: Sequence[str], health: Callable[[], Health]) -> None:
         """`command` starts the page's process, which gets the socket as its standard input."""
         self.commands: deque[Received] = deque(maxlen=_MAX_COMMANDS)
-        self.problem: str | None = None
+        # Why the page is not running, and why one that runs cannot keep its history.
+        self._failure: str | None = None
+        self._history_problem = ""
         self._command, self._health = command, health
         self._status: Status | None = None
         self._waves: deque[bytes] = deque(maxlen=2)
@@ -69,14 +72,19 @@ class PageLink:
         self._bell.ring()
 
     @property
+    def problem(self) -> str | None:
+        history = self._history_problem
+        return self._failure or (f"on the unit's own page: {history}" if history else None)
+
+    @property
     def crowded(self) -> bool:
         """A source that can wait should."""
-        return not self.problem and len(self._unsent) > _MAX_LETTERS // 2
+        return not self._failure and len(self._unsent) > _MAX_LETTERS // 2
 
     def close(self, timeout_s: float) -> None:
         """Gives a page that is running the time to store what is left."""
         deadline = time.monotonic() + timeout_s
-        while (self._unsent or self._unstored) and not self.problem and time.monotonic() < deadline:
+        while (self._unsent or self._unstored) and not self._failure and time.monotonic() < deadline:
             time.sleep(0.01)
         self._stopping.set()
         self._bell.ring()
@@ -93,9 +101,9 @@ class PageLink:
                 self._run_page()
             except Exception as error:  # whatever ends the page, it is started again
                 problem = f"the unit's own page is not running: {error}"
-                if problem != self.problem and not self._stopping.is_set():
+                if problem != self._failure and not self._stopping.is_set():
                     log.warning("%s. Monitoring goes on, and the page is started again.", problem)
-                self.problem = problem
+                self._failure = problem
             retry_s = _FIRST_RETRY_S if time.monotonic() - began > HUNG_S else min(2 * retry_s, _LAST_RETRY_S)
             self._stopping.wait(retry_s)
 
@@ -158,9 +166,10 @@ class PageLink:
                     if word == b"command":
                         self.commands.append(Received("", payload, False))
                     else:
-                        for _ in range(int(payload) - stored):
+                        count, _, self._history_problem = payload.decode().partition(" ")
+                        for _ in range(int(count) - stored):
                             self._unstored.popleft()
-                        stored, heard_by, self.problem = int(payload), time.monotonic() + HUNG_S, None
+                        stored, heard_by, self._failure = int(count), time.monotonic() + HUNG_S, None
             if writable:
                 with contextlib.suppress(BlockingIOError, ConnectionError):
                     outgoing = outgoing[page.send(outgoing) :]

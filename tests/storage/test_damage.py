@@ -249,3 +249,21 @@ def test_monitoring_goes_on_and_whatever_is_lost_is_named(
     print(when, len(cases), "cases, with these losses:", dict(seen))
     assert not unnamed, "\n".join(unnamed)
     assert when != "stopped" or seen.keys() == WORDS.keys()
+
+
+def test_a_history_that_cannot_be_written_or_opened_is_named(no_broker, tmp_path, monkeypatch):
+    bed = Bed(tmp_path / "state", monkeypatch)
+    with bed.running(no_broker):
+        bed.monitor()
+        wait_until(lambda: history_rows(bed.folder, "windows"))
+        with contextlib.closing(sqlite3.connect(bed.folder / "history.sqlite")) as other:
+            other.execute("BEGIN IMMEDIATE")
+            bed.monitor()
+            wait_until(lambda: "not being stored" in " ".join(bed.health().problems))
+        wait_until(lambda: not bed.health().problems)
+    with contextlib.closing(sqlite3.connect(bed.folder / "history.sqlite")) as other:
+        other.execute("PRAGMA user_version = 99")
+    with bed.running(no_broker):
+        wait_until(lambda: "newer release" in " ".join(bed.health().problems))
+        bed.monitor()
+        assert "only until the page restarts" in " ".join(bed.health().problems)

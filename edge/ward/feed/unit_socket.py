@@ -35,7 +35,8 @@ class UnitFeed(CommandSender):
                     self._stored = self._taken
                 if beaten.is_set():
                     beaten.clear()
-                    self._unit.sendall(b"stored %d\n" % self._stored)
+                    problem = " ".join((self._board.history.problem or "").split())
+                    self._unit.sendall(f"stored {self._stored} {problem}\n".encode(errors="replace"))
 
     def _read(self) -> bool:
         if not select.select([self._unit], [], [], _POLL_S)[0]:

@@ -39,10 +39,11 @@ class History:
         folder: Path | None = None,
         quota_mb: float = MEMORY_MB,
         clock: Callable[[], float] = linux.uptime_s,
+        problem: str | None = None,
     ) -> None:
         self.clock, self.lasting = clock, folder is not None
-        # For staff, while the history is not being kept as it should be.
-        self.problem: str | None = None
+        # For staff, while the history is not being kept as it should be. One that is given always stands.
+        self.problem = self._standing_problem = problem
         self.glances: dict[str, Glance] = {}
         self._path, self._quota_bytes = folder and folder / FILE_NAME, round(quota_mb * 1e6)
         self._boot = linux.boot_id() or secrets.token_hex(8)
@@ -126,7 +127,7 @@ class History:
                 return
             for _ in batch:
                 self._waiting.popleft()
-            self.problem = None
+            self.problem = self._standing_problem
 
     def _commit(self, batch: list[tuple[str, str | None, Change]], states: set[str]) -> None:
         with self._store.db:
