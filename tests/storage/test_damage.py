@@ -50,11 +50,6 @@ WORDS = {
 FORKS = multiprocessing.get_context("forkserver")
 
 
-def is_unknowable(name, harm, when):
-    """SQLite has no checksum of an open file."""
-    return when == "running" and harm == "flip" and name.startswith("history.sqlite")
-
-
 def serve_page(unit, command):
     unit_page._BEAT_S = unit_socket._POLL_S = keeper._WRITE_EVERY_S = 0.01
     os.dup2(unit.fileno(), 0)
@@ -244,7 +239,7 @@ def test_monitoring_goes_on_and_whatever_is_lost_is_named(
         said = " ".join(bed.problems).replace(str(bed.folder), "")
         for lost in (thing for thing, is_kept in kept.items() if not is_kept):
             seen[lost] += 1
-            if not any(word in said for word in WORDS[lost]) and not is_unknowable(name, harm, when):
+            if not any(word in said for word in WORDS[lost]):
                 unnamed.append(f"{name}, {harm}: lost {lost}, but said {said!r}")
     print(when, len(cases), "cases, with these losses:", dict(seen))
     assert not unnamed, "\n".join(unnamed)

@@ -15,16 +15,17 @@ from typing import Self
 from edge import linux
 from edge.errors import InputError
 from edge.files.atomic import make_private_folder
+from edge.ward.history.audit import has_changed
 from edge.ward.history.glance import Glance, glance_of
 from edge.ward.history.past import Past
 from edge.ward.history.placing import Clocks
-from edge.ward.history.seal import seal, unseal
 from edge.ward.history.store import FILE_NAME, Store
 
 log = logging.getLogger(__name__)
 
 MEMORY_MB = 64
 _WRITE_EVERY_S = 0.5
+_AUDIT_EVERY_S = 6 * 3600.0
 _MAX_WAITING = 50_000
 _SET_ASIDE_EVERY_S = 600.0  # a fault that comes back must not fill the disk with files
 
@@ -32,7 +33,7 @@ Change = Callable[[Store], None]
 
 
 class History:
-    """Entering it starts its thread. The default clock runs on while the machine sleeps."""
+    """Entering it starts its threads. The default clock runs on while the machine sleeps."""
 
     def __init__(
         self,
@@ -58,21 +59,21 @@ class History:
         self.secret, self.beds, self.logouts = self._store.secret, self._store.beds, self._store.logouts
 
     def __enter__(self) -> Self:
-        self._thread = threading.Thread(target=self._run, name="history", daemon=True)
-        self._thread.start()
+        self._threads = [threading.Thread(target=job, daemon=True) for job in (self._run, self._audit)]
+        for thread in self._threads:
+            thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closed.set()
-        self._thread.join()
+        for thread in self._threads:
+            thread.join()
         self.close()
 
     def close(self) -> None:
         self.write()
         with self._lock:
             self._store.db.close()
-            if self._path:
-                seal(self._path)
 
     def clocks(self) -> Clocks:
         return Clocks(self._boot, self.clock(), time.time(), self._date_is_sure)
@@ -153,13 +154,21 @@ class History:
         while not self._closed.wait(_WRITE_EVERY_S):
             self.write()
 
+    def _audit(self) -> None:
+        while self._path and not self._closed.is_set():
+            try:
+                is_damaged = has_changed(self._path, self._closed.is_set)
+            except (sqlite3.Error, ValueError) as error:
+                is_damaged = isinstance(error, ValueError) or _is_damage(error)
+            if is_damaged:
+                _tell_of_damage(self._path)
+            self._closed.wait(_AUDIT_EVERY_S)
+
     def _open(self, damaged: Store | None = None) -> Store:
         path = self._path
         try:
             if path:
                 make_private_folder(path.parent)
-                if not damaged and not unseal(path):
-                    _tell_of_damage(path)
             try:
                 if not damaged:
                     store = Store(path, self.clocks)
@@ -193,7 +202,8 @@ class History:
 
 def _tell_of_damage(path: Path) -> None:
     log.warning("the history was changed or deleted: some of it may be lost or wrong")
-    _aside(path).touch(0o600)
+    with contextlib.suppress(OSError):
+        _aside(path).touch(0o600)
 
 
 def _aside(path: Path) -> Path:

@@ -12,6 +12,7 @@ from edge.errors import InputError
 from edge.files.echo import echo, has_lost_commits
 from edge.ward.beds.run_clock import RunClock
 from edge.ward.feed.translator import unnamed_stay
+from edge.ward.history.audit import keep_tally
 from edge.ward.history.placing import Clocks
 from edge.ward.history.rows import COLUMNS, SIDE_COLUMNS, Commanded, Event, Row
 
@@ -63,7 +64,6 @@ CREATE TABLE logouts (login TEXT PRIMARY KEY, date REAL);
 PRAGMA user_version = 3;
 COMMIT;
 """
-_TALLY = "CREATE TABLE IF NOT EXISTS tally AS SELECT 0 AS commits"
 
 
 class KnownBed(NamedTuple):
@@ -93,7 +93,7 @@ class Store:
             if version < 3:
                 self.db.executescript(_FROM_2)
             self.db.executescript(f"PRAGMA synchronous = FULL; PRAGMA journal_size_limit = {_LOG_BYTES}")
-            self.db.executescript(_TALLY)
+            keep_tally(self.db)
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
             self.beds = {name: KnownBed(*rest) for name, *rest in self.db.execute("SELECT * FROM beds")}
             # The date at which each login that has logged out did so, by its id.
@@ -102,7 +102,7 @@ class Store:
             newest, own = self._one("SELECT coalesce(max(age_from + last_t), 0) FROM parts"), clocks()
             self._booted = max(own.date, newest) - own.now
             self.has_lost_commits = bool(
-                path and has_lost_commits(path, int(self._one("SELECT * FROM tally")))
+                path and has_lost_commits(path, int(self._one("SELECT commits FROM tally")))
             )
         except BaseException:
             self.db.close()

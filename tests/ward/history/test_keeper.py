@@ -1,6 +1,7 @@
 """The ward remembers: through restarts, within its quota, and whatever the disk does."""
 
 import contextlib
+import shutil
 import sqlite3
 from pathlib import Path
 
@@ -8,8 +9,10 @@ import pytest
 
 from edge import linux
 from edge.errors import InputError
+from edge.ward.history.audit import has_changed
 from edge.ward.history.store import FILE_NAME, VERSION
 from edge.ward.views import detail
+from tests.units import wait_until
 from tests.ward.senders import Ward, date
 
 
@@ -23,6 +26,10 @@ def night(ward):
     unit.alert()
     ward.history.write()
     return unit
+
+
+def changed(folder):
+    return has_changed(folder / FILE_NAME, lambda: False)
 
 
 def log(ward, **options):
@@ -148,12 +155,14 @@ def test_a_long_trend_keeps_a_short_wave_and_its_standby(ward, monkeypatch):
 
 def test_past_its_quota_the_oldest_goes(tmp_path):
     ward = Ward(tmp_path, quota_mb=0.15)
+    assert not changed(tmp_path)
     unit = ward.live(stay="s")
     for n in range(4000):
         unit.summary(n % 50, t=110 + 10 * n)
         if n % 100 == 0:
             ward.history.write()
     ward.history.write()
+    assert not changed(tmp_path)
     with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
         count, first_t, last_t = db.execute("SELECT count(*), min(t), max(t) FROM windows").fetchone()
         assert db.execute("PRAGMA page_count").fetchone()[0] * 4096 < 170_000
@@ -211,3 +220,33 @@ def test_a_history_that_is_deleted_in_use_is_begun_again(tmp_path):
     night(ward)
     ward.history.close()
     assert Ward(tmp_path).trend() == [11, 35, 13]
+
+
+def test_no_kind_of_write_is_taken_for_damage(tmp_path):
+    ward = Ward(tmp_path)
+    assert not changed(tmp_path)
+    night(ward).status(label="Zoë")
+    unit = ward.sender(run="old", t=10)
+    unit.summary(20, t=-0.0)
+    unit.window(20)
+    unit.status(new_patient_t=5)
+    for logouts in ({"a": 1}, {"b": -0.0}):
+        ward.history.keep_logouts(logouts)
+    ward.history.forget_bed("bed-1")
+    ward.history.write()
+    assert not ward.history.problem and not changed(tmp_path)
+
+
+@pytest.mark.parametrize("when", ["open", "crashed"])
+def test_a_flipped_value_is_told_once_though_the_history_was_never_closed(tmp_path, monkeypatch, when):
+    monkeypatch.setattr("edge.ward.history.keeper._AUDIT_EVERY_S", 0.01)
+    night(ward := Ward(folder := tmp_path / "open"))
+    assert not changed(folder)
+    with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as db:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    if when == "crashed":
+        folder = shutil.copytree(folder, tmp_path / when)
+    (folder / FILE_NAME).write_bytes((folder / FILE_NAME).read_bytes().replace(b"Turned", b"Turnee"))
+    with (Ward(folder) if when == "crashed" else ward).history:
+        wait_until(lambda: [*folder.glob("damaged-*")])
+    assert not changed(folder)
