@@ -23,10 +23,12 @@ log = logging.getLogger(__name__)
 # After longer than this, a start is taken to be for a new patient, and nothing is asked.
 _MAX_ASKED_S = 2 * 3600
 _AFRESH = "starting without the last run's baseline, calibration and alerts: %s"
-_OVERTAKEN = (
-    "the saved stay was dropped, as the disk failed, lost its newest writes or was used by another release "
-    "after it was saved: enter this patient's label, limits and calibration again"
+_NOT_RESUMED = (
+    "the unit has forgotten this patient and any alerts: look at the patient, and enter the label, child, "
+    "conditions, limits and calibration again. The saved stay "
 )
+_OVERTAKEN = _NOT_RESUMED + "was dropped, as the disk failed or another release ran after it was saved"
+_UNREAD = _NOT_RESUMED + "could not be read"
 _VERSION = 1
 _CLOCK_PATIENCE_S = 15.0
 
@@ -90,7 +92,7 @@ def last_run(
 ) -> LastRun | None:
     """`marked` names the stays that the last run is known to have ended on."""
     if state is None:
-        return None
+        return LastRun(None, 0.0, {}, problem=_UNREAD) if set(marked) - {NO_STAY} else None
     saved = None
     try:
         saved = _decode(state)

@@ -73,6 +73,9 @@ class Outbox:
         """Says which stay the next state is of. The marks are made even if that state cannot be saved."""
         if self._state_dir and stay != self._stay:
             mark_in_memory(self._state_dir).write(stay)
+            if self._stay:
+                # That was said of the last patient.
+                self.losses.pop("stay", None)
             self._stay = stay
 
     def put(

@@ -108,6 +108,14 @@ def test_after_a_reboot_with_time_for_another_patient_the_stay_is_only_offered_b
         assert (page.status.label, page.status.interrupted.label) == (None, "Ann")
 
 
+def test_a_stay_that_cannot_be_read_is_said_to_be_forgotten_until_the_next_patient(machine):
+    (machine.state_dir / FILE_NAME).write_bytes(b"")
+    with unit(machine) as page:
+        assert any("forgotten this patient" in problem for problem in page.health().problems)
+        page.ask("admit", label="Bob")
+        assert not any("forgotten" in problem for problem in page.health().problems)
+
+
 @pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("recording", [True, False])
 def test_a_rollback_ends_the_stay(machine, release, recording):
