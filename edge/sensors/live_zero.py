@@ -97,6 +97,7 @@ class LiveZero:
                 mark_calibrated(self._state_dir, [*self._saved, *self._lost])
             self._failure = None
         except Exception as error:  # whatever the cause, it is told
+            cause = error.strerror if isinstance(error, OSError) else error
             if not self._failure:
                 log.warning("the calibration could not be saved (%s)", error)
-            self._failure = f"the calibration could not be saved ({error}): zero again after a restart"
+            self._failure = f"the calibration could not be saved ({cause}): zero again after a restart"

@@ -14,9 +14,9 @@ from benchmarks.stays import Ward
 from edge.cli import progress
 from edge.cli.analyze import analyze
 from edge.cli.event_output import print_table
-from edge.device.resume import LastRun
 from edge.errors import InputError
 from edge.messages import Summary
+from tests.machine import Machine
 from tests.saved import save, table
 from tests.units import Sensors, anonymous, patient, run_live, write_csv
 
@@ -131,9 +131,10 @@ def test_a_units_recording_gives_the_messages_that_it_published(tmp_path):
 @pytest.fixture
 def unit(tmp_path):
     """A unit that records into `tmp_path`, with a well patient on it."""
-    ward = Ward(1, tmp_path)
-    ward.ill = False
-    return ward
+    with Machine(tmp_path) as machine:
+        ward = Ward(1, machine)
+        ward.ill = False
+        yield ward
 
 
 def alerts_of(unit):
@@ -146,7 +147,8 @@ def test_a_restart_on_a_sicker_patient_shows_the_question_and_the_high_icp(unit)
     unit.wait(60)
     unit.command("calibrate", icp_mmhg=-5)
     unit.stop(cleanly=True)
-    unit.start(LastRun(unit.run.snapshot(), 17.0, {}))
+    unit.machine.pass_time(17)
+    unit.start()
     unit.ill = True
     unit.wait(125)
     assert {("confirm_patient", "raised"), ("icp_high", "raised")} <= set(alerts_of(unit))
