@@ -146,6 +146,7 @@ def alerts_of(unit):
 def test_a_restart_on_a_sicker_patient_shows_the_question_and_the_high_icp(unit):
     unit.wait(60)
     unit.command("calibrate", icp_mmhg=-5)
+    unit.save()
     unit.stop(cleanly=True)
     unit.machine.pass_time(17)
     unit.start()
