@@ -20,12 +20,13 @@ MINUTES = 15
 # At rest, and at the top of a wave.
 READINGS_S = (300, 850)
 # The unit, the patient's seed, name and record number, and the site.
+# Each word is too long to turn up by chance in random ids or compressed bytes.
 PATIENTS = [
-    ("heron", 200, "Zebedee Quill", "MRN-7734921", "north"),
-    ("osprey", 201, "Ottoline Vex", "MRN-5519083", "north"),
-    ("curlew", 202, "Ysolde Marrow", "MRN-9042276", "south"),
+    ("kittiwake", 200, "Zebedee Quillfeather", "MRN-7734921", "north"),
+    ("guillemot", 201, "Ottoline Vexborough", "MRN-5519083", "north"),
+    ("shearwater", 202, "Ysoldine Marrowgate", "MRN-9042276", "south"),
 ]
-NURSE = "Sister Thackeray"
+NURSE = "Philippa Thackeray"
 ABOUT_THE_PATIENT = re.compile(
     r"nicp|ncpp|wave_score|screen|flow|crcp|probability|^n?mx$|^nprx$|^[pr]i$|findings"
 )
