@@ -18,7 +18,8 @@ CALIBRATED_S = 300
 # A reading that equals a calibration of so short a time ago is the same measurement, entered again.
 ENTERED_AGAIN_S = 1800
 CALIBRATED = (*LEVEL, "nicp_offset")
-_SAME_MMHG = 0.5
+# Two entries that differ by no more than rounding have the same value.
+SAME_MMHG = 0.5
 _EXAM_KEYS = (*LEVEL, "fv_sys", "fv_dia", "fv_mean", "pi")
 
 
@@ -27,7 +28,7 @@ def scored_rows(trend: Trend, readings: Readings, calibrations: Readings, withdr
 
     The new column `is_reading` tells them apart.
     """
-    trend = trend.take(np.arange(len(trend)))
+    trend = trend.copy()
     for made_s, _ in calibrations:
         # A window closes a little after its end, so the one that ends just before may be calibrated too.
         repeats = (trend["t"] > made_s - WINDOW_S) & (trend["t"] <= made_s + CALIBRATED_S)
@@ -41,9 +42,7 @@ def scored_rows(trend: Trend, readings: Readings, calibrations: Readings, withdr
     rows = trend.take(np.array([*traced, *(window for window, _, _ in paired)], dtype=np.intp))
     rows.columns["is_reading"] = np.repeat([0.0, 1.0], [len(traced), len(alone)])
     for row, ((t, mmhg), (_, screen, values)) in enumerate(zip(alone, paired, strict=True), len(traced)):
-        if any(
-            0 <= t - s <= ENTERED_AGAIN_S and abs(mmhg - known) <= _SAME_MMHG for s, known in calibrations
-        ):
+        if any(0 <= t - s <= ENTERED_AGAIN_S and abs(mmhg - known) <= SAME_MMHG for s, known in calibrations):
             values |= dict.fromkeys(CALIBRATED, np.nan)
         rows.screen[row] = screen
         for key, value in (values | {"t": t, "icp": mmhg}).items():

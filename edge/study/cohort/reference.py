@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from edge.errors import InputError
 from edge.files.rates import SLOW_BELOW_HZ
-from edge.study.cohort.pairs import Readings
+from edge.study.cohort.pairs import SAME_MMHG, Readings
 from edge.study.cohort.trend import Mask
 from hal.readings import Floats, Role
 
@@ -25,7 +25,8 @@ _TAP_FACTOR = 4
 # A living pressure wanders by more than this. An open drain reads the height of its chamber.
 _STEADY_MMHG = 2.0
 _HELD_SHARE = 0.95
-_SAME_S, _SAME_MMHG = 300, 0.5
+# A reading may be charted this long before or after it was entered on the unit.
+_SAME_S = 300
 _SIGNALS: dict[Role, str] = {"icp": "invasive ICP", "abp": "arterial pressure", "fv_left": "velocity"}
 NO_PULSE = (
     "The invasive ICP has no pulse, and is taken to be a trend of means. If it is from an open drain, it is "
@@ -86,7 +87,7 @@ def credible(filed: Readings, entered: Readings, notes: list[str]) -> Readings:
     new = [
         (t, mmhg)
         for t, mmhg in kept
-        if not any(abs(t - s) <= _SAME_S and abs(mmhg - typed) <= _SAME_MMHG for s, typed in entered)
+        if not any(abs(t - s) <= _SAME_S and abs(mmhg - typed) <= SAME_MMHG for s, typed in entered)
     ]
     if count := len(kept) - len(new):
         notes.append(

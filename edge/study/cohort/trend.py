@@ -87,6 +87,9 @@ class Trend:
             cycles={signal: cycles[rows] for signal, cycles in self.cycles.items()},
         )
 
+    def copy(self) -> "Trend":
+        return self.take(np.arange(len(self)))
+
     def between(self, from_s: float, to_s: float) -> "Trend":
         """An alert that was active in that time keeps both its ends, wherever they lie."""
         active = {
@@ -103,7 +106,7 @@ class Trend:
 
     def without(self, rows: Mask) -> "Trend":
         """A copy in which those rows hold nothing but their time."""
-        copy = self.take(np.arange(len(self)))
+        copy = self.copy()
         for key in copy.columns.keys() - {"t"}:
             copy[key][rows] = np.nan
         for cycles in copy.cycles.values():

@@ -57,7 +57,7 @@ def _groups(cohort: Cohort) -> dict[str, str]:
 
 
 def _rows(run: Run) -> Iterator[dict[str, Any]]:
-    windows, scored, paired = run.trend.take(np.arange(len(run.trend))), run.scored, run.judged()
+    windows, scored, paired = run.trend.copy(), run.scored, run.judged()
     is_reading = scored["is_reading"] == 1
     traced = np.searchsorted(windows["t"], scored["t"][~is_reading])
     # The scored rows lack the estimates that only repeat a calibration.
