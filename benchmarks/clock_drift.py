@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from benchmarks.simulated_unit import SimulatedUnit
 from hal.readings import Block
+from tests.support.simulated_unit import SimulatedUnit
 
 _POLL_S, _RAMP_S = 5, 0.25
 

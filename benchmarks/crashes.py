@@ -11,8 +11,8 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from edge.mqtt.connection import ANSWER_TIMEOUT_S
-from tests.brokers import Cable, mosquitto_sub, persistent_mosquitto
-from tests.units import copy_of_outbox, patient, wait_until, write_csv
+from tests.support.brokers import Cable, mosquitto_sub, persistent_mosquitto
+from tests.support.units import copy_of_outbox, patient, wait_until, write_csv
 
 
 def stored(state_dir: Path, scratch: Path) -> set[tuple[str, int]]:

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from edge.config.broker import MqttConfig
 from edge.mqtt.subscriber import subscribe
-from tests.brokers import Broker, Cable
-from tests.units import RATE_HZ, Sensors, patient, run_live
+from tests.support.brokers import Broker, Cable
+from tests.support.units import RATE_HZ, Sensors, patient, run_live
 
 WARM_S, MEASURED_S = 30, 600
 BURST = 5  # samples a write

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.simulated_unit import SimulatedUnit
 from hal.readings import Block
 from hal.serial_frames import FrameParser
 from hal.serial_lines import LineParser
 from hal.spencer_st3 import St3Parser
 from simulators.hardware import encoders
 from simulators.hardware.serial_link import SerialLink
+from tests.support.simulated_unit import SimulatedUnit
 
 PARSERS = {
     "serial-lines": lambda: LineParser([0, 1]),

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from random import Random
 
-from tests import layouts
+from tests.support import layouts
 
 
 def main(count: int = 5000, first_seed: int = 100_000) -> None:

@@ -26,7 +26,7 @@ from simulators.hardware.rig import playing, pseudo_terminal
 from simulators.hardware.serial_link import bursts
 from simulators.hardware.signals import trace
 from simulators.patients import RATE_HZ, simulate
-from tests.brokers import Broker
+from tests.support.brokers import Broker
 
 SPI = "/dev/spidev9.0"
 WARM_UP_WINDOWS = 2

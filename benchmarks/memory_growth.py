@@ -18,8 +18,8 @@ import numpy as np
 from benchmarks import service_environment
 from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
-from tests.brokers import Broker, mosquitto_sub
-from tests.units import Sensors, command, live, patient, running, wait_until
+from tests.support.brokers import Broker, mosquitto_sub
+from tests.support.units import Sensors, command, live, patient, running, wait_until
 
 DAY_S = 86400
 STAY_S = 30 * DAY_S // 100

@@ -11,13 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.simulated_unit import MONITORS, SimulatedUnit
 from edge.messages import Alert, Event, Summary
 from edge.pipeline import Pipeline
 from hal.readings import Block, Floats
 from simulators.hardware.monitors.bedside import Bedside
 from simulators.hardware.signals import Fault, trace
 from simulators.patients import RATE_HZ, simulate
+from tests.support.simulated_unit import MONITORS, SimulatedUnit
 
 Patient = dict[str, Floats]
 # The pressure's delay in seconds, and the drift of the monitor's clock against the Doppler's in ppm.

@@ -12,7 +12,6 @@ import numpy as np
 from msgspec import structs
 from scipy import ndimage
 
-from benchmarks.recorded_abp import recorded_abp
 from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.alerts.measures import patient_measures
 from edge.alerts.table import RULES
@@ -34,6 +33,7 @@ from edge.summariser import Summariser, clean_share, with_inferred
 from hal.readings import Block
 from simulators.patients import RATE_HZ, ModelName, simulate
 from simulators.patients.episodes import Episode
+from tests.support.recorded_abp import recorded_abp
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 # These are defined by their own blood pressure, which a recorded one would replace.

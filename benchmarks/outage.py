@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from edge.config.broker import MqttConfig
 from edge.linux import memory_mb
-from tests.brokers import Broker, Cable, mosquitto_sub
-from tests.units import Sensors, live, patient, running, wait_until
+from tests.support.brokers import Broker, Cable, mosquitto_sub
+from tests.support.units import Sensors, live, patient, running, wait_until
 
 MIB = 1.048576
 

@@ -16,8 +16,8 @@ from playwright.sync_api import Page
 from edge.config.broker import MqttConfig
 from edge.config.page import Site
 from edge.ward.web.server import serving
-from tests.brokers import Broker, Cable
-from tests.units import ROLES, patient
+from tests.support.brokers import Broker, Cable
+from tests.support.units import ROLES, patient
 from tests.ward.looking import DESKTOP, PHONE, chromium_page, confirm, fill_in, see, use
 from tests.ward.rigs import Rig
 from tests.ward.web.test_journeys import PROBES, ride, shift

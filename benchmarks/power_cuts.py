@@ -17,12 +17,12 @@ from edge.config.unit import StorageConfig
 from edge.device import startup
 from edge.device.replay_source import Replay
 from edge.errors import InputError
-from edge.files.recorded.reader import open_unit_recording
+from edge.files.readers.stay import open_unit_recording
 from edge.mqtt.subscriber import subscribe
 from edge.storage import outbox, recorder
-from tests import faulty_disk
-from tests.brokers import Broker, Cable
-from tests.units import RATE_HZ, TIMEOUT_S, Sensors, patient, run_live, wait_until
+from tests.support import faulty_disk
+from tests.support.brokers import Broker, Cable
+from tests.support.units import RATE_HZ, TIMEOUT_S, Sensors, patient, run_live, wait_until
 
 FOR_EVER = 10**9
 

@@ -17,7 +17,7 @@ import numpy as np
 from edge.cli.export import export
 from edge.files.formats import open_recording
 from edge.files.recording import Recording
-from tests.sounds import sound
+from tests.support.sounds import sound
 
 _ROWS_AN_HOUR = 360_000
 _START = datetime(2024, 3, 4, 10)

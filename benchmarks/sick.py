@@ -12,7 +12,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from benchmarks.observing import RECORDINGS
-from benchmarks.recorded_abp import recorded_abp
 from edge.messages import Alert, Event, Exam, Summary
 from edge.protocol import commands
 from edge.signals.timebase import LOOKAHEAD_S, WINDOW_S
@@ -21,6 +20,7 @@ from edge.steps import Feed, Finish, Obey, Setup
 from hal.readings import Block, Floats, Role
 from simulators.patients import MODELS, RATE_HZ, ModelName, looks, simulate
 from simulators.patients.truth import flow_pattern
+from tests.support.recorded_abp import recorded_abp
 
 CRITICAL = ("no_diastole", "reversed", "spikes")
 FLOW_OR_ICP = ("flow_poor", "flow_critical", "icp_high", "plateau_wave")

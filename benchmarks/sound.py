@@ -24,7 +24,7 @@ from hal.sound.tracer import Tracer, joined
 from simulators.patients import MODELS, RATE_HZ, SCENARIOS, simulate
 from simulators.patients.truth import find_waves, has_surge
 from simulators.sound import LAYOUTS, Sound, draw_machine, sound_of
-from tests import sounds
+from tests.support import sounds
 
 ENVELOPES = (
     ("clintools/df.data1000.csv", "fv_left"),

@@ -26,7 +26,7 @@ from simulators.hardware.sound_outlet import named_pipe
 from simulators.hardware.verdict import WINDOW_S, Heard, judge
 from simulators.patients import RATE_HZ, simulate
 from simulators.patients.truth import find_waves
-from tests.brokers import Broker
+from tests.support.brokers import Broker
 
 # This patient's wave is the shortest of the first 40. Five of the ten quiet minutes before it are left out.
 SEED, FROM_MINUTE, MINUTES = 0, 5, 14

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from msgspec import structs
 
-from edge.files.recorded.format import encode_header
-from edge.files.recorded.parts import find_parts
-from edge.files.recorded.stays import list_stays, zip_stay
 from edge.steps import SetClock
-from tests.recorded_stays import Run
+from edge.storage.recording.format import encode_header
+from edge.storage.recording.parts import find_parts
+from edge.storage.recording.stays import list_stays, zip_stay
+from tests.support.recorded_stays import Run
 
 SHORT_STAYS, LONG_PARTS = 1000, 72
 

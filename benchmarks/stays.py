@@ -22,7 +22,7 @@ from edge.device import resume
 from edge.device.command_gate import own_command
 from edge.device.pipeline_run import PipelineRun
 from edge.device.run_loop import RunLoop
-from edge.files.recorded.reader import open_unit_recording
+from edge.files.readers.stay import open_unit_recording
 from edge.protocol.reports import Status
 from edge.stay import ABSENCE_S
 from edge.steps import Advance, Feed, Setup
@@ -30,10 +30,10 @@ from edge.storage.outbox import Outbox
 from edge.storage.recorder import Recorder
 from edge.storage.state_dir import StateDir
 from hal.readings import Block, Numerics, SensorFault
-from tests.machine import Machine
-from tests.pulses import pulses
-from tests.releases import RELEASES, new_patient_under
-from tests.units import anonymous, reanalyse, wait_until
+from tests.support.machine import Machine
+from tests.support.pulses import pulses
+from tests.support.releases import RELEASES, new_patient_under
+from tests.support.units import anonymous, reanalyse, wait_until
 
 ACTIONS = 22
 PHYSIOLOGICAL = ("plateau_wave", "plateau_prolonged", "icp_high", "cpp_low", "cushing", "flow_poor")

@@ -31,8 +31,8 @@ from edge.config.broker import MqttConfig
 from edge.mqtt.subscriber import subscribe
 from simulators.hardware.device_nodes import Node, device_nodes
 from simulators.hardware.rig import playing, pseudo_terminal
-from tests.brokers import Broker, Cable
-from tests.units import RATE_HZ, ROLES, patient, wait_until
+from tests.support.brokers import Broker, Cable
+from tests.support.units import RATE_HZ, ROLES, patient, wait_until
 from tests.ward.looking import chromium_page, detail, open_when_served, see
 from tests.ward.rigs import Rig, page_of
 from tests.ward.web.test_journeys import PROBES, ride

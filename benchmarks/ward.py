@@ -41,7 +41,7 @@ from edge.ward.history.rows import COLUMNS, Alerted, Commanded, row_of
 from edge.ward.history.store import FILE_NAME, Store
 from hal.readings import Block, Role
 from simulators.patients import RATE_HZ, simulate
-from tests.brokers import MOSQUITTO, Broker
+from tests.support.brokers import MOSQUITTO, Broker
 from tests.ward.looking import DESKTOP, chromium_page, detail, see
 
 ROLES: tuple[Role, ...] = ("abp", "fv_left", "fv_right")

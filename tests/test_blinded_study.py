@@ -14,7 +14,7 @@ from edge.cli.validate import Format, validate
 from edge.config.broker import MqttConfig
 from simulators.patients import RATE_HZ, simulate
 from tests.files.test_deidentify import every_byte
-from tests.units import ROLES, Sensors, Viewer, live, reanalyse, running
+from tests.support.units import ROLES, Sensors, Viewer, live, reanalyse, running
 
 MINUTES = 15
 # At rest, and at the top of a wave.

@@ -16,13 +16,13 @@ from edge.device import resume
 from edge.device.annunciator import Annunciator
 from edge.device.pipeline_run import PipelineRun
 from edge.device.run_loop import RunLoop
-from edge.files.recorded.format import frames
-from edge.files.recorded.reader import open_unit_recording
-from edge.files.recorded.stays import list_stays, zip_stay
+from edge.files.readers.stay import open_unit_recording
 from edge.protocol.reports import Interrupted, Status
 from edge.steps import Advance, Setup
+from edge.storage.recording.format import frames
+from edge.storage.recording.stays import list_stays, zip_stay
+from tests.support.units import Sensors, Viewer, anonymous, live, patient, reanalyse, running, wait_until
 from tests.test_stay import ILL, Unit
-from tests.units import Sensors, Viewer, anonymous, live, patient, reanalyse, running, wait_until
 
 
 @pytest.fixture

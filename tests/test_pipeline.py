@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from edge.errors import InputError
 from edge.pipeline import Pipeline
 from hal.readings import Block, Numerics
-from tests.pulses import beat_times, cuff, only_alerts, only_summaries, patient, pulses, summaries
+from tests.support.pulses import beat_times, cuff, only_alerts, only_summaries, patient, pulses, summaries
 
 RATES_HZ = {"abp": 125, "fv_left": 100, "fv_right": 50, "icp": 200}
 

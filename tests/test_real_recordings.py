@@ -9,7 +9,7 @@ import pytest
 import wfdb
 
 from benchmarks.observing import with_drawn_wave
-from tests.pulses import events, median_of, only_alerts, only_summaries, summaries
+from tests.support.pulses import events, median_of, only_alerts, only_summaries, summaries
 
 
 @cache

@@ -17,9 +17,9 @@ from edge.cli import event_output, options
 from edge.cli.progress import with_progress
 from edge.errors import InputError
 from edge.files.model_file import load_model
-from edge.files.plain_text import printable
-from edge.files.recorded.reader import UnitRecording
+from edge.files.readers.stay import UnitRecording
 from edge.messages import Event
+from edge.plain_text import printable
 from edge.signals.inputs import CUFF_RANGE_MMHG
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.replay import Replay

@@ -10,9 +10,9 @@ from itertools import islice
 
 import msgspec
 
-from edge.files.elapsed import clock
-from edge.files.plain_text import printable, spreadsheet_cell
+from edge.elapsed import clock
 from edge.messages import Alert, Event, Exam, Side, Summary
+from edge.plain_text import printable, spreadsheet_cell
 from edge.signals.timebase import WINDOW_S
 
 # Scripts count on the places of these columns, so a key that a summary gains goes after them all.

@@ -13,17 +13,17 @@ import typer
 from edge.cli import options
 from edge.cli.progress import with_progress
 from edge.errors import InputError
-from edge.files.atomic import replacing
+from edge.files.cut import Cut
 from edge.files.export import wfdb_files
 from edge.files.export.contents import LOG_LABEL, contents_of, log_lines
 from edge.files.export.csv_file import write_csv
 from edge.files.export.deidentify import deidentified
 from edge.files.export.edf_file import write_edf
-from edge.files.recorded.cut import Cut
-from edge.files.recorded.reader import UnitRecording
-from edge.files.recorded.stays import zip_legs
+from edge.files.readers.stay import UnitRecording
 from edge.files.recording import Recording
 from edge.files.simulated import is_simulated_as
+from edge.storage.atomic import replacing
+from edge.storage.recording.stays import zip_legs
 
 log = logging.getLogger(__name__)
 

@@ -20,8 +20,8 @@ from hal.readings import OCCASIONAL_ROLES, Role
 
 # `nicp run` imports this module, and a unit on sensors has no memory to spare for the readers of files.
 if TYPE_CHECKING:
-    from edge.files.channels import Asked, Wiring
-    from edge.files.recorded.cut import Cut
+    from edge.files.channels.roles import Asked, Wiring
+    from edge.files.cut import Cut
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def parse_patient(child: bool, conditions: list[str] | None) -> Patient | None:
 
 
 def parse_cut(start: str | None, stop: str | None) -> "Cut":
-    from edge.files.recorded.cut import Cut, parse_moment
+    from edge.files.cut import Cut, parse_moment
 
     return Cut(
         *(
@@ -122,7 +122,7 @@ def parse_channels(options: list[str] | None) -> dict[Role, str]:
 def parse_asked(
     channels: list[str] | None, rate: float | None, probe_mhz: float | None = None, config: Path | None = None
 ) -> "Asked":
-    from edge.files.channels import Asked
+    from edge.files.channels.roles import Asked
 
     wiring = partial(_wiring, config) if config else None
     return Asked(parse_channels(channels), rate, probe_mhz, wiring=wiring)

@@ -22,8 +22,8 @@ from edge.cli.validate import (
 )
 from edge.errors import InputError
 from edge.extras import require_extra
-from edge.files.atomic import replacing
-from edge.files.plain_text import printable
+from edge.plain_text import printable
+from edge.storage.atomic import replacing
 
 log = logging.getLogger(__name__)
 

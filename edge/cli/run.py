@@ -28,7 +28,7 @@ from edge.signals.timebase import WINDOW_S
 from edge.steps import Step
 
 if TYPE_CHECKING:
-    from edge.files.channels import Asked
+    from edge.files.channels.roles import Asked
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ def _open_replay(
     path: Path, asked: "Asked", recording: Recording, speed: float, unit: Config | None, model: Trained | None
 ) -> Replay:
     # A live unit is spared its memory.
-    from edge.files.recorded.reader import as_steps
+    from edge.files.readers.stay import as_steps
     from edge.files.simulated import is_simulated_as
 
     setup, steps = as_steps(recording, unit.settings if unit else None, model)

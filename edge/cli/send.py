@@ -13,10 +13,10 @@ import typer
 from edge.cli.running import BrokerOption, MqttConfigOption, viewer_broker
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
-from edge.files.plain_text import printable
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import load_credentials
 from edge.mqtt.faults import LinkError, Refused
+from edge.plain_text import printable
 from edge.protocol.commands import Calibrate, Command, Cuff, Examine, Mark, Reference, Velocities
 from edge.protocol.reports import Status
 from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName, topic

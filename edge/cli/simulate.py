@@ -16,9 +16,9 @@ import typer
 
 from edge.cli import options, simulate_sound
 from edge.errors import InputError
-from edge.files.atomic import replacing
 from edge.files.formats import open_recording
 from edge.files.simulated import is_simulated, sign
+from edge.storage.atomic import replacing
 from hal.readings import ROLES, Block, Floats, Role
 from simulators import patients as simulator
 from simulators.patients import MODELS, RATE_HZ, SCENARIOS, Chunk

@@ -10,8 +10,8 @@ import msgspec
 import typer
 
 from edge.errors import InputError
-from edge.files.recorded.parts import is_unit_recording
-from edge.files.recorded.stays import list_stays, stays_table
+from edge.storage.recording.parts import is_unit_recording
+from edge.storage.recording.stays import list_stays, stays_table
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from edge.cli.report import check_out, writing
 from edge.cli.validate import JobsOption, PatientOption, SubjectsOption, read_cohort, run_options, sources_of
 from edge.errors import InputError
 from edge.extras import require_extra
-from edge.files.plain_text import printable
+from edge.plain_text import printable
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ import typer
 from edge.cli import options, validate
 from edge.errors import InputError
 from edge.extras import require_extra
-from edge.files.plain_text import printable
+from edge.plain_text import printable
 
 if TYPE_CHECKING:
     from edge.study.cohort.runs import RunOptions

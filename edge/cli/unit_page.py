@@ -33,7 +33,7 @@ class _Brief(msgspec.Struct):
 
 class _Recordings:
     def __init__(self, state_dir: Path) -> None:
-        from edge.files.recorded import stays
+        from edge.storage.recording import stays
 
         self._stays, self._state_dir = stays, state_dir
 

@@ -17,8 +17,8 @@ import typer
 
 from edge.cli import options
 from edge.extras import require_extra
-from edge.files.channels import Asked
-from edge.files.plain_text import printable
+from edge.files.channels.roles import Asked
+from edge.plain_text import printable
 from edge.study.cohort.sources import Source, find_sources
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ def sources_of(files: list[Path], stays: list[str] | None) -> list[Source]:
 
 
 def _record_of(path: Path) -> Path:
-    from edge.files.wfdb_record import header_of
+    from edge.files.readers.wfdb_record import header_of
 
     with suppress(OSError):
         return header_of(path) or path

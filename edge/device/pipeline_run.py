@@ -8,7 +8,6 @@ from edge.device.blinding import NOT_SAVED, blind_answer, blind_event, blind_sta
 from edge.device.command_gate import Rejected, let_through, remember
 from edge.device.resume import LastRun
 from edge.errors import InputError
-from edge.files.recorded.format import Header
 from edge.interruption import SetAside, join
 from edge.messages import Alert, Event
 from edge.mqtt.connection import Received
@@ -20,6 +19,7 @@ from edge.stepper import Stepper
 from edge.steps import AskAfterPowerCut, Obey, Setup, Step
 from edge.storage.outbox_file import ANSWER, Letter
 from edge.storage.recorder import Recorder
+from edge.storage.recording.format import Header
 
 _JOINED = (
     "The earlier stay goes on, with its label, limits and alerts. What was entered since the power cut "

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
-from edge.files import units
-from edge.files.channel import Channel
-from edge.files.channels import find_channel
-from edge.files.names import MAX_NAME, SIDES, squashed, usual_role
-from edge.files.plain_text import printable
+from edge.files.channels import units
+from edge.files.channels.channel import Channel
+from edge.files.channels.names import MAX_NAME, SIDES, squashed, usual_role
+from edge.files.channels.roles import find_channel
 from edge.files.recording import ICP_READING
+from edge.plain_text import printable
 from hal.readings import Role
 
 # What a column holds, such as ("fv_left", "sys") or ("patient", ""). A velocity with no side is "fv".

@@ -7,27 +7,27 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.channels import Asked
-from edge.files.edf import is_edf, open_edf
-from edge.files.icm import open_icm
-from edge.files.labchart_mat import is_matlab, open_labchart_mat
-from edge.files.levels import noting_odd_levels
-from edge.files.names import SIDES
-from edge.files.pairing import paired
-from edge.files.plain_text import printable
-from edge.files.rates import within_limits
+from edge.files.channels.levels import noting_odd_levels
+from edge.files.channels.names import SIDES
+from edge.files.channels.pairing import paired
+from edge.files.channels.rates import within_limits
+from edge.files.channels.readings import with_readings_apart
+from edge.files.channels.roles import Asked
+from edge.files.readers.edf import is_edf, open_edf
+from edge.files.readers.icm import open_icm
+from edge.files.readers.labchart_mat import is_matlab, open_labchart_mat
+from edge.files.readers.sound import columns_of, open_sound
+from edge.files.readers.stay import is_unit_recording, open_unit_recording
+from edge.files.readers.vital import is_vital, open_vital
+from edge.files.readers.wav import CONVERT, is_wav
+from edge.files.readers.wfdb_record import header_of, open_wfdb
+from edge.files.readers.workbook import Workbook, is_workbook
 from edge.files.reading_list import ReadingList, add_list, read_list
-from edge.files.readings import with_readings_apart
-from edge.files.recorded.reader import is_unit_recording, open_unit_recording
 from edge.files.recording import ICP_READING, Recording
-from edge.files.sound import columns_of, open_sound
 from edge.files.text.delimited import open_delimited
 from edge.files.text.labchart import is_labchart, open_labchart
 from edge.files.text.lines import TextFile
-from edge.files.vital import is_vital, open_vital
-from edge.files.wav import CONVERT, is_wav
-from edge.files.wfdb_record import header_of, open_wfdb
-from edge.files.workbook import Workbook, is_workbook
+from edge.plain_text import printable
 from hal.readings import Reading, Role
 
 __all__ = ["open_recording"]

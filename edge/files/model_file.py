@@ -7,10 +7,10 @@ from pathlib import Path
 import msgspec
 
 from edge.errors import InputError
-from edge.files.atomic import replacing
-from edge.files.plain_text import printable
 from edge.methods.learned.detector import Detector
 from edge.methods.learned.model import Model
+from edge.plain_text import printable
+from edge.storage.atomic import replacing
 
 __all__ = ["load_model"]
 

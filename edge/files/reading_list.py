@@ -10,20 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.elapsed import clock as elapsed
 from edge.errors import InputError
-from edge.files import units
-from edge.files.channel import Channel, calibrated
-from edge.files.channels import find_channel
-from edge.files.elapsed import clock as elapsed
+from edge.files.channels import units
+from edge.files.channels.channel import Channel, calibrated
+from edge.files.channels.names import usual_role
+from edge.files.channels.readings import TREND_STEP_S, add_readings
+from edge.files.channels.roles import find_channel
 from edge.files.examination_columns import key_of
-from edge.files.names import usual_role
-from edge.files.plain_text import printable
-from edge.files.readings import TREND_STEP_S, add_readings
 from edge.files.recording import ICP_READING, Recording, last_time_s
 from edge.files.text import cells, clock
 from edge.files.text.clock import DAY_S
 from edge.files.text.columns import is_time_name
 from edge.files.text.typed_table import Table, named_rows, read_table
+from edge.plain_text import printable
 from hal.readings import Floats
 
 MAX_ROWS = 2000

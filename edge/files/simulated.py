@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.files.channels import Asked
+from edge.files.channels.roles import Asked
 from edge.files.export.contents import LOG_LABEL
 from edge.files.formats import open_as, open_both
 from edge.files.recording import Recording

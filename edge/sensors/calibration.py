@@ -14,7 +14,7 @@ import msgspec
 from edge.config.unit import Config
 from edge.config.wiring import DopplerAudio, Monitor, Source, SpencerSt3, configured_scale
 from edge.errors import InputError
-from edge.files.atomic import replacing, sync_folder
+from edge.storage.atomic import replacing, sync_folder
 from hal.readings import OCCASIONAL_ROLES, Role
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from contextlib import suppress
 from msgspec import DecodeError, json
 
 from edge.errors import InputError
-from edge.files.atomic import replacing
-from edge.files.checksum import checksum
-from edge.files.recorded.writer import PARTS
+from edge.storage.atomic import replacing
+from edge.storage.checksum import checksum
+from edge.storage.recording.writer import PARTS
 from edge.storage.state_dir import StateDir
 
 log = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge.files.atomic import sync_folder
-from edge.files.echo import echo, has_lost_commits
+from edge.storage.atomic import sync_folder
+from edge.storage.echo import echo, has_lost_commits
 
 FILE_NAME = "outbox.sqlite"
 LOG_NAME = f"{FILE_NAME}-wal"

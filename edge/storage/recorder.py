@@ -9,10 +9,10 @@ from itertools import groupby
 
 from msgspec import structs
 
-from edge.files.recorded.format import Header, encode_chunk
-from edge.files.recorded.writer import RecordingWriter
 from edge.steps import Setup, Step
 from edge.storage.outbox import HUNG_S
+from edge.storage.recording.format import Header, encode_chunk
+from edge.storage.recording.writer import RecordingWriter
 from edge.storage.state_dir import StateDir
 
 # A power cut may cost 10 s of waveform. That leaves the card 2 s for each write.

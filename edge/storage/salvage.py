@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge.files.atomic import make_private_folder, sync_folder
+from edge.storage.atomic import make_private_folder, sync_folder
 from edge.storage.outbox_file import (
     FILE_NAME,
     SELECT_LETTERS,

@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.atomic import make_private_folder
+from edge.storage.atomic import make_private_folder
 
 
 class StateDir:

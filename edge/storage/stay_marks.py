@@ -8,9 +8,9 @@ import contextlib
 import os
 from pathlib import Path
 
-from edge.files.atomic import sync_folder
-from edge.files.recorded.format import SIGNATURE, SUFFIX
+from edge.storage.atomic import sync_folder
 from edge.storage.outbox_file import LOG_NAME, create_private
+from edge.storage.recording.format import SIGNATURE, SUFFIX
 from edge.storage.state_dir import StateDir
 
 NO_STAY = "none"  # an empty bed, or a release that had no stays

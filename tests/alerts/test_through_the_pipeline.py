@@ -7,7 +7,7 @@ from edge.settings import AlertLimits, Settings
 from hal.readings import Block, SensorFault
 from simulators.patients import RATE_HZ, simulate
 from simulators.patients.truth import find_waves
-from tests.pulses import events, only_alerts, only_summaries, patient
+from tests.support.pulses import events, only_alerts, only_summaries, patient
 
 RATES_HZ = dict.fromkeys(("abp", "fv_left", "fv_right"), RATE_HZ)
 

@@ -16,9 +16,9 @@ from edge.cli.analyze import analyze
 from edge.cli.event_output import print_table
 from edge.errors import InputError
 from edge.messages import Summary
-from tests.machine import Machine
-from tests.saved import save, table
-from tests.units import Sensors, anonymous, patient, run_live, write_csv
+from tests.support.machine import Machine
+from tests.support.saved import save, table
+from tests.support.units import Sensors, anonymous, patient, run_live, write_csv
 
 APP = typer.Typer()
 APP.command()(analyze)

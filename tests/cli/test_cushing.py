@@ -6,8 +6,8 @@ import pytest
 from edge.cli.cushing import cushing
 from edge.cli.validate import Format
 from edge.errors import InputError
-from tests.pulses import beat_times, pulses
 from tests.study.commands import nicp, simulated
+from tests.support.pulses import beat_times, pulses
 
 
 def test_one_command_makes_the_animal_papers_tables(tmp_path):

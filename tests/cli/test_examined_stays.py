@@ -9,19 +9,19 @@ import pytest
 
 from edge.cli.run import run as run_unit
 from edge.errors import InputError
-from edge.files.recorded.reader import open_unit_recording
-from edge.files.recorded.stays import list_stays
+from edge.files.readers.stay import open_unit_recording
 from edge.protocol.commands import Patient
 from edge.steps import SetClock
+from edge.storage.recording.stays import list_stays
 from edge.study.cohort.replay import Replay
 from edge.study.cohort.runs import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from edge.study.report.bedside_tables import exams_table
 from edge.study.table import UNKNOWN
 from tests.cli.test_stays import messages, nicp
-from tests.recorded_stays import NOON, Run, signals
 from tests.study.report.pages import open_offline, printed_pages, table
-from tests.units import anonymous
+from tests.support.recorded_stays import NOON, Run, signals
+from tests.support.units import anonymous
 
 CLOCK = SetClock(NOON, True)
 LIFTED = {"fv_left": np.zeros(100)}

@@ -14,8 +14,7 @@ from edge.cli.export import Format, export
 from edge.cli.run import run as run_unit
 from edge.cli.simulate import simulate
 from edge.errors import InputError
-from edge.files.channels import Asked
-from edge.files.recorded.format import Header, encode_chunk, encode_header
+from edge.files.channels.roles import Asked
 from edge.files.recording import SIMULATED
 from edge.files.simulated import is_simulated
 from edge.protocol.commands import (
@@ -34,10 +33,11 @@ from edge.protocol.commands import (
 )
 from edge.settings import AlertLimits
 from edge.steps import Feed, Obey, SetClock, Setup
+from edge.storage.recording.format import Header, encode_chunk, encode_header
 from edge.study.cohort.sources import find_sources
 from hal.readings import Block, Numerics
-from tests.saved import ABP, FV, T, assert_is_the_patient, read, save, table
-from tests.units import Sensors, patient, run_live
+from tests.support.saved import ABP, FV, T, assert_is_the_patient, read, save, table
+from tests.support.units import Sensors, patient, run_live
 
 START = datetime(2024, 3, 4, 10, 0, 0, 250_000, tzinfo=UTC)
 ALERT = {"type": "alert", "t": 10, "kind": "icp_high", "state": "raised", "text": "High."}

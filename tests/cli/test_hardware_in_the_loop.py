@@ -21,7 +21,7 @@ from simulators.hardware.device_nodes import Node, device_nodes, have_umockdev
 from simulators.hardware.rig import playing, pseudo_terminal
 from simulators.hardware.serial_link import bursts
 from simulators.hardware.signals import Fault, trace
-from tests.units import wait_until
+from tests.support.units import wait_until
 
 NICP = str(Path(sys.executable).with_name("nicp"))
 SERIAL = '[[source]]\ndriver = "serial-lines"\nport = "{}"\nrate_hz = 100\nchannels = {{ {} }}\n'

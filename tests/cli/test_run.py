@@ -8,8 +8,8 @@ import pytest
 from benchmarks import crashes
 from edge.cli.run import run
 from edge.errors import InputError
-from tests.brokers import Broker, mosquitto_sub, require
-from tests.units import TIMEOUT_S, Viewer, anonymous, patient, wait_until, write_csv
+from tests.support.brokers import Broker, mosquitto_sub, require
+from tests.support.units import TIMEOUT_S, Viewer, anonymous, patient, wait_until, write_csv
 
 NICP = [sys.executable, "-m", "edge.cli"]
 

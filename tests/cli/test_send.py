@@ -14,7 +14,7 @@ from edge.device import pipeline_run
 from edge.errors import InputError
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import Credentials
-from tests.units import Sensors, Viewer, live, patient, running, wait_until
+from tests.support.units import Sensors, Viewer, live, patient, running, wait_until
 
 
 def test_the_answer_is_printed_and_only_an_obeyed_command_exits_0(broker, capsys, monkeypatch):

@@ -15,10 +15,10 @@ from edge.cli.validate import validate
 from edge.errors import InputError
 from edge.files.simulated import sign
 from tests.cli.test_analyze import command, summaries, summaries_in
-from tests.files.test_sound import TAG, wav
-from tests.pulses import patient
-from tests.saved import save
-from tests.sounds import sound
+from tests.files.readers.test_sound import TAG, wav
+from tests.support.pulses import patient
+from tests.support.saved import save
+from tests.support.sounds import sound
 
 APP = typer.Typer()
 for each in (analyze, export, infusion, report, run, train, validate):

@@ -23,9 +23,9 @@ from edge.study.cohort.patients import patients_of
 from edge.study.cohort.runs import RunOptions
 from edge.study.cohort.sources import Source, find_sources
 from edge.study.training.cohort import harvest
-from tests.recorded_stays import NOON, UNSET_CLOCK, Run, shared_shift
 from tests.study.report.pages import open_offline, printed_pages, table
-from tests.units import anonymous
+from tests.support.recorded_stays import NOON, UNSET_CLOCK, Run, shared_shift
+from tests.support.units import anonymous
 
 RELEASE = Path(__file__).parents[1] / "storage/samples/6173169"
 TWO_PATIENTS = max(RELEASE.glob("recordings/*"))

@@ -15,8 +15,8 @@ from edge.errors import InputError
 from edge.steps import SetClock
 from edge.study.cohort.trend import ALERT_COLUMNS, NUMBERS
 from edge.study.report.tidy import COLUMNS
-from tests.recorded_stays import NOON, Run
 from tests.study.commands import simulated
+from tests.support.recorded_stays import NOON, Run
 
 SUBJECTS = """file,patient,Site,ICP,exclude
 one,007,=North,high,20s-40s; 1h-2h

@@ -14,8 +14,8 @@ from edge.files.model_file import load_model
 from edge.files.simulated import sign
 from edge.study.training.trainer import METHODS
 from simulators import patients
-from tests.models import STORED
 from tests.study.commands import nicp
+from tests.support.models import STORED
 
 COLUMNS = ("abp", "fv_left", "icp")
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import urllib.request
 
-from tests.units import wait_until
+from tests.support.units import wait_until
 from tests.ward.senders import Sender, publishing
 
 

@@ -6,7 +6,6 @@ import pytest
 
 from edge.config.broker import MqttConfig
 from edge.ward.feed.broker import BrokerFeed
-from tests.brokers import Cable
 from tests.deploy.ward_broker import (
     CERTIFICATE_PORT,
     PASSWORD_PORT,
@@ -17,7 +16,8 @@ from tests.deploy.ward_broker import (
     heard_until,
     publish,
 )
-from tests.units import wait_until
+from tests.support.brokers import Cable
+from tests.support.units import wait_until
 
 
 @pytest.fixture

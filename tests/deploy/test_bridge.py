@@ -13,7 +13,7 @@ from tests.deploy.ward_broker import (
     publish,
     replay,
 )
-from tests.units import wait_until
+from tests.support.units import wait_until
 
 STATE = "nicp-bridge/ward-1"
 

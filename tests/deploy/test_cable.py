@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.brokers import require
 from tests.deploy import cable_bench
 from tests.deploy.cable_bench import MONITOR
+from tests.support.brokers import require
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 SERVICE = "etc/systemd/system/nicp-cable.service"

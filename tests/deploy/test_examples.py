@@ -10,7 +10,7 @@ from msgspec import structs
 from edge.config.unit import load_config
 from edge.device.link import probe_broker
 from tests.deploy.ward_broker import VIEWER, VIEWER_PORT, WardBroker, heard_until
-from tests.units import Sensors, live, patient, running
+from tests.support.units import Sensors, live, patient, running
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "deploy/examples").glob("*.toml"))

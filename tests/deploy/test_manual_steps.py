@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from edge.mqtt.faults import Refused
-from tests.brokers import require
 from tests.deploy.ward_broker import (
     CERTIFICATE_PORT,
     WardBroker,
@@ -17,6 +16,7 @@ from tests.deploy.ward_broker import (
     heard_until,
     publish,
 )
+from tests.support.brokers import require
 
 CHECKOUT = Path(__file__).parents[2]
 

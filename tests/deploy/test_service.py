@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.brokers import MOSQUITTO, require
 from tests.deploy.ward_broker import VIEWER, VIEWER_PORT, WardBroker, certificate
-from tests.units import wait_until
+from tests.support.brokers import MOSQUITTO, require
+from tests.support.units import wait_until
 
 CHECKOUT = Path(__file__).parents[2]
 UNITS = sorted((CHECKOUT / "deploy").glob("*.service"))

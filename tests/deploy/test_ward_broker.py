@@ -17,7 +17,7 @@ from tests.deploy.ward_broker import (
     publish,
     replay,
 )
-from tests.units import wait_until
+from tests.support.units import wait_until
 
 OWN_TOPICS = ("summary", "alert", "status", "health", "response", "waves")
 on_both_ports = pytest.mark.parametrize("port", [PASSWORD_PORT, CERTIFICATE_PORT])

@@ -16,9 +16,9 @@ from edge.config.broker import MqttConfig
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import load_credentials
 from simulators.broker import free_port, wait_until_listening
-from tests.brokers import require
-from tests.pulses import patient
-from tests.units import TIMEOUT_S, wait_until
+from tests.support.brokers import require
+from tests.support.pulses import patient
+from tests.support.units import TIMEOUT_S, wait_until
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto"
 PASSWORD_PORT, CERTIFICATE_PORT, VIEWER_PORT = 8883, 8884, 8885

@@ -19,14 +19,13 @@ from edge.device import resume
 from edge.device.blinding import SHOWN_FLAGS, SHOWN_KEYS, blind_letter
 from edge.device.live_source import Live
 from edge.device.pipeline_run import PipelineRun
-from edge.files.recorded.reader import open_unit_recording
+from edge.files.readers.stay import open_unit_recording
 from edge.messages import Alert, AlertKind, ChannelFlag, Exam, Side, Summary, WindowFlag
 from edge.protocol.reports import Interrupted, Status
 from edge.settings import AlertLimits, Settings
 from edge.steps import Advance, Setup
-from tests.brokers import Cable
-from tests.test_stay import ILL, WELL, Unit
-from tests.units import (
+from tests.support.brokers import Cable
+from tests.support.units import (
     Sensors,
     Viewer,
     anonymous,
@@ -37,6 +36,7 @@ from tests.units import (
     running,
     write_csv,
 )
+from tests.test_stay import ILL, WELL, Unit
 
 REVERSED = (-15, 12, 70)
 OF_PROBE = """pi ri fv_amp lag_s crcp cvr ca tau di_dif di_abs di_rsq mx sx dx nicp_pi nicp_fvd nicp_crcp

@@ -12,7 +12,7 @@ from edge.device import stopped
 from edge.device.annunciator import Annunciator, open_annunciator
 from edge.device.button import Button
 from hal.gpio import header_chip
-from tests.units import Sensors, Viewer, live, running, wait_until, with_lost_signal
+from tests.support.units import Sensors, Viewer, live, running, wait_until, with_lost_signal
 
 
 def presses(levels):

@@ -23,13 +23,13 @@ from edge.device.command_gate import (
     let_through,
     remember,
 )
-from edge.files.recorded.reader import open_unit_recording
+from edge.files.readers.stay import open_unit_recording
 from edge.mqtt.connection import Received
 from edge.protocol.commands import MAX_BYTES
 from edge.steps import Obey
 from simulators.broker import free_port
-from tests.brokers import require
-from tests.units import (
+from tests.support.brokers import require
+from tests.support.units import (
     Sensors,
     Viewer,
     anonymous,

@@ -17,8 +17,8 @@ from edge.steps import Advance
 from edge.storage.outbox import Outbox
 from edge.storage.outbox_file import Letter
 from simulators.broker import free_port, local_broker
-from tests.brokers import Broker, Cable, FrugalBroker, require
-from tests.units import (
+from tests.support.brokers import Broker, Cable, FrugalBroker, require
+from tests.support.units import (
     TIMEOUT_S,
     Sensors,
     Viewer,

@@ -5,7 +5,7 @@ import pytest
 from edge.config.broker import MqttConfig
 from edge.device import live_source as module
 from hal.readings import SensorFault
-from tests.units import (
+from tests.support.units import (
     Sensors,
     Viewer,
     anonymous,

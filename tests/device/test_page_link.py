@@ -15,7 +15,7 @@ import pytest
 from edge.config.unit import load_config
 from edge.device import page_link
 from edge.errors import InputError
-from tests.units import Viewer, patient, wait_until
+from tests.support.units import Viewer, patient, wait_until
 from tests.ward.rigs import Rig, page_of
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

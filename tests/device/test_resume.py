@@ -12,7 +12,7 @@ from edge.config.broker import MqttConfig
 from edge.device import resume
 from edge.pipeline import Pipeline, Snapshot
 from edge.steps import decode_snapshot
-from tests.units import (
+from tests.support.units import (
     RATE_HZ,
     Sensors,
     Viewer,

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from edge.device import watchdog
-from tests.units import Sensors, run_live, with_lost_signal
+from tests.support.units import Sensors, run_live, with_lost_signal
 
 
 @pytest.fixture(params=["path", "abstract"])

@@ -10,16 +10,16 @@ from edge.cli.unit_page import page_command
 from edge.config.broker import MqttConfig
 from edge.config.page import PageConfig
 from edge.device import wave_tap
-from edge.files.recorded.format import SIGNATURE, frames
-from edge.files.recorded.reader import open_unit_recording
+from edge.files.readers.stay import open_unit_recording
 from edge.mqtt.connection import Received
 from edge.protocol.reports import Status
 from edge.steps import Feed
+from edge.storage.recording.format import SIGNATURE, frames
 from edge.ward.beds.waves import LiveWaves
 from edge.ward.feed import inbox
 from hal.readings import SPECTRUM_CM_S, Block, Numerics
 from simulators.broker import free_port
-from tests.units import Sensors, Viewer, live, patient, running, wait_until
+from tests.support.units import Sensors, Viewer, live, patient, running, wait_until
 
 UNIT = Status(device="bed", run="r", state="online", source="live", roles=["abp", "fv_left", "cuff"])
 

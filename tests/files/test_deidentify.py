@@ -16,13 +16,11 @@ from edge.device.command_gate import own_command
 from edge.device.pipeline_run import PipelineRun
 from edge.device.resume import LastRun
 from edge.errors import InputError
+from edge.files.cut import Cut, clock_start
 from edge.files.export.deidentify import KEPT, REWRITTEN, pseudonym, rules_of
 from edge.files.model_file import encode_model
-from edge.files.recorded.cut import Cut, clock_start
-from edge.files.recorded.format import Header, frames
-from edge.files.recorded.reader import open_unit_recording
-from edge.files.recorded.stays import list_stays
-from edge.files.recorded.withdrawals import withdrawals
+from edge.files.readers.stay import open_unit_recording
+from edge.files.withdrawals import withdrawals
 from edge.interruption import set_aside
 from edge.messages import Event
 from edge.methods.learned.detector import SHIPPED
@@ -30,12 +28,14 @@ from edge.protocol.reports import Status
 from edge.snapshot import Snapshot
 from edge.steps import Feed, SetClock, Setup, Step, decode_snapshot
 from edge.storage.recorder import Recorder
+from edge.storage.recording.format import Header, frames
+from edge.storage.recording.stays import list_stays
 from edge.storage.state_dir import StateDir
 from edge.study.cohort.replay import Replay
 from edge.study.cohort.sources import find_sources
 from hal.readings import Block, Reading, SensorFault
-from tests.recorded_stays import RATE_HZ, ROLES, Run
-from tests.saved import ABP, FV, T, assert_is_the_patient, save
+from tests.support.recorded_stays import RATE_HZ, ROLES, Run
+from tests.support.saved import ABP, FV, T, assert_is_the_patient, save
 
 START = datetime(2031, 7, 19, 13, 47, tzinfo=UTC)
 STAY = "zzrun1"

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge.errors import InputError
-from tests.files.test_edf import edf_bytes
+from tests.files.readers.test_edf import edf_bytes
 from tests.files.text.test_labchart import block
-from tests.saved import read, save, table
+from tests.support.saved import read, save, table
 
 BOTH_SIDES = {"abp", "fv_left", "fv_right", "etco2"}
 PUBLIC = {

@@ -9,7 +9,7 @@ from edge.cli.options import parse_channels
 from edge.errors import InputError
 from edge.messages import Summary
 from edge.pipeline import Pipeline
-from tests.saved import read
+from tests.support.saved import read
 
 NUMBERED = "abp=CH1 fv_left=CH2"
 AS_PLAIN = {

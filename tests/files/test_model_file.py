@@ -12,7 +12,7 @@ from edge.errors import InputError
 from edge.files import model_file
 from edge.files.model_file import decode_model, encode_model, load_model, save_model
 from edge.methods.learned import detector as detector_module
-from tests.models import METHODS, STORED, side, stored
+from tests.support.models import METHODS, STORED, side, stored
 
 SAMPLE = (STORED / "black-box.json").read_bytes()
 # What each gave when it was released. Neither these nor the stored files may ever be made again.

@@ -4,7 +4,6 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import ADCS, SimulatedUnit
 from edge.pipeline import Pipeline
 from hal.ads1220 import Ads1220
 from simulators.hardware import ads1220
@@ -12,6 +11,7 @@ from simulators.hardware.buses import SpiBus
 from simulators.hardware.machine import Machine
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, pressure
+from tests.support.simulated_unit import ADCS, SimulatedUnit
 
 # What the test pressure can change by in a millisecond.
 ONE_MS = 0.14

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from benchmarks.clock_drift import wander_ms
-from benchmarks.simulated_unit import SimulatedUnit
 from simulators.hardware import encoders
 from simulators.hardware.serial_link import SerialLink
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, true_time
+from tests.support.simulated_unit import SimulatedUnit
 
 FEEDS = ("serial-lines", "serial-frames")
 

@@ -12,7 +12,7 @@ from edge.signals.features import SideFeatures
 from edge.signals.haemodynamics import arterial_bed, pulsatility_index, resistance_index
 from edge.signals.pulse import Levels
 from hal.readings import Block
-from tests.pulses import beat_times, median_of, patient, pulses, summaries
+from tests.support.pulses import beat_times, median_of, patient, pulses, summaries
 
 VELOCITY_ONLY = ("nicp_pi",)
 

@@ -5,8 +5,8 @@ import pytest
 from edge.config.broker import MqttConfig
 from edge.mqtt.connection import Connection
 from edge.mqtt.credentials import Credentials
-from tests.brokers import Cable, FrugalBroker, require
-from tests.units import wait_until
+from tests.support.brokers import Cable, FrugalBroker, require
+from tests.support.units import wait_until
 
 
 @pytest.mark.parametrize(("leave", "first"), [(Connection.abort, b"while away"), (Connection.close, b"back")])

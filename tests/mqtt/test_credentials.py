@@ -8,8 +8,8 @@ from edge.config.broker import MqttConfig
 from edge.device.link import probe_broker
 from edge.errors import InputError
 from edge.mqtt.credentials import load_credentials, read_password
-from tests.brokers import Broker, require
-from tests.units import Sensors, live, patient, running, wait_until
+from tests.support.brokers import Broker, require
+from tests.support.units import Sensors, live, patient, running, wait_until
 
 CERTIFICATE = Path(__file__).parents[2] / "deploy/mosquitto/certificate.sh"
 

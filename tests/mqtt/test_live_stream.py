@@ -5,8 +5,8 @@ from edge.device.link import Link
 from edge.mqtt.subscriber import subscribe
 from edge.protocol.reports import Response, Status
 from edge.storage.outbox import Outbox
-from tests.brokers import Broker, require
-from tests.units import TIMEOUT_S, wait_until
+from tests.support.brokers import Broker, require
+from tests.support.units import TIMEOUT_S, wait_until
 
 STATUS = Status(device="bed", run="r", state="online", source="live")
 RESPONSE = Response(device="bed", run="r", id=None, ok=False, text="")

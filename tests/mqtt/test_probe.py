@@ -4,7 +4,6 @@ from edge.config.broker import MqttConfig
 from edge.device.link import probe_broker
 from edge.errors import InputError
 from edge.mqtt import connection, probe
-from tests.brokers import Broker, require
 from tests.deploy.ward_broker import (
     CERTIFICATE_PORT,
     PASSWORD_PORT,
@@ -14,6 +13,7 @@ from tests.deploy.ward_broker import (
     heard_until,
     publish,
 )
+from tests.support.brokers import Broker, require
 
 on_both_ports = pytest.mark.parametrize("port", [PASSWORD_PORT, CERTIFICATE_PORT])
 

@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 
 from edge.config.broker import MqttConfig
-from tests.units import Sensors, Viewer, command, live, running, with_lost_signal
+from tests.support.units import Sensors, Viewer, command, live, running, with_lost_signal
 
 SCHEMAS = Path(__file__).parents[2] / "docs/schemas"
 

@@ -6,7 +6,6 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import SimulatedUnit
 from edge.errors import InputError
 from edge.sensors.calibration import load_calibrations, mark_calibrated, save_calibrations, scale_and_offset
 from edge.sensors.live_zero import LiveZero
@@ -15,6 +14,7 @@ from edge.sensors.survey import survey
 from edge.sensors.zeroing import measure, spanned, zeroed
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, pressure
+from tests.support.simulated_unit import SimulatedUnit
 
 
 def wired(role, signal, driver="mcp3208", faults=()):

@@ -6,13 +6,13 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import SimulatedUnit
 from edge.messages import Alert, Summary
 from edge.pipeline import Pipeline
 from hal.readings import Block
 from simulators.hardware.signals import Fault, trace
 from simulators.hardware.verdict import judge
 from simulators.patients import RATE_HZ, simulate
+from tests.support.simulated_unit import SimulatedUnit
 
 START_S, END_S = 13, 31
 

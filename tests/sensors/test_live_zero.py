@@ -5,13 +5,13 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import SimulatedUnit
 from edge.errors import InputError
 from edge.sensors.calibration import load_calibrations
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors
 from hal.readings import Block
-from tests.units import wait_until
+from tests.support.simulated_unit import SimulatedUnit
+from tests.support.units import wait_until
 
 
 class Running:

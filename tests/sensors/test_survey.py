@@ -1,9 +1,9 @@
 import pytest
 
-from benchmarks.simulated_unit import SimulatedUnit
 from edge.sensors.survey import survey
 from simulators.hardware.signals import Fault, trace
 from simulators.patients import RATE_HZ, simulate
+from tests.support.simulated_unit import SimulatedUnit
 
 PATIENT = next(simulate("normal", 1, 0.5))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.pulses import median_of, patient, summaries
+from tests.support.pulses import median_of, patient, summaries
 
 ESTIMATES = ("nicp", "nicp_low", "ncpp", "nicp_pi", "nicp_fvd", "nicp_crcp", "nicp_aaslid", "nicp_model")
 NOISE = np.random.default_rng(5).normal(0, 1, 6000)

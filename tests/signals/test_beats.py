@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.pulses import beat_times, median_of, patient, summaries
+from tests.support.pulses import beat_times, median_of, patient, summaries
 
 
 @pytest.mark.parametrize("heart_rate", [30, 45, 72, 120, 180, 220])

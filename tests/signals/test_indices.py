@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.pulses import patient, summaries
+from tests.support.pulses import patient, summaries
 
 
 @pytest.fixture(scope="module")

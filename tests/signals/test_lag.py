@@ -4,7 +4,7 @@ import pytest
 from edge.pipeline import Pipeline
 from hal.readings import Block
 from simulators.patients import simulate
-from tests.pulses import beat_times, only_summaries, patient, pulses, summaries
+from tests.support.pulses import beat_times, only_summaries, patient, pulses, summaries
 
 
 @pytest.mark.parametrize("heart_rate", [50, 75, 130])

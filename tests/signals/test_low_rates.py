@@ -4,7 +4,7 @@ import pytest
 from edge.pipeline import Pipeline
 from edge.signals.inputs import Inputs
 from hal.readings import Block
-from tests.pulses import only_summaries, patient, summaries
+from tests.support.pulses import only_summaries, patient, summaries
 
 
 @pytest.mark.parametrize("rate_hz", [20, 25, 32, 45])

@@ -7,7 +7,7 @@ from edge.settings import Analysis
 from edge.signals.features import FeatureExtractor
 from edge.signals.inputs import Inputs
 from hal.readings import Block
-from tests.pulses import beat_times, patient, pulses, summaries
+from tests.support.pulses import beat_times, patient, pulses, summaries
 
 T = np.arange(6200) / 100
 LONG = np.arange(60_000) / 100

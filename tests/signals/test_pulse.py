@@ -7,7 +7,7 @@ from edge.signals.inputs import Inputs
 from edge.signals.pulse import measure_pulses
 from hal.readings import Block
 from simulators.patients import simulate
-from tests.pulses import patient
+from tests.support.pulses import patient
 
 
 def facts(pulse):

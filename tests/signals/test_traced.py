@@ -7,15 +7,15 @@ import msgspec
 import numpy as np
 import pytest
 
-from edge.files.recorded.format import Chunk, encode_chunk, frames
 from edge.pipeline import Pipeline
 from edge.protocol.commands import Examine
 from edge.stepper import Stepper
 from edge.steps import Feed, Obey, Setup
+from edge.storage.recording.format import Chunk, encode_chunk, frames
 from hal.readings import Block, Doubt
 from hal.sound.tracer import Tracer
 from simulators.sound import Machine, Sound
-from tests.pulses import beat_times, only_alerts, only_summaries, pulses
+from tests.support.pulses import beat_times, only_alerts, only_summaries, pulses
 
 T = np.arange(5200) / 100
 

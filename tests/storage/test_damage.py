@@ -20,21 +20,21 @@ from types import SimpleNamespace
 import msgspec
 import pytest
 
-from benchmarks.simulated_unit import SimulatedUnit
 from edge.cli import unit_page
 from edge.config.broker import MqttConfig
 from edge.config.page import PageConfig
 from edge.device import startup
 from edge.device.live_source import Live
 from edge.errors import InputError
-from edge.files.recorded.parts import find_parts
-from edge.files.recorded.survey import find_legs
 from edge.sensors.calibration import Calibration, save_calibrations, wiring_of
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors
+from edge.storage.recording.parts import find_parts
+from edge.storage.recording.survey import find_legs
 from edge.ward.feed import unit_socket
 from edge.ward.history import keeper
-from tests.units import Viewer, patient, running, wait_until
+from tests.support.simulated_unit import SimulatedUnit
+from tests.support.units import Viewer, patient, running, wait_until
 
 HARMS = ("absent", "empty", "cut", "flip")
 # What `problems` must say, for each thing that can be lost.
@@ -169,7 +169,7 @@ def damage(path, harm, chance):
 @pytest.fixture
 def no_broker(monkeypatch):
     """The address of a broker that is down, for a unit that does everything sooner."""
-    FORKS.set_forkserver_preload([__name__, "edge.ward.web.server", "edge.files.recorded.stays"])
+    FORKS.set_forkserver_preload([__name__, "edge.ward.web.server", "edge.storage.recording.stays"])
     popen = SimpleNamespace(Popen=start_page, DEVNULL=subprocess.DEVNULL)
     monkeypatch.setattr("edge.device.page_link.subprocess", popen)
     monkeypatch.setattr("edge.storage.inventory.CHECK_S", 0.04)

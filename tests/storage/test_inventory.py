@@ -2,8 +2,8 @@ import pytest
 
 from edge.storage import inventory
 from edge.storage.state_dir import StateDir
-from tests.files.recorded.test_reader import record
-from tests.units import wait_until
+from tests.files.readers.test_stay import record
+from tests.support.units import wait_until
 
 QUOTA_BYTES = 50_000
 

@@ -12,7 +12,7 @@ from edge.storage import outbox as module
 from edge.storage.outbox import Outbox
 from edge.storage.outbox_file import FILE_NAME, Letter, Store
 from edge.storage.state_dir import StateDir
-from tests.units import TIMEOUT_S, wait_until
+from tests.support.units import TIMEOUT_S, wait_until
 
 
 def letters(numbers, alerts=()):

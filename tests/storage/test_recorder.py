@@ -7,12 +7,12 @@ import pytest
 from benchmarks import power_cuts
 from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
-from edge.files.recorded.reader import open_unit_recording
-from edge.files.recorded.writer import RecordingWriter
+from edge.files.readers.stay import open_unit_recording
 from edge.steps import Obey
 from edge.storage import outbox, recorder
-from tests.brokers import require
-from tests.units import Sensors, Viewer, live, patient, run_live, running, wait_until
+from edge.storage.recording.writer import RecordingWriter
+from tests.support.brokers import require
+from tests.support.units import Sensors, Viewer, live, patient, run_live, running, wait_until
 
 
 def test_a_power_cut_or_failed_write_loses_no_message_and_under_10_s_of_waveform():

@@ -19,12 +19,12 @@ import numpy as np
 import pytest
 
 from edge.device import resume
-from edge.files.recorded.reader import open_unit_recording
+from edge.files.readers.stay import open_unit_recording
 from edge.pipeline import Pipeline
 from edge.stepper import Stepper
 from edge.steps import Obey, decode_snapshot
 from hal.readings import Block
-from tests.units import copy_of_outbox, reanalyse
+from tests.support.units import copy_of_outbox, reanalyse
 
 SAMPLE = Path(__file__).with_name("samples") / "v1"
 EXPECTED = json.loads((SAMPLE / "expected.json").read_text())

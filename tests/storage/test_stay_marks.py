@@ -16,9 +16,9 @@ from edge.device.blinding import NOT_SAVED
 from edge.device.command_gate import own_command
 from edge.storage import outbox
 from edge.storage.outbox_file import FILE_NAME, Store
-from tests.machine import Machine
-from tests.releases import RELEASES, new_patient_under
-from tests.units import TIMEOUT_S, Sensors, Viewer, live, patient, running, wait_until
+from tests.support.machine import Machine
+from tests.support.releases import RELEASES, new_patient_under
+from tests.support.units import TIMEOUT_S, Sensors, Viewer, live, patient, running, wait_until
 
 
 class Page:

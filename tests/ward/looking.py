@@ -6,8 +6,8 @@ import socket
 import sys
 from urllib.parse import urlsplit
 
-from tests.browsers import NAMES
-from tests.units import wait_until
+from tests.support.browsers import NAMES
+from tests.support.units import wait_until
 
 DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 360, "height": 740}
 TABLET = {"width": 768, "height": 1024}

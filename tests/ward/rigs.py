@@ -15,7 +15,7 @@ from simulators.broker import free_port
 from simulators.hardware import encoders
 from simulators.hardware.machine import Machine
 from simulators.hardware.serial_link import SerialLink, bursts
-from tests.units import RATE_HZ, ROLES, running, wait_until
+from tests.support.units import RATE_HZ, ROLES, running, wait_until
 
 CONFIG = """
 device = "{device}"

@@ -12,12 +12,10 @@ from msgspec import json, to_builtins
 from edge.errors import InputError
 from edge.files.export.deidentify import NO_TIME
 from edge.files.export.grid import Samples, Seconds, Signal, in_seconds, signals_for
-from edge.files.plain_text import printable
-from edge.files.recorded.legs import Leg, Stamp
-from edge.files.recorded.parts import note
-from edge.files.recorded.reader import UnitRecording
-from edge.files.recorded.withdrawals import Withdrawal, withdrawals
+from edge.files.readers.stay import UnitRecording
 from edge.files.recording import SIMULATED, Recording
+from edge.files.withdrawals import Withdrawal, withdrawals
+from edge.plain_text import printable
 from edge.protocol.commands import (
     Command,
     Cuff,
@@ -31,6 +29,8 @@ from edge.protocol.commands import (
 )
 from edge.signals.timebase import MAX_SKEW_S
 from edge.steps import Feed, Obey
+from edge.storage.recording.parts import note
+from edge.storage.recording.segments import Leg, Stamp
 from hal.readings import Block, Numerics, Reading
 
 # The first line of a simulated patient's log, whose other lines stay as they were published.

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.files.atomic import replacing
 from edge.files.export.contents import Contents
 from edge.files.export.grid import on_one_grid
 from edge.files.recording import SIMULATED
+from edge.storage.atomic import replacing
 
 
 def write_csv(contents: Contents, path: Path) -> None:

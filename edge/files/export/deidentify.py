@@ -11,12 +11,12 @@ from typing import Any, get_args
 from msgspec import UNSET, DecodeError, Struct, json, structs
 
 from edge.errors import InputError
-from edge.files.recorded.legs import Leg
-from edge.files.recorded.reader import UnitRecording
-from edge.files.recorded.stays import RecordedStay
+from edge.files.readers.stay import UnitRecording
 from edge.files.recording import Recording
 from edge.messages import Alert, AlertKind, Event
 from edge.steps import Feed, SetClock, Step, decode_snapshot
+from edge.storage.recording.segments import Leg
+from edge.storage.recording.stays import RecordedStay
 from hal.readings import SensorFault
 
 # A command must have a time.

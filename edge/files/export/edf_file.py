@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.files.atomic import replacing
 from edge.files.export.contents import Contents
 from edge.files.recording import SIMULATED
+from edge.storage.atomic import replacing
 from hal.readings import Floats
 
 # EDF has no mark for a missing sample, so the lowest value, which no patient gives, stands for one.

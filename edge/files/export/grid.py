@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.files.rates import SLOW_BELOW_HZ
-from edge.files.units import unit_of
+from edge.files.channels.rates import SLOW_BELOW_HZ
+from edge.files.channels.units import unit_of
 from edge.signals.timebase import MAX_SKEW_S
 from hal.readings import OCCASIONAL_ROLES, ROLES, Floats
 

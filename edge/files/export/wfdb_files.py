@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.atomic import replacing
 from edge.files.export.contents import Contents
 from edge.files.export.grid import on_one_grid
 from edge.files.recording import SIMULATED
+from edge.storage.atomic import replacing
 
 SUFFIXES = (".hea", ".dat", ".evt")
 

@@ -9,8 +9,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from edge.errors import InputError
-from edge.files import units
-from edge.files.names import squashed, usual_role
+from edge.files.channels import units
+from edge.files.channels.names import squashed, usual_role
 from edge.files.text import cells, clock
 
 _TIME_NAME = re.compile(

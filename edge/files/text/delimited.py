@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from edge.errors import InputError
-from edge.files.channel import Channel, Choice
-from edge.files.channels import Asked, choose_channels, names_of
-from edge.files.pairing import merged
-from edge.files.rates import AVERAGES_BELOW_HZ
+from edge.files.channels.channel import Channel, Choice
+from edge.files.channels.pairing import merged
+from edge.files.channels.rates import AVERAGES_BELOW_HZ
+from edge.files.channels.roles import Asked, choose_channels, names_of
 from edge.files.recording import SIMULATED, Recording
 from edge.files.text import cells
 from edge.files.text.clock import DAY_S

@@ -3,8 +3,8 @@
 import re
 from itertools import takewhile, zip_longest
 
-from edge.files import units
-from edge.files.names import EXTREME, is_usual_name
+from edge.files.channels import units
+from edge.files.channels.names import EXTREME, is_usual_name
 from edge.files.text import cells
 from edge.files.text.cells import SPACES
 from edge.files.text.columns import is_time_name

@@ -9,10 +9,10 @@ from statistics import mode
 import numpy as np
 
 from edge.errors import InputError
-from edge.files import units
-from edge.files.channel import Channel
-from edge.files.channels import Asked, choose_channels, find_again, names_of
-from edge.files.rates import AVERAGES_BELOW_HZ
+from edge.files.channels import units
+from edge.files.channels.channel import Channel
+from edge.files.channels.rates import AVERAGES_BELOW_HZ
+from edge.files.channels.roles import Asked, choose_channels, find_again, names_of
 from edge.files.recording import Recording
 from edge.files.text import cells, clock
 from edge.files.text.clock import DAY_S

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import mode
 
 from edge.errors import InputError
-from edge.files.names import is_usual_name
+from edge.files.channels.names import is_usual_name
 from edge.files.text import cells, clock
 from edge.files.text.cells import SPACES
 from edge.files.text.columns import Kind, Places, is_time_name, kinds_of, places_of

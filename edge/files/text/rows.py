@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from edge.errors import InputError
-from edge.files import units
-from edge.files.names import is_usual_name, squashed
+from edge.files.channels import units
+from edge.files.channels.names import is_usual_name, squashed
 from edge.files.text import cells, clock
 from edge.files.text.header import is_unit_row, stated_unit
 from edge.files.text.layout import Layout

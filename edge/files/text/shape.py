@@ -4,7 +4,7 @@ import math
 import re
 
 from edge.errors import InputError
-from edge.files.names import is_usual_name
+from edge.files.channels.names import is_usual_name
 from edge.files.text import cells, clock
 from edge.files.text.cells import SPACES
 

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from edge.errors import InputError
-from edge.files import units
-from edge.files.likeness import has_pulse
-from edge.files.names import is_usual_name
+from edge.files.channels import units
+from edge.files.channels.appearance import has_pulse
+from edge.files.channels.names import is_usual_name
 from edge.files.text import cells, clock
 from edge.files.text.layout import Layout
 from edge.files.text.timeline import Cadence, find_cadence

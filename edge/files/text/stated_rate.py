@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from edge.errors import InputError
-from edge.files import units
+from edge.files.channels import units
 from edge.files.text import cells
 
 _VALUE = (

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.likeness import has_pulse
+from edge.files.channels.appearance import has_pulse
 from edge.files.text import clock
 from edge.files.text.columns import clock_word, is_time_name
 from edge.files.text.layout import Layout

@@ -6,13 +6,13 @@ from itertools import chain, islice, product
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.channel import Channel
-from edge.files.names import MAX_NAME
+from edge.files.channels.channel import Channel
+from edge.files.channels.names import MAX_NAME
+from edge.files.readers.workbook import Workbook, is_workbook
 from edge.files.text import cells
 from edge.files.text.header import is_unit_row, stated_unit
 from edge.files.text.lines import TextFile, whole_cells
 from edge.files.text.shape import find_separator
-from edge.files.workbook import Workbook, is_workbook
 
 _TOP_LINES = 60
 _MAX_NAMED_ROWS = 20

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from edge.elapsed import clock
 from edge.errors import InputError
-from edge.files.elapsed import clock
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.copies import find_overlaps
 from edge.study.cohort.examinations import is_examination_table, runs_of_table

@@ -14,12 +14,11 @@ from msgspec import structs
 
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
-from edge.files.channel import Channel, Choice, calibrated
-from edge.files.channels import Asked
+from edge.files.channels.channel import Channel, Choice, calibrated
+from edge.files.channels.names import SIDES
+from edge.files.channels.roles import Asked
 from edge.files.examination_columns import PARTS, Key, choose_columns, is_heading, key_of
 from edge.files.formats import open_as
-from edge.files.names import SIDES
-from edge.files.plain_text import printable
 from edge.files.recording import ICP_READING
 from edge.files.simulated import is_signed
 from edge.files.text import cells
@@ -27,6 +26,7 @@ from edge.files.text.columns import is_time_name
 from edge.files.text.typed_table import Table, named_rows, read_table
 from edge.messages import AlertKind, Summary
 from edge.methods import edouard
+from edge.plain_text import printable
 from edge.protocol.commands import Cuff, Patient, Velocities
 from edge.protocol.unlikely import doubt_about
 from edge.settings import Settings

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from edge.errors import InputError
-from edge.files.plain_text import printable
+from edge.plain_text import printable
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.plain_text import printable
+from edge.plain_text import printable
 from edge.study.cohort.sources import Source
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from edge.errors import InputError
-from edge.files.rates import SLOW_BELOW_HZ
+from edge.files.channels.rates import SLOW_BELOW_HZ
 from edge.study.cohort.pairs import SAME_MMHG, Readings
 from edge.study.cohort.trend import Mask
 from hal.readings import Floats, Role

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
+from edge.files.cut import Cut
 from edge.files.model_file import Trained, encode_model
-from edge.files.recorded.cut import Cut
-from edge.files.recorded.reader import UnitRecording, as_steps
+from edge.files.readers.stay import UnitRecording, as_steps
 from edge.files.recording import Recording
 from edge.messages import Alert, Event, Summary
 from edge.protocol.commands import Command, Cuff, Patient

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import structs
 
 from edge.files.model_file import Trained
-from edge.files.recorded.withdrawals import Withdrawal
+from edge.files.withdrawals import Withdrawal
 from edge.messages import Alert, AlertKind, Condition, Exam, Summary
 from edge.protocol.commands import Command
 from edge.settings import Settings

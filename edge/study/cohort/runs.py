@@ -8,13 +8,13 @@ import numpy as np
 from msgspec import structs
 
 from edge.errors import InputError
-from edge.files.channels import Asked
+from edge.files.channels.roles import Asked
+from edge.files.cut import Cut, clock_start
 from edge.files.model_file import Trained, decode_model
-from edge.files.plain_text import printable
-from edge.files.recorded.cut import Cut, clock_start
-from edge.files.recorded.reader import UnitRecording
-from edge.files.recorded.withdrawals import Withdrawal, withdrawals
+from edge.files.readers.stay import UnitRecording
+from edge.files.withdrawals import Withdrawal, withdrawals
 from edge.messages import Alert, Condition, Event, Summary
+from edge.plain_text import printable
 from edge.protocol.commands import Calibrate, Reference
 from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S

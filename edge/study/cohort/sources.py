@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.channels import Asked
+from edge.files.channels.roles import Asked
 from edge.files.export.deidentify import pseudonym
 from edge.files.formats import open_as
-from edge.files.plain_text import printable
-from edge.files.recorded.parts import find_parts, is_unit_recording
-from edge.files.recorded.reader import is_one_run
-from edge.files.recorded.stays import RecordedStay, choose, stays_of
-from edge.files.recorded.survey import find_legs
+from edge.files.readers.stay import is_one_run
 from edge.files.recording import Recording
 from edge.files.simulated import is_simulated_as
+from edge.plain_text import printable
+from edge.storage.recording.parts import find_parts, is_unit_recording
+from edge.storage.recording.stays import RecordedStay, choose, stays_of
+from edge.storage.recording.survey import find_legs
 
 
 @dataclass(frozen=True)

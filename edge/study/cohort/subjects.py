@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from edge.errors import InputError
+from edge.files.cut import Cut, parse_moment
 from edge.files.export.deidentify import pseudonym
-from edge.files.plain_text import printable
-from edge.files.recorded.cut import Cut, parse_moment
 from edge.files.text.cells import is_missing
 from edge.files.text.typed_table import read_rows
+from edge.plain_text import printable
 from edge.study.cohort.sources import Source
 
 MAX_ROWS = 20_000

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct, structs
 from scipy import stats
 
-from edge.files.elapsed import clock
+from edge.elapsed import clock
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.infusion.outflow import LEAST_SHARE, InfusionTest
 from edge.study.results import Change, InTime

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from edge.elapsed import clock
 from edge.errors import InputError
-from edge.files.elapsed import clock
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.cohort.trend import mean_of

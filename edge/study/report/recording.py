@@ -8,8 +8,8 @@ from pathlib import PurePath
 import numpy as np
 
 from edge.conditions import CONDITIONS
-from edge.files.elapsed import clock
-from edge.files.recorded.cut import UNSYNCED
+from edge.elapsed import clock
+from edge.files.cut import UNSYNCED
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
 from edge.study.cohort.runs import ESTIMATES, Run

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from edge.files.plain_text import spreadsheet_cell
+from edge.plain_text import spreadsheet_cell
 from edge.study.cohort.assembly import Cohort
 from edge.study.cohort.pairs import CALIBRATED
 from edge.study.cohort.run import Run

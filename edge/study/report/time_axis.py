@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from edge.files.elapsed import clock
+from edge.elapsed import clock
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.trend import Mask, Trend, stretches
 from hal.readings import Floats

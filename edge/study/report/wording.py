@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from edge.alerts.limits import BOUNDS
 from edge.conditions import CONDITIONS
-from edge.files.recorded.withdrawals import Withdrawal
+from edge.files.withdrawals import Withdrawal
 from edge.messages import Alert, AlertKind
 from edge.protocol import commands
 from edge.settings import AlertLimits

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.plain_text import printable
+from edge.plain_text import printable
 from edge.signals.timebase import MIN_RATE_HZ, WINDOW_S
 from edge.study.cohort.reference import CURE, require_channels
 from edge.study.cohort.replay import Replay

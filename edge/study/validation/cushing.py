@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct, structs
 
-from edge.files.elapsed import clock
+from edge.elapsed import clock
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import ESTIMATES, Run
 from edge.study.results import Association, Change, InTime, Spread

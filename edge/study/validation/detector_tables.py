@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from edge.files.elapsed import clock
+from edge.elapsed import clock
 from edge.study.results import Validation, WaveResult
 from edge.study.table import Table, first_rows, number, short_names, titled, with_interval
 

@@ -14,7 +14,7 @@ from typing import Self
 
 from edge import linux
 from edge.errors import InputError
-from edge.files.atomic import make_private_folder
+from edge.storage.atomic import make_private_folder
 from edge.ward.history.audit import has_changed
 from edge.ward.history.glance import Glance, glance_of
 from edge.ward.history.past import Past

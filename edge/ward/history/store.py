@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from edge.errors import InputError
-from edge.files.echo import echo, has_lost_commits
+from edge.storage.echo import echo, has_lost_commits
 from edge.ward.beds.run_clock import RunClock
 from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.audit import keep_tally

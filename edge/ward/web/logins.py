@@ -9,7 +9,7 @@ import unicodedata
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.atomic import replacing
+from edge.storage.atomic import replacing
 
 MIN_PASSWORD_LENGTH = 8
 MAX_NAME_LENGTH = 64

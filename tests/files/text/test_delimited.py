@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.files.formats import open_recording
-from tests.saved import ABP, FV, T, read, save, table
+from tests.support.saved import ABP, FV, T, read, save, table
 
 
 @pytest.mark.parametrize("cell", ["", " ", "NaN", "NA", "#N/A", "-", "null", "inf", "-99999", "1e999", "err"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from edge.errors import InputError
-from tests.saved import ABP, FV, T, assert_is_the_patient, read, save, table
+from tests.support.saved import ABP, FV, T, assert_is_the_patient, read, save, table
 
 
 def block(start_s=0, titles="ABP\tMCAv", units="mmHg\tcm/s", row=lambda t, a, v: f"{t:.2f}\t{a}\t{v}"):

@@ -3,7 +3,7 @@
 import pytest
 
 from edge.errors import InputError
-from tests.saved import ABP, assert_is_the_patient, read, save, table
+from tests.support.saved import ABP, assert_is_the_patient, read, save, table
 
 PLAIN = table()
 

@@ -9,7 +9,7 @@ import pytest
 
 from edge.errors import InputError
 from edge.files.text import lines
-from tests.saved import ABP, FV, assert_is_the_patient, read, save, table
+from tests.support.saved import ABP, FV, assert_is_the_patient, read, save, table
 
 TEXT = table("Ärztin: Müller\ntime,Pression artérielle,fv", lambda t, a, v: f"{t:.2f},{a:.2f},{v:.2f}")
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests import layouts
-from tests.saved import ABP, FV, T, read, save, table
+from tests.support import layouts
+from tests.support.saved import ABP, FV, T, read, save, table
 
 
 @pytest.mark.parametrize(

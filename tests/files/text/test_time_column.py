@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from edge.errors import InputError
-from tests.saved import assert_is_the_patient, read, save, table
+from tests.support.saved import assert_is_the_patient, read, save, table
 
 # Five seconds before a new year, so that every field rolls over.
 START = datetime(2023, 12, 31, 23, 59, 55)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.files.text.timeline import Cadence, Timeline
-from tests.saved import ABP, T, assert_is_the_patient, read, save, table
+from tests.support.saved import ABP, T, assert_is_the_patient, read, save, table
 
 
 def stamped(folder, stamp):

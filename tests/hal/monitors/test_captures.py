@@ -12,7 +12,6 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import MONITORS, SimulatedUnit
 from hal.monitors import ge_s5, intellivue_requests
 from hal.monitors.intellivue import IntellivueSession
 from hal.monitors.intellivue_messages import SERIAL_FLAGS, Cursor, serial_frame, serial_message
@@ -22,6 +21,7 @@ from simulators.hardware.monitors.bedside import Bedside
 from simulators.hardware.monitors.intellivue import Intellivue
 from simulators.hardware.serial_link import SerialLink
 from tests.hal.watching import Watched
+from tests.support.simulated_unit import MONITORS, SimulatedUnit
 
 GE_FILES = ["ge-s5-waves/db02.raw", "ge-s5-numerics/AS3Rawoutput1.raw"]
 

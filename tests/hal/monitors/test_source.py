@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import MONITORS, SimulatedUnit
 from edge.sensors.survey import survey
 from simulators.hardware.monitors.bedside import Bedside
 from simulators.hardware.signals import Fault, trace
 from simulators.patients import RATE_HZ, simulate
 from tests.hal.watching import Watched
+from tests.support.simulated_unit import MONITORS, SimulatedUnit
 
 each_monitor = pytest.mark.parametrize("kind", MONITORS)
 each_make = pytest.mark.parametrize("kind", ["intellivue-lan", "ge-s5"])

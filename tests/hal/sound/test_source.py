@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.simulated_unit import SimulatedUnit
 from edge.alerts.technical import FaultTracker
 from hal.readings import SPECTRUM_CM_S, Block, Doubt
 from simulators.hardware.signals import Fault
-from tests import pulses, sounds
 from tests.hal.watching import Watched
+from tests.support import pulses, sounds
+from tests.support.simulated_unit import SimulatedUnit
 
 T = np.arange(2000) / 100
 LEFT, RIGHT = (pulses.pulses(T, pulses.beat_times(20), *range_) for range_ in ((35, 100), (25, 70)))

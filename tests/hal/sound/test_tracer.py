@@ -7,8 +7,8 @@ from scipy import signal
 from hal.readings import SPECTRUM_CM_S, Doubt
 from hal.sound.tracer import Tracer
 from simulators.sound import Machine, Sound
-from tests import sounds
-from tests.pulses import beat_times, pulses
+from tests.support import sounds
+from tests.support.pulses import beat_times, pulses
 
 RATE_HZ, SECONDS = 16_000, 12
 T = np.arange(SECONDS * RATE_HZ) / RATE_HZ

@@ -9,7 +9,7 @@ from edge.methods.learned.characteristics import (
     tcd_characteristics,
 )
 from edge.methods.learned.pulse_filter import apply_gains, measure_gains
-from tests.models import ABP_SHAPE, cycle, pulse, side
+from tests.support.models import ABP_SHAPE, cycle, pulse, side
 
 BOTH = pytest.mark.parametrize("characterise", [tcd_characteristics, pulse_shape])
 

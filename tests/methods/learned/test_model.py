@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from edge.pipeline import Pipeline
 from hal.readings import Block
-from tests import pulses
-from tests.models import METHODS, side, stored
+from tests.support import pulses
+from tests.support.models import METHODS, side, stored
 
 EACH_METHOD = pytest.mark.parametrize("method", METHODS)
 MODELS = {method: stored(method) for method in METHODS}

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.recorded_abp import recorded_abp
 from simulators.patients import MODELS, RATE_HZ, simulate
 from simulators.patients.truth import find_waves, has_surge
+from tests.support.recorded_abp import recorded_abp
 
 pytestmark = pytest.mark.parametrize("model", MODELS)
 

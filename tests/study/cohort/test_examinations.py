@@ -8,10 +8,10 @@ from edge.cli.analyze import analyze
 from edge.cli.examine import Format, examine
 from edge.cli.export import export
 from edge.errors import InputError
-from edge.files.channels import Asked
+from edge.files.channels.roles import Asked
 from edge.study.cohort.examinations import MAX_ROWS, is_examination_table, runs_of_table
 from edge.study.cohort.runs import RunOptions
-from tests.saved import save, table
+from tests.support.saved import save, table
 
 HEADING = "patient,fv_sys,fv_dia,fv_mean,abp_mean,icp\n"
 

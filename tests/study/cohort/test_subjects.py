@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from edge.errors import InputError
+from edge.files.cut import Cut
 from edge.files.export.deidentify import pseudonym
-from edge.files.recorded.cut import Cut
 from edge.study.cohort.sources import Source
 from edge.study.cohort.subjects import read_subjects
 

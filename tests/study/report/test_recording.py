@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.conditions import CONDITIONS
-from edge.files.recorded.withdrawals import Withdrawal
+from edge.files.withdrawals import Withdrawal
 from edge.study.cohort.reference import LEFT_OUT
 from edge.study.cohort.replay import CuffReading
 from edge.study.report.bedside_tables import readings_tables, staff_tables

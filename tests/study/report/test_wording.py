@@ -5,7 +5,7 @@ from typing import get_args
 import msgspec
 import pytest
 
-from edge.files.recorded.withdrawals import Withdrawal
+from edge.files.withdrawals import Withdrawal
 from edge.messages import AlertKind
 from edge.protocol.commands import Command
 from edge.steps import SetClock
@@ -13,8 +13,8 @@ from edge.study.cohort.runs import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from edge.study.report.recording import recording_page
 from edge.study.report.wording import ALERT_NAMES, command_text, ending
-from tests.recorded_stays import NOON, Run
 from tests.study.made_up import alert, run
+from tests.support.recorded_stays import NOON, Run
 
 WORDS = [
     ("acknowledge", {"alert": "3f9c-cpp_low-2"}, "Acknowledged: CPP low"),

@@ -8,7 +8,7 @@ from edge.methods.learned.pulse_filter import first_gain
 from edge.pipeline import Pipeline
 from edge.study.training.collector import STRETCH_WINDOWS, Collector
 from hal.readings import Block
-from tests import pulses
+from tests.support import pulses
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from edge.study.training.description import cautions
 from edge.study.training.examples import Examples
 from edge.study.training.scores import probability_error
 from edge.study.training.trainer import CLASSIFIER, METHODS, estimate, train_model
-from tests.models import side, stored
+from tests.support.models import side, stored
 
 PRESSURE_METHODS = [method for method in METHODS if method != CLASSIFIER]
 

@@ -7,9 +7,9 @@ from edge.study.cohort.trend import TrendBuilder
 from edge.study.validation.paper_tables import phases_table
 from edge.study.validation.phases import column
 from edge.study.validation.scoring import validate_runs
-from tests.pulses import patient, summaries
 from tests.study import by_hand
 from tests.study.made_up import run, wave
+from tests.support.pulses import patient, summaries
 
 
 def test_the_amplitude_of_blood_volume_is_that_of_the_integrated_velocity():

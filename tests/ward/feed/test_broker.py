@@ -1,7 +1,7 @@
 from edge.config.broker import MqttConfig
 from edge.ward.feed.broker import BrokerFeed
-from tests.brokers import Cable, require
-from tests.units import wait_until
+from tests.support.brokers import Cable, require
+from tests.support.units import wait_until
 from tests.ward.senders import Sender, publishing
 
 

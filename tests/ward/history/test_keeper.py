@@ -12,7 +12,7 @@ from edge.errors import InputError
 from edge.ward.history.audit import has_changed
 from edge.ward.history.store import FILE_NAME, VERSION
 from edge.ward.views import detail
-from tests.units import wait_until
+from tests.support.units import wait_until
 from tests.ward.senders import Ward, date
 
 

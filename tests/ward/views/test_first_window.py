@@ -7,7 +7,7 @@ from edge.device.command_gate import own_command
 from edge.device.pipeline_run import PipelineRun
 from edge.protocol.reports import Status
 from edge.steps import Feed
-from tests.units import RATE_HZ, Sensors, live, patient, with_lost_signal
+from tests.support.units import RATE_HZ, Sensors, live, patient, with_lost_signal
 from tests.ward.test_terminal import drawn
 
 FAULTS = ("No usable signal", "unusable", "Needs a cuff", "missing", "probe only", "Signal lost")

@@ -3,7 +3,7 @@
 import pytest
 
 from edge.ward.web import routes
-from tests.units import wait_until
+from tests.support.units import wait_until
 from tests.ward.looking import fill_in, see
 
 

@@ -6,8 +6,8 @@ import msgspec
 from rich.console import Console
 
 from edge.ward import terminal
+from tests.support.units import patient
 from tests.test_stay import ILL, Unit
-from tests.units import patient
 from tests.ward.looking import PHONE, confirm, fill_in, open_when_served, see, unreadable, use
 from tests.ward.rigs import Rig
 

@@ -9,8 +9,8 @@ import numpy as np
 from edge.config.page import Site
 from edge.ward.web.logins import hashed, write_logins
 from edge.ward.web.server import serving
-from tests.brokers import Cable, require
-from tests.units import patient, wait_until
+from tests.support.brokers import Cable, require
+from tests.support.units import patient, wait_until
 from tests.ward.looking import PHONE, detail, open_when_served, printed_pages, see, use
 from tests.ward.rigs import Rig, hiss
 

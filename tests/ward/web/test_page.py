@@ -8,8 +8,8 @@ import pytest
 from edge.config.broker import MqttConfig
 from edge.config.page import Site
 from edge.ward.web.server import serving
-from tests.brokers import Cable
-from tests.units import Sensors, live, patient, running, wait_until
+from tests.support.brokers import Cable
+from tests.support.units import Sensors, live, patient, running, wait_until
 from tests.ward.looking import PHONE, see
 from tests.ward.senders import Sender, publishing
 

@@ -13,8 +13,8 @@ from edge.errors import InputError
 from edge.ward.web import routes
 from edge.ward.web.access import Login
 from edge.ward.web.server import serving
-from tests.brokers import require
-from tests.units import wait_until
+from tests.support.brokers import require
+from tests.support.units import wait_until
 from tests.ward.senders import Sender, publishing
 
 JSON = {"Content-Type": "application/json"}

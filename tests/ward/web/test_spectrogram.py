@@ -14,7 +14,7 @@ from edge.steps import Feed
 from edge.ward.beds.waves import LiveWaves
 from edge.ward.feed import inbox
 from hal.readings import SPECTRUM_CM_S, Block, Doubt
-from tests.pulses import beat_times, pulses
+from tests.support.pulses import beat_times, pulses
 from tests.ward.looking import PHONE, see, unreadable
 
 T = np.arange(600) / 100

@@ -2,7 +2,7 @@
 
 import re
 
-from tests.units import RATE_HZ, patient
+from tests.support.units import RATE_HZ, patient
 from tests.ward.looking import PHONE, confirm, detail, fill_in, open_when_served, printed_pages, see, use
 from tests.ward.rigs import Rig, hiss
 

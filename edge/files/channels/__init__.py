@@ -1,0 +1,1 @@
+"""From the channels that a file holds to the signals that the pipeline takes: roles, units and rates."""
