@@ -10,7 +10,6 @@ from statistics import median
 
 import numpy as np
 from msgspec import structs
-from scipy import ndimage
 
 from edge.alerts.arbiter import Arbiter, ArbiterState
 from edge.alerts.measures import patient_measures
@@ -22,7 +21,6 @@ from edge.inference.patient import Measured, Patient
 from edge.messages import Alert, Side, Summary
 from edge.methods.interface import Estimate
 from edge.methods.learned.detector import Detector
-from edge.methods.published import WAVE_PI_RATIO, WAVE_RISE_MMHG
 from edge.methods.table import RECORDS
 from edge.settings import Analysis
 from edge.signals.features import FeatureExtractor
@@ -32,7 +30,7 @@ from edge.signals.timebase import WINDOW_S
 from edge.summariser import Summariser, clean_share, with_inferred
 from hal.readings import Block
 from simulators.patients import RATE_HZ, ModelName, simulate
-from simulators.patients.episodes import Episode
+from tests.support.drawn_wave import with_drawn_wave
 from tests.support.recorded_abp import recorded_abp
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
@@ -78,22 +76,6 @@ def measure(scenario: str, seed: int, model: ModelName, minutes: float | None = 
         for key in ("t", "icp", "etco2", *_ROLES)
     }
     return windows_of(with_drawn_wave(whole, seed) if scenario == DRAWN else whole)
-
-
-def with_drawn_wave(signals: dict[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
-    """Scales the mean and the pulse of a resting velocity about as the plateau paper's medians changed.
-
-    The pulse keeps its shape, so the wave owes nothing to either model of the brain.
-    """
-    rng = np.random.default_rng([seed, zlib.crc32(DRAWN.encode())])
-    wave = Episode("congestion", 1, 480, rng.uniform(60, 240), rng.uniform(240, 420), rng.uniform(30, 120))
-    course, size = wave.course(signals["t"]), rng.uniform(0.85, 1.35)
-    flow, pulsatility = 0.8 ** (course * size * rng.uniform(0.7, 1.1)), WAVE_PI_RATIO ** (course * size)
-    drawn = {"icp": 20 + WAVE_RISE_MMHG * size * course}
-    for role in ("fv_left", "fv_right"):
-        mean = ndimage.gaussian_filter1d(np.nan_to_num(signals[role]), 1.5 * RATE_HZ)
-        drawn[role] = flow * (mean + pulsatility * (signals[role] - mean))
-    return signals | drawn
 
 
 def windows_of(whole: dict[str, np.ndarray]) -> list[Window]:

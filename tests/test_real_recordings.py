@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from benchmarks.observing import with_drawn_wave
+from tests.support.drawn_wave import with_drawn_wave
 from tests.support.pulses import events, median_of, only_alerts, only_summaries, summaries
 
 

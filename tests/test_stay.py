@@ -6,13 +6,13 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks import stays
 from edge.device.command_gate import own_command
 from edge.device.pipeline_run import PipelineRun
 from edge.device.resume import LastRun
 from edge.protocol.reports import Status
 from edge.steps import Advance, Feed, Setup
 from hal.readings import Block, Numerics, SensorFault
+from tests.support import stays
 
 WELL, ILL = stays.WELL, stays.ILL
 

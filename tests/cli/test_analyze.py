@@ -10,7 +10,6 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from benchmarks.stays import Ward
 from edge.cli import progress
 from edge.cli.analyze import analyze
 from edge.cli.event_output import print_table
@@ -18,6 +17,7 @@ from edge.errors import InputError
 from edge.messages import Summary
 from tests.support.machine import Machine
 from tests.support.saved import save, table
+from tests.support.stays import Ward
 from tests.support.units import Sensors, anonymous, patient, run_live, write_csv
 
 APP = typer.Typer()

@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from benchmarks import crashes
 from edge.cli.run import run
 from edge.errors import InputError
+from tests.support import crashes
 from tests.support.brokers import Broker, mosquitto_sub, require
 from tests.support.units import TIMEOUT_S, Viewer, anonymous, patient, wait_until, write_csv
 

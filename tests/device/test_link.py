@@ -4,7 +4,6 @@ import socket
 
 import pytest
 
-from benchmarks import outage
 from edge.config.broker import MqttConfig
 from edge.device import link
 from edge.device.link import Link, probe_broker
@@ -17,6 +16,7 @@ from edge.steps import Advance
 from edge.storage.outbox import Outbox
 from edge.storage.outbox_file import Letter
 from simulators.broker import free_port, local_broker
+from tests.support import outage
 from tests.support.brokers import Broker, Cable, FrugalBroker, require
 from tests.support.units import (
     TIMEOUT_S,

@@ -4,11 +4,11 @@ import random
 import numpy as np
 import pytest
 
-from benchmarks.clock_drift import wander_ms
 from simulators.hardware import encoders
 from simulators.hardware.serial_link import SerialLink
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, true_time
+from tests.support.clock_drift import wander_ms
 from tests.support.simulated_unit import SimulatedUnit
 
 FEEDS = ("serial-lines", "serial-frames")

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.fuzz import PARSERS, parse_in_pieces, survives
 from hal.serial_frames import FrameParser
 from hal.serial_lines import LineParser
 from hal.spencer_st3 import St3Parser
 from simulators.hardware import encoders
+from tests.support.fuzz import PARSERS, parse_in_pieces, survives
 
 MESSAGES = {
     "serial-lines": lambda n: f"{n},{n + 7}\r\n".encode(),

@@ -4,13 +4,13 @@ import stat
 
 import pytest
 
-from benchmarks import power_cuts
 from edge.config.broker import MqttConfig
 from edge.config.unit import StorageConfig
 from edge.files.readers.stay import open_unit_recording
 from edge.steps import Obey
 from edge.storage import outbox, recorder
 from edge.storage.recording.writer import RecordingWriter
+from tests.support import power_cuts
 from tests.support.brokers import require
 from tests.support.units import Sensors, Viewer, live, patient, run_live, running, wait_until
 

@@ -4,8 +4,8 @@ import functools
 
 import pytest
 
-from benchmarks import monitors
 from simulators.hardware.signals import Fault
+from tests.support import monitors
 
 
 @functools.cache

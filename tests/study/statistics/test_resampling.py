@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.intervals import coverage
 from edge.study.statistics import agreement, resampling
+from tests.support.intervals import coverage
 
 
 def test_more_windows_of_the_same_patients_do_not_narrow_an_interval():
