@@ -84,7 +84,7 @@ def analyze(
     )
     events: Iterator[Event] = chain.from_iterable(with_progress(replay.steps(), recording.progress))
     if output_format is Format.jsonl and isinstance(recording, UnitRecording):
-        events = _as_published(events, recording.legs[0].first_s)
+        events = _as_published(events, recording.segments[0].first_s)
     first = next(events, None)
     if first is None:
         options.say_notes(recording)

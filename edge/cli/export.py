@@ -23,7 +23,7 @@ from edge.files.readers.stay import UnitRecording
 from edge.files.recording import Recording
 from edge.files.simulated import is_simulated_as
 from edge.storage.atomic import replacing
-from edge.storage.recording.stays import zip_legs
+from edge.storage.recording.stays import zip_segments
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +104,7 @@ def export(
     options.say_notes(recording)
     if deidentify:
         log.info("%s", _removed(recording))
-    elif isinstance(recording, UnitRecording) and recording.legs[0].header.offset_s is None:
+    elif isinstance(recording, UnitRecording) and recording.segments[0].header.offset_s is None:
         log.info("This export can identify the patient and staff. To share it, add --deidentify.")
     if not piped:
         log.info("Wrote %s", ", ".join(map(str, filter(Path.exists, paths))))
@@ -145,11 +145,11 @@ def _write_zip(recording: UnitRecording, out: Path | None) -> None:
             # It may hold the stay's label, so it stays as private as the recording.
             draft.touch(0o600)
             with draft.open("wb") as file:
-                file.writelines(zip_legs(recording.legs))
+                file.writelines(zip_segments(recording.segments))
     elif sys.stdout.isatty():
         raise InputError("A .zip cannot be shown in a terminal. Add > FILE.zip, or give --out FILE.zip.")
     else:
-        sys.stdout.buffer.writelines(zip_legs(recording.legs))
+        sys.stdout.buffer.writelines(zip_segments(recording.segments))
         sys.stdout.flush()
 
 

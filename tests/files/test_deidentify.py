@@ -108,9 +108,9 @@ def every_byte(folder):
             for name in archive.namelist():
                 found += b"".join(filter(None, frames(io.BytesIO(archive.read(name)))))
         # MessagePack holds a date as a number.
-        for leg in open_unit_recording(path).legs:
+        for segment in open_unit_recording(path).segments:
             found += repr(
-                [leg.header, *(step for step in leg.steps() if not isinstance(step, Feed))]
+                [segment.header, *(step for step in segment.steps() if not isinstance(step, Feed))]
             ).encode()
     return re.sub(
         rb"datetime\((\d+), (\d+), (\d+)", lambda m: b"%04d-%02d-%02d" % (*map(int, m.groups()),), found
@@ -151,7 +151,7 @@ def test_a_piped_zip_is_the_same_and_the_user_is_told_what_went(state, shared, c
 
 def test_it_analyses_to_the_same_numbers_and_gaps(state, shared):
     original, copy = open_unit_recording(state, STAY), open_unit_recording(shared)
-    assert [leg.offset_s + leg.first_s for leg in copy.legs] == [0, 200, 410]
+    assert [segment.offset_s + segment.first_s for segment in copy.segments] == [0, 200, 410]
     events = analysed(copy)
     assert numbers(events) == numbers(analysed(original))
     assert {"sensor_fault", "cpp_low"} <= {getattr(event, "kind", None) for event in events}

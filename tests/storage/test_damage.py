@@ -30,7 +30,7 @@ from edge.sensors.calibration import Calibration, save_calibrations, wiring_of
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors
 from edge.storage.recording.parts import find_parts
-from edge.storage.recording.survey import find_legs
+from edge.storage.recording.survey import find_segments
 from edge.ward.feed import unit_socket
 from edge.ward.history import keeper
 from tests.support.simulated_unit import SimulatedUnit
@@ -134,7 +134,9 @@ def stamps(messages):
 
 def recorded(folder):
     with contextlib.suppress(InputError):
-        return stamps(json.loads(m) for leg in find_legs(find_parts(folder), []) for m in leg.messages())
+        return stamps(
+            json.loads(m) for segment in find_segments(find_parts(folder), []) for m in segment.messages()
+        )
     return set()
 
 

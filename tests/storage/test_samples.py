@@ -155,7 +155,10 @@ def test_version_3_of_the_snapshot_gives_the_fall_the_calibration_and_the_wait_f
 def test_version_3_of_the_recording_gives_its_commands_examinations_and_last_label():
     recording = open_unit_recording(SAMPLE.with_name("examined"))
     assert sum(len(block.t) for batch in recording.batches() for block in batch) == 6800
-    given = [[plain(s.command)["type"] for s in leg.steps() if isinstance(s, Obey)] for leg in recording.legs]
+    given = [
+        [plain(s.command)["type"] for s in segment.steps() if isinstance(s, Obey)]
+        for segment in recording.segments
+    ]
     assert given == [
         ["patient", "remind", "cuff", "withdraw", "cuff", "examine", "velocities"],
         ["resume", "patient", "examine", "admit"],
@@ -163,7 +166,7 @@ def test_version_3_of_the_recording_gives_its_commands_examinations_and_last_lab
     exams = [exam for message in recording.messages() if (exam := json.loads(message).get("exam"))]
     assert [(e["source"], e["side"]) for e in exams] == [("probe", "right"), ("typed", "left")]
     assert (recording.info.label, len(recording.notes)) == ("second", 1)
-    resumed = Stepper(recording.legs[1].setup).bedside.alerting
+    resumed = Stepper(recording.segments[1].setup).bedside.alerting
     assert {side: exam.id for side, exam in resumed.exams.items()} == {"left": "typed", "right": "probe"}
 
 

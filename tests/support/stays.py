@@ -375,7 +375,7 @@ class Ward:
             assert replayed == published[:kept], "a recording replays to other messages"
             assert len(replayed) == sum(1 for _ in recording.messages())
             self.counts["messages replayed"] += len(replayed)
-            label = recording.legs[0].header.saved.label
+            label = recording.segments[0].header.saved.label
             assert label is None or label in self.given[recording.stay].values["admit"], "another's label"
             for step in recording.steps():
                 command = msgspec.to_builtins(getattr(step, "command", {}))

@@ -30,7 +30,7 @@ from edge.protocol.commands import (
 from edge.signals.timebase import MAX_SKEW_S
 from edge.steps import Feed, Obey
 from edge.storage.recording.parts import note
-from edge.storage.recording.segments import Leg, Stamp
+from edge.storage.recording.segments import Segment, Stamp
 from hal.readings import Block, Numerics, Reading
 
 # The first line of a simulated patient's log, whose other lines stay as they were published.
@@ -60,8 +60,8 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
     annotations, references = [], list(recording.references)
     batches: _Batches = ((0.0, batch) for batch in recording.batches())
     if isinstance(recording, UnitRecording):
-        legs, withdrawn = recording.legs_within(from_s, to_s), withdrawals(recording)
-        for offset_s, step in _steps(legs):
+        segments, withdrawn = recording.segments_within(from_s, to_s), withdrawals(recording)
+        for offset_s, step in _steps(segments):
             if isinstance(step, Obey):
                 struck = "withdrawn: " * (step.command.id in withdrawn)
                 annotations.append((step.t + offset_s, struck + describe(step.command, withdrawn)))
@@ -70,9 +70,9 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
             rates_hz = (
                 dict.fromkeys((name for name, *_ in _named(_readings(step, withdrawn))), 1.0) | rates_hz
             )
-        annotations += [(leg.first_s + leg.offset_s, "restart") for leg in recording.legs[1:]]
-        annotations += [found for leg in legs for found in _findings(leg, withdrawn)]
-        batches = ((offset_s, _readings(step, withdrawn)) for offset_s, step in _steps(legs))
+        annotations += [(segment.first_s + segment.offset_s, "restart") for segment in recording.segments[1:]]
+        annotations += [found for segment in segments for found in _findings(segment, withdrawn)]
+        batches = ((offset_s, _readings(step, withdrawn)) for offset_s, step in _steps(segments))
     # On a whole second, each fills exactly one sample of the grid.
     measured = {math.floor(t - from_s): mmhg for t, mmhg in sorted(references) if from_s <= t < to_s}
     rates_hz |= {_ICP_READING: 1.0} if measured else {}
@@ -104,20 +104,25 @@ def _noting(batches: _Batches, recording: Recording) -> _Batches:
 
 def log_lines(recording: UnitRecording, from_s: float, to_s: float) -> Iterator[bytes]:
     """For each run, the messages as they were published, then the commands that were obeyed, as JSON."""
-    for leg in recording.legs_within(from_s, to_s):
-        for line in leg.messages():
-            if from_s < json.decode(line, type=Stamp).t - leg.origin_s + leg.offset_s <= to_s:
+    for segment in recording.segments_within(from_s, to_s):
+        for line in segment.messages():
+            if from_s < json.decode(line, type=Stamp).t - segment.origin_s + segment.offset_s <= to_s:
                 yield line
-        for step in leg.steps():
-            if isinstance(step, Obey) and from_s <= step.t + leg.offset_s <= to_s:
-                when = {"run": leg.header.run, "t": round(step.t + leg.origin_s, 3)}
+        for step in segment.steps():
+            if isinstance(step, Obey) and from_s <= step.t + segment.offset_s <= to_s:
+                when = {"run": segment.header.run, "t": round(step.t + segment.origin_s, 3)}
                 unnamed = {"label": None} if isinstance(step.command, Patient) else {}
                 unnamed |= {"time": None} if step.command.time == NO_TIME else {}
                 yield json.encode(to_builtins(step.command) | unnamed | when)
 
 
-def _steps(legs: list[Leg]) -> Iterator[tuple[float, Feed | Obey]]:
-    return ((leg.offset_s, step) for leg in legs for step in leg.steps() if isinstance(step, Feed | Obey))
+def _steps(segments: list[Segment]) -> Iterator[tuple[float, Feed | Obey]]:
+    return (
+        (segment.offset_s, step)
+        for segment in segments
+        for step in segment.steps()
+        if isinstance(step, Feed | Obey)
+    )
 
 
 def _within(batches: _Batches, from_s: float, to_s: float) -> Iterator[list[Samples]]:
@@ -189,10 +194,10 @@ def _settings(fields: dict[str, Any], prefix: str = "") -> Iterator[str]:
             yield f"{prefix}{key}: {value:g}" if isinstance(value, float) else f"{prefix}{key}: {value}"
 
 
-def _findings(leg: Leg, withdrawn: Mapping[str, Withdrawal]) -> Iterator[tuple[float, str]]:
-    for line in leg.messages():
+def _findings(segment: Segment, withdrawn: Mapping[str, Withdrawal]) -> Iterator[tuple[float, str]]:
+    for line in segment.messages():
         message: dict[str, Any] = json.decode(line)
-        t = message["t"] - leg.origin_s + leg.offset_s
+        t = message["t"] - segment.origin_s + segment.offset_s
         if message["type"] == "alert":
             yield max(t, 0), printable(f"{message['kind']} {message['state']}: {message['text']}")
         elif (exam := message.get("exam")) and exam["id"] not in withdrawn:

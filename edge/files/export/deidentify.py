@@ -15,7 +15,7 @@ from edge.files.readers.stay import UnitRecording
 from edge.files.recording import Recording
 from edge.messages import Alert, AlertKind, Event
 from edge.steps import Feed, SetClock, Step, decode_snapshot
-from edge.storage.recording.segments import Leg
+from edge.storage.recording.segments import Segment
 from edge.storage.recording.stays import RecordedStay
 from hal.readings import SensorFault
 
@@ -98,8 +98,8 @@ def _rewrite(secret: str, value: Any) -> Any:
 
 
 @dataclass(kw_only=True)
-class _AnonymousLeg(Leg):
-    original: Leg
+class _AnonymousSegment(Segment):
+    original: Segment
 
     @property
     def is_as_stored(self) -> bool:
@@ -122,12 +122,16 @@ def deidentified(recording: Recording) -> Recording:
     """For the writers, which take only the samples from its batches, and name each channel by its role."""
     if not isinstance(recording, UnitRecording):
         return replace(recording, start=None)
-    legs: list[Leg] = []
-    for leg in recording.legs:
+    segments: list[Segment] = []
+    for segment in recording.segments:
         # With no clock left to tell how long the unit was off, each run states its own place.
-        header = _rewrite(leg.stay, structs.replace(leg.header, stay=leg.stay, offset_s=leg.offset_s))
-        legs.append(
-            _AnonymousLeg(header, leg.parts, leg.run_end_s, None, offset_s=leg.offset_s, original=leg)
+        header = _rewrite(
+            segment.stay, structs.replace(segment.header, stay=segment.stay, offset_s=segment.offset_s)
+        )
+        segments.append(
+            _AnonymousSegment(
+                header, segment.parts, segment.run_end_s, None, offset_s=segment.offset_s, original=segment
+            )
         )
     stays = [*map(pseudonym, recording.stays)]
-    return replace(recording, start=None, legs=legs, info=RecordedStay(legs).info, stays=stays)
+    return replace(recording, start=None, segments=segments, info=RecordedStay(segments).info, stays=stays)

@@ -16,9 +16,9 @@ from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Feed, Finish, Setup, Step
 from edge.storage.recording.parts import find_parts, is_unit_recording
-from edge.storage.recording.segments import Leg, from_origin
+from edge.storage.recording.segments import Segment, from_origin
 from edge.storage.recording.stays import RecordedStay, StayInfo, choose, joined, stays_of
-from edge.storage.recording.survey import find_legs
+from edge.storage.recording.survey import find_segments
 from hal.readings import Reading, Role
 
 __all__ = ["UnitRecording", "as_steps", "is_one_run", "is_unit_recording", "open_unit_recording"]
@@ -26,13 +26,13 @@ __all__ = ["UnitRecording", "as_steps", "is_one_run", "is_unit_recording", "open
 
 @dataclass(frozen=True, kw_only=True)
 class UnitRecording(Recording):
-    """Applying a leg's `steps()` to `Stepper(leg.setup)` gives the messages that the unit gave.
+    """Applying a segment's `steps()` to `Stepper(segment.setup)` gives the messages that the unit gave.
 
     `batches()` count from the stay's start, and have a gap wherever the unit was off.
     """
 
     info: StayInfo
-    legs: list[Leg]
+    segments: list[Segment]
     # More than one only for a whole run of version 1 in which a new patient was begun.
     stays: list[str]
 
@@ -42,29 +42,29 @@ class UnitRecording(Recording):
 
     @property
     def run(self) -> str:
-        return self.legs[0].header.run
+        return self.segments[0].header.run
 
     @property
     def setup(self) -> Setup:
-        return self.legs[0].setup
+        return self.segments[0].setup
 
     def steps(self) -> Iterator[Step]:
-        if len(self.legs) > 1:
+        if len(self.segments) > 1:
             raise InputError(
-                f"This stay has {len(self.legs)} runs, and a unit replays one: "
-                f"name its folder, such as {self.legs[-1].parts[0].path.parent}"
+                f"This stay has {len(self.segments)} runs, and a unit replays one: "
+                f"name its folder, such as {self.segments[-1].parts[0].path.parent}"
             )
-        return self.legs[0].steps()
+        return self.segments[0].steps()
 
-    def legs_within(self, from_s: float, to_s: float) -> list[Leg]:
+    def segments_within(self, from_s: float, to_s: float) -> list[Segment]:
         return [
-            leg
-            for leg in self.legs
-            if from_s - leg.offset_s <= leg.end_s and leg.first_s < to_s - leg.offset_s
+            segment
+            for segment in self.segments
+            if from_s - segment.offset_s <= segment.end_s and segment.first_s < to_s - segment.offset_s
         ]
 
     def messages(self) -> Iterator[bytes]:
-        return chain.from_iterable(leg.messages() for leg in self.legs)
+        return chain.from_iterable(segment.messages() for segment in self.segments)
 
 
 def as_steps(
@@ -83,7 +83,7 @@ def as_steps(
 def open_unit_recording(path: Path, stay: str | None = None) -> UnitRecording:
     """`stay` is needed where there are several."""
     notes: list[str] = []
-    found = find_legs(parts := find_parts(path), notes)
+    found = find_segments(parts := find_parts(path), notes)
     if parts and not found:
         raise InputError(f"{path} is cut off or damaged at its start, or is no unit's recording: try another")
     stays = stays_of(found)
@@ -93,46 +93,46 @@ def open_unit_recording(path: Path, stay: str | None = None) -> UnitRecording:
     else:
         chosen = choose(path, stays, stay)
         ids = [chosen.info.stay]
-    legs, info = chosen.legs, chosen.info
-    notes += _describe(legs)
-    for leg in legs:
-        leg.notes = notes
+    segments, info = chosen.segments, chosen.info
+    notes += _describe(segments)
+    for segment in segments:
+        segment.notes = notes
 
     def batches() -> Iterator[list[Reading]]:
-        for leg in legs:
-            for step in leg.steps():
-                step = from_origin(step, -leg.offset_s) if leg.offset_s else step
+        for segment in segments:
+            for step in segment.steps():
+                step = from_origin(step, -segment.offset_s) if segment.offset_s else step
                 if isinstance(step, Feed) and step.readings:
                     yield list(step.readings)
 
-    rates_hz = _rates_hz(legs)
+    rates_hz = _rates_hz(segments)
     return UnitRecording(
         rates_hz=rates_hz,
         names={role: role for role in rates_hz},
         start=info.start if info.clock_synced else None,
         notes=notes,
         batches=batches,
-        progress=lambda: min(sum(leg.read_bytes for leg in legs) / info.bytes, 1.0),
-        simulated=any(leg.setup.simulated for leg in legs),
+        progress=lambda: min(sum(segment.read_bytes for segment in segments) / info.bytes, 1.0),
+        simulated=any(segment.setup.simulated for segment in segments),
         info=info,
-        legs=legs,
+        segments=segments,
         stays=ids,
     )
 
 
 def is_one_run(stays: list[RecordedStay]) -> bool:
     """Whether these share one folder of version 1, which has always opened whole."""
-    return len({leg.parts[0] for stay in stays for leg in stay.legs}) == 1
+    return len({segment.parts[0] for stay in stays for segment in stay.segments}) == 1
 
 
-def _rates_hz(legs: list[Leg]) -> dict[Role, float]:
+def _rates_hz(segments: list[Segment]) -> dict[Role, float]:
     """A restart may bring another config. A role then takes the lowest rate at which it had a waveform."""
-    rates = [(role, hz) for leg in legs for role, hz in leg.setup.rates_hz.items()]
+    rates = [(role, hz) for segment in segments for role, hz in segment.setup.rates_hz.items()]
     return dict(rates) | dict(sorted(rates, key=lambda pair: (pair[1] >= SLOW_BELOW_HZ, -pair[1])))
 
 
-def _describe(legs: list[Leg]) -> Iterator[str]:
-    first = legs[0]
+def _describe(segments: list[Segment]) -> Iterator[str]:
+    first = segments[0]
     if first.header.chunk:
         yield (
             f"This begins {first.origin_s} s into its run, from the baseline saved there: "
@@ -140,6 +140,6 @@ def _describe(legs: list[Leg]) -> Iterator[str]:
         )
     elif first.age_s >= WINDOW_S:
         yield f"The first {clock(first.age_s)} of this stay are not here, and its times count from what is."
-    for last, leg in pairwise(legs):
-        stopped, started = clock(last.offset_s + last.end_s), clock(leg.offset_s + leg.first_s)
+    for last, segment in pairwise(segments):
+        stopped, started = clock(last.offset_s + last.end_s), clock(segment.offset_s + segment.first_s)
         yield f"The unit restarted, and recorded nothing from {stopped} to {started}."

@@ -1,4 +1,4 @@
-"""A leg is one stay within one run of the unit. It replays from its own header."""
+"""A segment is one stay within one run of the unit. It replays from its own header."""
 
 import math
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ class Admission(NamedTuple):
 
 
 @dataclass
-class Leg:
+class Segment:
     """Its times are those of its steps, which are the run's less `origin_s`."""
 
     header: Header
@@ -49,7 +49,7 @@ class Leg:
     # The end of what was recorded, in the run's time, and the best that the run knew of the clock.
     run_end_s: float
     run_clock: SetClock | None
-    # The stay's label as the leg ended.
+    # The stay's label as the segment ended.
     label: str | None = None
     after: Admission | None = None
     until: Admission | None = None
@@ -73,7 +73,7 @@ class Leg:
 
     @property
     def origin_s(self) -> float:
-        """Windows count from the run's start, so a leg that lacks its own is taken up at a window's edge."""
+        """Windows count from the run's start, so a segment that lacks its own begins at a window's edge."""
         return math.ceil(self.header.t / WINDOW_S) * WINDOW_S if self.header.chunk else 0
 
     @cached_property

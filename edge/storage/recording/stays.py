@@ -22,8 +22,8 @@ from edge.errors import InputError
 from edge.plain_text import printable
 from edge.storage.recording.format import SUFFIX, encode_chunk, encode_header
 from edge.storage.recording.parts import Part, find_parts
-from edge.storage.recording.segments import Leg
-from edge.storage.recording.survey import by_patient, find_legs
+from edge.storage.recording.segments import Segment
+from edge.storage.recording.survey import by_patient, find_segments
 
 # A unit resumes a stay only within this long, so clocks that claim more have jumped.
 _MOST_DOWNTIME_S = 600
@@ -48,12 +48,12 @@ class StayInfo(Struct, kw_only=True, frozen=True):
 
 @dataclass(frozen=True)
 class RecordedStay:
-    legs: list[Leg]
+    segments: list[Segment]
 
     @property
     def info(self) -> StayInfo:
-        first, last = self.legs[0], self.legs[-1]
-        dated = [(leg.clock, leg.offset_s) for leg in self.legs if leg.clock]
+        first, last = self.segments[0], self.segments[-1]
+        dated = [(segment.clock, segment.offset_s) for segment in self.segments if segment.clock]
         best, offset_s = max(dated, key=lambda pair: bool(pair[0].synced), default=(None, 0))
         return StayInfo(
             stay=first.stay,
@@ -62,46 +62,50 @@ class RecordedStay:
             start=(best.start - timedelta(seconds=offset_s)).astimezone(UTC) if best else None,
             clock_synced=bool(best and best.synced),
             duration_s=round(last.offset_s + last.end_s, 2),
-            runs=len(self.legs),
-            bytes=sum(leg.size for leg in self.legs),
+            runs=len(self.segments),
+            bytes=sum(segment.size for segment in self.segments),
         )
 
 
 def list_stays(state_dir: Path, notes: list[str] | None = None) -> list[StayInfo]:
     """Oldest first. `notes` is given a sentence for each folder that could not be read."""
-    legs = find_legs(find_parts(state_dir), [] if notes is None else notes)
-    return [stay.info for stay in stays_of(legs)]
+    segments = find_segments(find_parts(state_dir), [] if notes is None else notes)
+    return [stay.info for stay in stays_of(segments)]
 
 
-def stays_of(legs: list[Leg]) -> list[RecordedStay]:
-    by_stay: dict[str, list[Leg]] = {}
-    for leg in legs:
-        for own in by_patient(leg):
+def stays_of(segments: list[Segment]) -> list[RecordedStay]:
+    by_stay: dict[str, list[Segment]] = {}
+    for segment in segments:
+        for own in by_patient(segment):
             by_stay.setdefault(own.stay, []).append(own)
-    return [joined(sorted(own, key=lambda leg: leg.age_s)) for own in by_stay.values()]
+    return [joined(sorted(own, key=lambda segment: segment.age_s)) for own in by_stay.values()]
 
 
-def joined(legs: list[Leg]) -> RecordedStay:
-    """Puts the legs on one time line, in whole seconds from the first's start."""
-    legs[0].offset_s = -legs[0].first_s
-    for last, leg in pairwise(legs):
+def joined(segments: list[Segment]) -> RecordedStay:
+    """Puts the segments on one time line, in whole seconds from the first's start."""
+    segments[0].offset_s = -segments[0].first_s
+    for last, segment in pairwise(segments):
         ended_s = last.offset_s + last.end_s
         # The stay's age also covers a run that was not recorded.
-        begins_s = max(ended_s + leg.setup.downtime_s, last.offset_s + last.first_s + leg.age_s - last.age_s)
-        if last.clock and leg.clock and last.clock.synced and leg.clock.synced:
-            by_clock_s = last.offset_s + (leg.clock.start - last.clock.start).total_seconds() + leg.first_s
+        begins_s = max(
+            ended_s + segment.setup.downtime_s, last.offset_s + last.first_s + segment.age_s - last.age_s
+        )
+        if last.clock and segment.clock and last.clock.synced and segment.clock.synced:
+            by_clock_s = (
+                last.offset_s + (segment.clock.start - last.clock.start).total_seconds() + segment.first_s
+            )
             if ended_s <= by_clock_s <= begins_s + _MOST_DOWNTIME_S:
                 begins_s = by_clock_s
-        elif last.header.offset_s is not None and leg.header.offset_s is not None:
-            begins_s = last.offset_s + leg.header.offset_s - last.header.offset_s + leg.first_s
-        leg.offset_s = max(round(begins_s), math.ceil(ended_s)) - leg.first_s
-    return RecordedStay(legs)
+        elif last.header.offset_s is not None and segment.header.offset_s is not None:
+            begins_s = last.offset_s + segment.header.offset_s - last.header.offset_s + segment.first_s
+        segment.offset_s = max(round(begins_s), math.ceil(ended_s)) - segment.first_s
+    return RecordedStay(segments)
 
 
 def choose(path: Path, stays: list[RecordedStay], stay: str | None) -> RecordedStay:
     if not stays:
         raise InputError(f"{path} holds no recorded stay: check `recordings_mb` in the unit's config")
-    chosen = [each for each in stays if stay in (None, each.legs[0].stay)]
+    chosen = [each for each in stays if stay in (None, each.segments[0].stay)]
     if len(chosen) == 1:
         return chosen[0]
     if stay is None:
@@ -151,18 +155,18 @@ def zip_stay(state_dir: Path, stay: str | None) -> Iterator[bytes]:
 
     An unknown stay raises InputError here, before the first piece is asked for.
     """
-    return zip_legs(choose(state_dir, stays_of(find_legs(find_parts(state_dir), [])), stay).legs)
+    return zip_segments(choose(state_dir, stays_of(find_segments(find_parts(state_dir), [])), stay).segments)
 
 
-def zip_legs(legs: list[Leg]) -> Iterator[bytes]:
+def zip_segments(segments: list[Segment]) -> Iterator[bytes]:
     sink = _Sink()
     with zipfile.ZipFile(sink, "w") as archive:
-        for place, leg in enumerate(legs, 1):
-            folder = f"recordings/{place:06}-{re.sub(r'[^0-9A-Za-z-]', '_', leg.header.run)}"
-            contents = map(_copied, leg.parts) if leg.is_as_stored else [_rewritten(leg)]
+        for place, segment in enumerate(segments, 1):
+            folder = f"recordings/{place:06}-{re.sub(r'[^0-9A-Za-z-]', '_', segment.header.run)}"
+            contents = map(_copied, segment.parts) if segment.is_as_stored else [_rewritten(segment)]
             for number, content in enumerate(contents, 1):
                 with archive.open(
-                    f"{folder}/{number:06}{SUFFIX}", "w", force_zip64=leg.size > _HUGE
+                    f"{folder}/{number:06}{SUFFIX}", "w", force_zip64=segment.size > _HUGE
                 ) as member:
                     for piece in content:
                         member.write(piece)
@@ -175,9 +179,9 @@ def _copied(part: Part) -> Iterator[bytes]:
         yield from iter(partial(file.read, _COPY_BYTES), b"")
 
 
-def _rewritten(leg: Leg) -> Iterator[bytes]:
-    yield encode_header(structs.replace(leg.header, stay=leg.stay))
-    for number, steps, messages in leg.chunks():
+def _rewritten(segment: Segment) -> Iterator[bytes]:
+    yield encode_header(structs.replace(segment.header, stay=segment.stay))
+    for number, steps, messages in segment.chunks():
         yield encode_chunk(number, steps, messages)
 
 

@@ -1,4 +1,4 @@
-"""Tells which legs there are, from each folder's first and last bytes, leaving the samples unread."""
+"""Tells which segments there are, from each folder's first and last bytes, leaving the samples unread."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -14,31 +14,31 @@ from edge.protocol.commands import Admit, Patient
 from edge.steps import Advance, Feed, Obey, SetClock
 from edge.storage.recording.format import Chunk, Header, frames
 from edge.storage.recording.parts import Part, note
-from edge.storage.recording.segments import Admission, Leg, Stamp, require_same
+from edge.storage.recording.segments import Admission, Segment, Stamp, require_same
 
 _TAIL_BYTES = 1 << 14
 _REMEMBERED = 4096
 
 
-def find_legs(parts: list[Part], notes: list[str]) -> list[Leg]:
+def find_segments(parts: list[Part], notes: list[str]) -> list[Segment]:
     """In the order of their folders. One that cannot be read is left out with a note, unless all are."""
-    legs: dict[tuple[str, str | None], Leg] = {}
+    segments: dict[tuple[str, str | None], Segment] = {}
     refusal = None
     for folder, group in groupby(parts, lambda part: part.path.parent):
         try:
             if ends := _ends(own := _attributable(list(group), notes)):
-                leg = Leg(ends[0], list(own), *ends[1:])
+                segment = Segment(ends[0], list(own), *ends[1:])
                 # Of two copies, the later holds more.
-                key = (leg.header.run, leg.header.stay)
-                legs[key] = max(legs.get(key, leg), leg, key=lambda copy: copy.size)
+                key = (segment.header.run, segment.header.stay)
+                segments[key] = max(segments.get(key, segment), segment, key=lambda copy: copy.size)
             else:
                 note(notes, f"{folder.name} is left out, as it is cut off or damaged at its start.")
         except InputError as error:
             refusal = error
             note(notes, f"Left out: {error}.")
-    if refusal and not legs:
+    if refusal and not segments:
         raise refusal
-    return list(legs.values())
+    return list(segments.values())
 
 
 def _attributable(parts: list[Part], notes: list[str]) -> tuple[Part, ...]:
@@ -117,16 +117,16 @@ def _times(chunk: Chunk) -> Iterator[float]:
             yield from (float(np.max(r.t, initial=0, where=np.isfinite(r.t))) for r in step.readings)
 
 
-def by_patient(leg: Leg) -> list[Leg]:
+def by_patient(segment: Segment) -> list[Segment]:
     """Version 1 kept a whole run in one folder, whoever was on the unit, so that is read to its end."""
-    if leg.header.stay:
-        return [leg]
-    admissions = list({found[:2]: found for part in leg.parts for found in _admissions(part)}.values())
+    if segment.header.stay:
+        return [segment]
+    admissions = list({found[:2]: found for part in segment.parts for found in _admissions(part)}.values())
     if not admissions:
-        return [leg]
-    legs = []
+        return [segment]
+    segments = []
     for number, (after, until) in enumerate(zip([None, *admissions], [*admissions, None], strict=True), 1):
-        header = leg.header
+        header = segment.header
         if after:
             stay = f"{header.run}-{number}"
             setup = structs.replace(
@@ -138,9 +138,9 @@ def by_patient(leg: Leg) -> list[Leg]:
                 seam=Seam(after.window_s),
             )
             header = structs.replace(header, chunk=0, t=after.t, setup=setup, stay=stay)
-        end_s = until.t if until else leg.run_end_s
-        legs.append(Leg(header, leg.parts, end_s, leg.run_clock, after=after, until=until))
-    return legs
+        end_s = until.t if until else segment.run_end_s
+        segments.append(Segment(header, segment.parts, end_s, segment.run_clock, after=after, until=until))
+    return segments
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -118,7 +118,10 @@ class Replay:
 def _runs_of(recording: Recording, from_s: float, to_s: float) -> list[tuple[Setup, float, Iterator[Step]]]:
     """Each run's setup, what to add to its times to count from the recording's start, and its steps."""
     if isinstance(recording, UnitRecording):
-        return [(leg.setup, leg.offset_s, leg.steps()) for leg in recording.legs_within(from_s, to_s)]
+        return [
+            (segment.setup, segment.offset_s, segment.steps())
+            for segment in recording.segments_within(from_s, to_s)
+        ]
     setup, steps = as_steps(recording)
     return [(setup, 0.0, steps)]
 

@@ -99,7 +99,8 @@ def run_recording(
         commands=[(t, command) for t, command in replay.commands if from_s <= t <= to_s],
         cuffs=[cuff for cuff in replay.cuffs if from_s <= cuff.t <= to_s],
         withdrawn=withdrawn,
-        blind=isinstance(recording, UnitRecording) and any(leg.setup.blind for leg in recording.legs),
+        blind=isinstance(recording, UnitRecording)
+        and any(segment.setup.blind for segment in recording.segments),
         child=child,
         conditions=conditions,
     )

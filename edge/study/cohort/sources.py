@@ -15,7 +15,7 @@ from edge.files.simulated import is_simulated_as
 from edge.plain_text import printable
 from edge.storage.recording.parts import find_parts, is_unit_recording
 from edge.storage.recording.stays import RecordedStay, choose, stays_of
-from edge.storage.recording.survey import find_legs
+from edge.storage.recording.survey import find_segments
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,6 @@ def find_sources(paths: Sequence[Path], wanted: Sequence[str] | None) -> list[So
 
 def _stays_in(path: Path) -> list[RecordedStay]:
     try:
-        return stays_of(find_legs(find_parts(path), [])) if is_unit_recording(path) else []
+        return stays_of(find_segments(find_parts(path), [])) if is_unit_recording(path) else []
     except InputError:
         return []
