@@ -17,11 +17,11 @@ from edge.config.broker import MqttConfig
 from edge.config.page import Site
 from edge.ward.web.server import serving
 from tests.support.brokers import Broker, Cable
+from tests.support.journeys import PROBES, ride, shift
+from tests.support.pages import DESKTOP, PHONE, chromium_page, confirm, fill_in, see, use
+from tests.support.rigs import Rig
+from tests.support.spot_checks import spot_checks
 from tests.support.units import ROLES, patient
-from tests.ward.looking import DESKTOP, PHONE, chromium_page, confirm, fill_in, see, use
-from tests.ward.rigs import Rig
-from tests.ward.web.test_journeys import PROBES, ride, shift
-from tests.ward.web.test_spot_checks import spot_checks
 
 MANUAL = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 # Those in the manual. A long view is cut at the screen's edge.

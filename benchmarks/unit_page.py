@@ -32,10 +32,10 @@ from edge.mqtt.subscriber import subscribe
 from simulators.hardware.device_nodes import Node, device_nodes
 from simulators.hardware.rig import playing, pseudo_terminal
 from tests.support.brokers import Broker, Cable
+from tests.support.journeys import PROBES, ride
+from tests.support.pages import chromium_page, detail, open_when_served, see
+from tests.support.rigs import Rig, page_of
 from tests.support.units import RATE_HZ, ROLES, patient, wait_until
-from tests.ward.looking import chromium_page, detail, open_when_served, see
-from tests.ward.rigs import Rig, page_of
-from tests.ward.web.test_journeys import PROBES, ride
 
 PHASE_S, KILLS = 40, 3
 FLOOD_S, FLOOD_REQUESTS, FLOOD_CONNECTIONS = 30, 20_000, 100

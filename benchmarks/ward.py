@@ -42,7 +42,7 @@ from edge.ward.history.store import FILE_NAME, Store
 from hal.readings import Block, Role
 from simulators.patients import RATE_HZ, simulate
 from tests.support.brokers import MOSQUITTO, Broker
-from tests.ward.looking import DESKTOP, chromium_page, detail, see
+from tests.support.pages import DESKTOP, chromium_page, detail, see
 
 ROLES: tuple[Role, ...] = ("abp", "fv_left", "fv_right")
 PATIENTS = 12

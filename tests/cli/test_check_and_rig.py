@@ -9,7 +9,7 @@ import typer
 
 from edge.cli import check, rig, zero
 from edge.errors import InputError
-from tests.ward.rigs import CONFIG, SOURCE
+from tests.support.rigs import CONFIG, SOURCE
 
 
 def config_with(folder, page):

@@ -15,8 +15,8 @@ import pytest
 from edge.config.unit import load_config
 from edge.device import page_link
 from edge.errors import InputError
+from tests.support.rigs import Rig, page_of
 from tests.support.units import Viewer, patient, wait_until
-from tests.ward.rigs import Rig, page_of
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

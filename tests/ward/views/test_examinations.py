@@ -5,7 +5,7 @@ from unittest.mock import ANY
 import pytest
 
 from edge.ward.beds.commands import Unlikely
-from tests.ward.looking import PHONE, printed_pages, see
+from tests.support.pages import PHONE, printed_pages, see
 from tests.ward.senders import Ward
 from tests.ward.test_terminal import drawn
 

@@ -5,8 +5,8 @@ import re
 import msgspec
 import pytest
 
+from tests.support.pages import see
 from tests.test_stay import ILL, Unit
-from tests.ward.looking import see
 from tests.ward.test_terminal import drawn
 
 

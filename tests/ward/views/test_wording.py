@@ -26,8 +26,8 @@ from edge.stay import Doubt
 from edge.ward.views import wording
 from edge.ward.views.complaints import complaint
 from hal.readings import SensorFault
+from tests.support.pages import fill_in, see
 from tests.test_stay import Unit
-from tests.ward.looking import fill_in, see
 
 ROOT = Path(edge.__file__).parent.parent
 JARGON = re.compile(

@@ -3,8 +3,8 @@
 import pytest
 
 from edge.ward.web import routes
+from tests.support.pages import fill_in, see
 from tests.support.units import wait_until
-from tests.ward.looking import fill_in, see
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """What the page names, blinks and says of a bed that sounds, is lost or is retired."""
 
-from tests.ward.looking import fill_in, see
+from tests.support.pages import fill_in, see
 
 # The frame's shadow on each half of the blink.
 SHADOWS = """(node) => [true, false].map((lit) => {

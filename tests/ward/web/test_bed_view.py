@@ -1,6 +1,6 @@
 """A bed's view, its sheet and the units' table, in a real browser."""
 
-from tests.ward.looking import DESKTOP, PHONE, printed_pages, see
+from tests.support.pages import DESKTOP, PHONE, printed_pages, see
 
 LIMITS = {"icp_high": {"limit": 24}, "cpp_low": {"limit": 50}}
 

@@ -6,10 +6,10 @@ import msgspec
 from rich.console import Console
 
 from edge.ward import terminal
+from tests.support.pages import PHONE, confirm, fill_in, open_when_served, see, unreadable, use
+from tests.support.rigs import Rig
 from tests.support.units import patient
 from tests.test_stay import ILL, Unit
-from tests.ward.looking import PHONE, confirm, fill_in, open_when_served, see, unreadable, use
-from tests.ward.rigs import Rig
 
 MISLEADING = re.compile(
     r"No alert|Learning|[Nn]ormal|ICP estimate|CPP|Plateau|not judged|unknown|does not know"

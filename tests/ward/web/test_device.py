@@ -5,8 +5,8 @@ import pytest
 from edge.config.page import Site
 from edge.ward.web.routes import Setting
 from edge.ward.web.server import page_of
+from tests.support.pages import DESKTOP, PHONE, see
 from tests.support.units import wait_until
-from tests.ward.looking import DESKTOP, PHONE, see
 
 # Notes each sound that is playing, as whether it loops and how many samples of it are not silent.
 LISTEN = """

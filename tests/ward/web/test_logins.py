@@ -13,7 +13,7 @@ from edge.config.page import Site
 from edge.ward.web.logins import hashed, write_logins
 from edge.ward.web.routes import Setting
 from edge.ward.web.server import page_of
-from tests.ward.looking import see
+from tests.support.pages import see
 from tests.ward.senders import Ward
 from tests.ward.web.test_page import LISTEN, hear
 from tests.ward.web.test_server import JSON, SILENCE, ask

@@ -9,8 +9,8 @@ from edge.config.broker import MqttConfig
 from edge.config.page import Site
 from edge.ward.web.server import serving
 from tests.support.brokers import Cable
+from tests.support.pages import PHONE, see
 from tests.support.units import Sensors, live, patient, running, wait_until
-from tests.ward.looking import PHONE, see
 from tests.ward.senders import Sender, publishing
 
 WALL = {"width": 1920, "height": 1080}

@@ -1,6 +1,6 @@
 """The hand-over sheet, the charts' labels and the health table, in a real browser."""
 
-from tests.ward.looking import PHONE, printed_pages, see
+from tests.support.pages import PHONE, printed_pages, see
 from tests.ward.views.test_stay_record import limits, modern, silences
 
 DOSE = "Pupils unequal, doctor called and came. " * 10 + "Mannitol 20% 100 ml"

@@ -14,8 +14,8 @@ from edge.steps import Feed
 from edge.ward.beds.waves import LiveWaves
 from edge.ward.feed import inbox
 from hal.readings import SPECTRUM_CM_S, Block, Doubt
+from tests.support.pages import PHONE, see, unreadable
 from tests.support.pulses import beat_times, pulses
-from tests.ward.looking import PHONE, see, unreadable
 
 T = np.arange(600) / 100
 PULSE = pulses(T, beat_times(6), 35, 100)

@@ -3,7 +3,7 @@
 import pytest
 
 from edge.ward.web import routes
-from tests.ward.looking import DESKTOP, PHONE, TABLET, is_uncovered, see, set_screen, unreadable
+from tests.support.pages import DESKTOP, PHONE, TABLET, is_uncovered, see, set_screen, unreadable
 
 LIMITS = {"icp_high": {"limit": 24}, "cpp_low": {"limit": 50}}
 TEXT = "The ICP estimate has risen by 21 mmHg in 4 minutes, to 38 (95% range 24 to 52), and flow has fallen."
