@@ -12,7 +12,7 @@ from edge.inference.inputs import Held
 from edge.inference.patient import Inferred, Measured
 from edge.messages import Alert, Mode, Priority, Summary
 from edge.methods.learned.detector import SHIPPED, Detector
-from edge.methods.trained import TrainedModel
+from edge.methods.learned.model import Model
 from edge.settings import Settings
 from edge.signals.features import FeatureExtractor, Features
 from edge.signals.inputs import RawWindow
@@ -37,7 +37,7 @@ class Bedside:
         self,
         state: Snapshot,
         settings: Settings,
-        model: TrainedModel | Detector | None,
+        model: Model | Detector | None,
         alert_prefix: str,
         stay_prefix: str | None,
         roles: Collection[Role],

@@ -12,7 +12,7 @@ from edge.bedside import Bedside
 from edge.errors import InputError
 from edge.messages import Alert, Event, Priority, Summary
 from edge.methods.learned.detector import Detector
-from edge.methods.trained import TrainedModel
+from edge.methods.learned.model import Model
 from edge.settings import Settings
 from edge.signals.features import Features
 from edge.signals.inputs import Inputs, RawWindow
@@ -55,7 +55,7 @@ class Pipeline:
         resume: Snapshot | None = None,
         downtime_s: float = 0.0,
         alert_prefix: str = "",
-        model: TrainedModel | Detector | None = None,
+        model: Model | Detector | None = None,
         on_window: OnWindow | None = None,
         unit_stay_prefix: str | None = None,
         unit_seam: Seam | None = None,

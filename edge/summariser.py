@@ -11,8 +11,8 @@ from edge.inference.patient import Inferred
 from edge.messages import ChannelFlag, Flag, Prefixed, ProbeValues, Quality, Side, SideName, Summary
 from edge.methods.interface import Estimate, Readings, at_head
 from edge.methods.learned.detector import Detector
+from edge.methods.learned.model import Model, Prediction, Predictor
 from edge.methods.table import METHODS, RECORDS
-from edge.methods.trained import Prediction, Predictor, TrainedModel
 from edge.settings import Analysis
 from edge.signals.cycles import difference_indices
 from edge.signals.features import Features, SideFeatures
@@ -39,7 +39,7 @@ _Estimates = dict[SideName, dict[str, Estimate]]
 
 
 class Summariser:
-    def __init__(self, analysis: Analysis, model: TrainedModel | Detector | None) -> None:
+    def __init__(self, analysis: Analysis, model: Model | Detector | None) -> None:
         self._analysis, self._is_simulated = analysis, bool(model and model.simulated)
         self._model = None if isinstance(model, Detector) else model
         self._indices = Indices(analysis)

@@ -1,4 +1,4 @@
-"""Every method, by its key in the summary. A new one is a file beside this and a line here."""
+"""Every method, by its key in the summary. docs/developing.md says how to add one."""
 
 from dataclasses import dataclass
 
@@ -10,27 +10,26 @@ from edge.methods.interface import Estimator
 class Record:
     """How a method has done in patients."""
 
-    # Its 95% limits in head injury (Cardim's 2016 review).
-    limits_mmhg: float
-    # The share of a plateau wave's rise that it showed (Cardim 2017).
-    shows: float
+    limits_mmhg: float  # its 95% limits in head injury (Cardim's 2016 review)
+    shows: float  # the share of a plateau wave's rise that it showed (Cardim 2017)
 
 
 @dataclass(frozen=True, slots=True)
 class Method:
+    label: str  # its name in a study's tables and charts
     estimate: Estimator
-    # A method with none here stays out of `nicp`.
-    record: Record | None = None
+    record: Record | None = None  # a method with none stays out of `nicp`
+    needs_pressure: bool = True
 
 
 METHODS = {
-    "nicp_pi": Method(pulsatility.estimate, Record(9.6, 2.8 / 24.5)),
-    "nicp_fvd": Method(diastolic.estimate, Record(14.6, 10.1 / 24.5)),
-    "nicp_crcp": Method(closing_pressure.estimate, Record(9.2, 2.9 / 24.5)),
-    "nicp_aaslid": Method(aaslid.estimate),
-    "nicp_edouard": Method(edouard.estimate),
+    "nicp_pi": Method("nICP_PI", pulsatility.estimate, Record(9.6, 2.8 / 24.5), needs_pressure=False),
+    "nicp_fvd": Method("nICP_FVd", diastolic.estimate, Record(14.6, 10.1 / 24.5)),
+    "nicp_crcp": Method("nICP_CrCP", closing_pressure.estimate, Record(9.2, 2.9 / 24.5)),
+    "nicp_aaslid": Method("nICP_Aaslid", aaslid.estimate),
+    "nicp_edouard": Method("nICP_Edouard", edouard.estimate),
     # It scatters from -35 to 41 mmHg in real people at rest, and its own fit does not show when it is wrong.
-    "nicp_model": Method(circuit_model.estimate),
+    "nicp_model": Method("nICP_model", circuit_model.estimate),
 }
 
 # The black box is not in the table, since it runs only with a trained model.

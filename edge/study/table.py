@@ -7,6 +7,7 @@ from itertools import takewhile
 from pathlib import PurePath
 from typing import TypeVar
 
+from edge.methods.table import METHODS
 from edge.study.results import Interval
 
 UNKNOWN = "\N{EN DASH}"
@@ -19,12 +20,7 @@ LABELS = {
     "nicp": "nICP",
     "nicp_rise": "Rise of nICP",
     "nicp_bb": "nICP_BB",
-    "nicp_fvd": "nICP_FVd",
-    "nicp_crcp": "nICP_CrCP",
-    "nicp_pi": "nICP_PI",
-    "nicp_aaslid": "nICP_Aaslid",
-    "nicp_edouard": "nICP_Edouard",
-    "nicp_model": "nICP_model",
+    **{key: method.label for key, method in METHODS.items()},
     "icp_probability": "Probability",
     "icp": "ICP",
     "pi": "PI",

@@ -21,6 +21,7 @@ from edge.device.live_source import Live
 from edge.device.pipeline_run import PipelineRun
 from edge.files.readers.stay import open_unit_recording
 from edge.messages import Alert, AlertKind, ChannelFlag, Exam, Side, Summary, WindowFlag
+from edge.methods.table import METHODS
 from edge.protocol.reports import Interrupted, Status
 from edge.settings import AlertLimits, Settings
 from edge.steps import Advance, Setup
@@ -39,8 +40,8 @@ from tests.support.units import (
 from tests.test_stay import ILL, WELL, Unit
 
 REVERSED = (-15, 12, 70)
-OF_PROBE = """pi ri fv_amp lag_s crcp cvr ca tau di_dif di_abs di_rsq mx sx dx nicp_pi nicp_fvd nicp_crcp
-    nicp_aaslid nicp_edouard nicp_model nicp_bb nicp_bb_amp icp_probability"""
+OF_PROBE = f"""pi ri fv_amp lag_s crcp cvr ca tau di_dif di_abs di_rsq mx sx dx {" ".join(METHODS)}
+    nicp_bb nicp_bb_amp icp_probability"""
 ESTIMATE = "nicp nicp_low nicp_high ncpp nicp_withheld screen screen_reasons"
 HIDDEN_KEYS = {
     Summary: f"""{OF_PROBE} {ESTIMATE} abp_amp nicp_offset nmx nprx icp_amp prx rap wave_score nicp_rise

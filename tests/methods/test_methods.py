@@ -14,8 +14,6 @@ from edge.signals.pulse import Levels
 from hal.readings import Block
 from tests.support.pulses import beat_times, median_of, patient, pulses, summaries
 
-VELOCITY_ONLY = ("nicp_pi",)
-
 
 @pytest.fixture(scope="module")
 def side():
@@ -97,9 +95,9 @@ class TestEveryMethod:
             median_of(summaries(t, channels), key), abs=0.1
         )
 
-    def test_needs_pressure_unless_it_is_listed(self, key, side):
+    def test_needs_pressure_if_the_table_says_so(self, key, side):
         estimate = METHODS[key].estimate(SideFeatures(side.fv, side.fv_wave), Analysis())
-        assert (estimate is not None) == (key in VELOCITY_ONLY)
+        assert (estimate is None) == METHODS[key].needs_pressure
 
     def test_gives_nothing_without_net_flow(self, key, side):
         assert METHODS[key].estimate(replace(side, fv=Levels(0, 50, -20)), Analysis()) is None

@@ -1,5 +1,6 @@
 """A trained model: plain numbers, the record of its training, and the predictor that the pipeline calls."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,8 +16,8 @@ from edge.methods.learned.pulse_filter import PulseFilter, apply_gains
 from edge.methods.learned.rules import NMX_WINDOWS, Adaptive, Rule, SemiSupervised, blend, impaired_share
 from edge.methods.learned.scaling import Scaling
 from edge.methods.learned.stored import Count, Digests, Number, Stored
-from edge.methods.trained import Prediction, Predictor
 from edge.signals.features import SideFeatures
+from hal.readings import Floats
 
 Measure = Literal["icp", "abp_mean", "hr", "pi"]
 
@@ -42,8 +43,7 @@ class ProbabilityError(Stored, frozen=True, tag="probability"):
 
 
 class Training(Stored, frozen=True):
-    # The version of nicp that trained it.
-    release: Annotated[str, Meta(max_length=64)]
+    release: Annotated[str, Meta(max_length=64)]  # the version of nicp that trained it
     simulated: bool
     patients: Count
     windows: Count
@@ -81,41 +81,50 @@ class Model(Stored, frozen=True):
 
     @property
     def limits_mmhg(self) -> float | None:
+        """Its cross-validated 95% limits of error, if it estimates a pressure."""
         return self.training.error.limits if isinstance(self.training.error, PressureError) else None
 
     @property
     def threshold_mmhg(self) -> float | None:
         return self.rule.threshold_mmhg if isinstance(self.rule, SemiSupervised) else None
 
-    def predictor(self) -> Predictor:
-        return _Predictor(self)
+    def predictor(self) -> "Predictor":
+        return Predictor(self)
 
 
-class _Predictor:
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Prediction:
+    mmhg: float | None = None
+    amplitude_mmhg: float | None = None  # the heart-rate harmonic of the estimated ICP
+    cycle_mmhg: Floats | None = None  # one beat of it
+    probability: float | None = None  # of raised ICP, from a classifier
+    familiar: bool = True  # false for input unlike the training data
+
+
+class Predictor:
+    """Is called once a window for one side, with None while that side is unusable."""
+
     def __init__(self, model: Model) -> None:
-        self._classifies = isinstance(model.rule, SemiSupervised)
-        self._characterise = pulse_shape if self._classifies else tcd_characteristics
-        self._scale, self._familiar_distance = model.scaling.function(), model.scaling.familiar_distance
-        self._evaluate = model.rule.function()
-        self._pulse = model.pulse.function() if model.pulse else None
-        # Estimated CPP and mean FV, newest last.
-        self._past = np.full((2, NMX_WINDOWS), np.nan) if isinstance(model.rule, Adaptive) else None
+        self._model = model
+        # Estimated CPP and mean FV, newest last, from which the adaptive rule finds nMx.
+        self._past = np.full((2, NMX_WINDOWS), np.nan)
 
     def __call__(self, side: SideFeatures | None) -> Prediction | None:
-        if self._past is not None:
-            self._past[:, :-1], self._past[:, -1] = self._past[:, 1:], np.nan
-        if side is None or (characteristics := self._characterise(side)) is None:
+        model = self._model
+        self._past[:, :-1], self._past[:, -1] = self._past[:, 1:], np.nan
+        characterise = pulse_shape if isinstance(model.rule, SemiSupervised) else tcd_characteristics
+        if side is None or (characteristics := characterise(side)) is None:
             return None
-        terms, distance = self._scale(characteristics[None])
-        familiar = bool(distance[0] <= self._familiar_distance)
-        result = self._evaluate(terms)
-        if self._classifies:
+        terms, distance = model.scaling.apply(characteristics[None])
+        familiar = bool(distance[0] <= model.scaling.familiar_distance)
+        result = model.rule.apply(terms)
+        if isinstance(model.rule, SemiSupervised):
             return Prediction(probability=float(result[0]), familiar=familiar)
-        if self._past is not None and side.abp:
+        if isinstance(model.rule, Adaptive) and side.abp:
             self._past[:, -1] = side.abp.mean - result[0, 0], side.fv.mean
             result = blend(result, impaired_share(self._past[None]))
         mmhg = float(result[0])
-        if self._pulse is None or side.abp_wave is None:
+        if model.pulse is None or side.abp_wave is None:
             return Prediction(mmhg=mmhg, familiar=familiar)
-        amplitude_mmhg, beat = apply_gains(side.abp_wave, self._pulse(terms)[0])
+        amplitude_mmhg, beat = apply_gains(side.abp_wave, model.pulse.gains(terms)[0])
         return Prediction(mmhg=mmhg, amplitude_mmhg=amplitude_mmhg, cycle_mmhg=mmhg + beat, familiar=familiar)

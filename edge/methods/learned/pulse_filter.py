@@ -4,8 +4,6 @@ On a repeating pulse a linear filter is just its gain at each harmonic, so it is
 the first gain, then the real and imaginary parts of the others as shares of the first. It has no delay.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from edge.methods.learned.characteristics import harmonics
@@ -16,9 +14,9 @@ from hal.readings import Floats
 _HARMONICS = 5
 PULSE_GAINS = 2 * _HARMONICS - 1
 
-_FAINT_HARMONIC = 0.03
+_FAINT_HARMONIC = 0.03  # as a share of the first; a fainter one is mostly noise, and is not divided by
 _LOG_GAIN_RANGE = (-10.0, 1.0)
-_POINTS = 50
+_POINTS = 50  # in the beat that is given
 
 
 class PulseFilter(Stored, frozen=True):
@@ -33,15 +31,10 @@ class PulseFilter(Stored, frozen=True):
         if len(self.weights) != PULSE_GAINS:
             raise ValueError(f"pulse must have {PULSE_GAINS} rows")
 
-    def function(self) -> Callable[[Floats], Floats]:
-        """From rows of terms to rows of gains."""
-        weights = np.array(self.weights).T
-
-        def gains(terms: Floats) -> Floats:
-            found: Floats = terms @ weights
-            found[:, 0] = found[:, 0].clip(*self.log_gain_range)
-            return found
-
+    def gains(self, terms: Floats) -> Floats:
+        """A row of gains for each row of terms."""
+        gains: Floats = terms @ np.array(self.weights).T
+        gains[:, 0] = gains[:, 0].clip(*self.log_gain_range)
         return gains
 
 

@@ -3,7 +3,7 @@
 The bedside passes one row and cross-validation many, to the same functions.
 """
 
-from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -18,11 +18,9 @@ _LEAST_NMX_WINDOWS = 20
 # Autoregulation counts as wholly intact up to the first nMx, and wholly impaired from the second.
 _NMX_BLEND = (0.0, 0.6)
 
-Function = Callable[[Floats], Floats]
-
 
 class _Rule(Stored, frozen=True, tag_field="method"):
-    pass
+    """Each has `check`, which raises unless it fits so many terms, and `apply`, for rows of terms."""
 
 
 class BlackBox(_Rule, frozen=True, tag="black-box"):
@@ -33,9 +31,8 @@ class BlackBox(_Rule, frozen=True, tag="black-box"):
     def check(self, terms: int) -> None:
         check_width("weights", [self.weights], terms)
 
-    def function(self) -> Function:
-        weights = np.array(self.weights)
-        return lambda terms: terms @ weights
+    def apply(self, terms: Floats) -> Floats:
+        return np.asarray(terms @ np.array(self.weights))
 
 
 class Adaptive(_Rule, frozen=True, tag="adaptive"):
@@ -48,14 +45,13 @@ class Adaptive(_Rule, frozen=True, tag="adaptive"):
     def check(self, terms: int) -> None:
         check_width("each regression", [self.general, self.intact, self.impaired], terms)
 
-    def function(self) -> Function:
+    def apply(self, terms: Floats) -> Floats:
         """Gives all three estimates in a row, for `blend`."""
-        weights = np.array([self.general, self.intact, self.impaired]).T
-        return lambda terms: terms @ weights
+        return np.asarray(terms @ np.array([self.general, self.intact, self.impaired]).T)
 
 
 class Kernel(_Rule, frozen=True, tag="kernel"):
-    """A regression on the terms and on their likeness to chosen training windows (Xu 2010)."""
+    """A regression on the terms and on their similarity to chosen training windows (Xu 2010)."""
 
     centres: Matrix
     width: Positive
@@ -65,13 +61,12 @@ class Kernel(_Rule, frozen=True, tag="kernel"):
         check_width("centres", self.centres, terms)
         check_width("weights", [self.weights], terms + len(self.centres))
 
-    def function(self) -> Function:
-        centres, weights = np.array(self.centres), np.array(self.weights)
-        return lambda terms: kernel_terms(terms, centres, self.width) @ weights
+    def apply(self, terms: Floats) -> Floats:
+        return np.asarray(kernel_terms(terms, np.array(self.centres), self.width) @ np.array(self.weights))
 
 
-class DataMining(_Rule, frozen=True, tag="data-mining"):
-    """A library of regressions, and a kernel map that foretells each one's error (Hu 2006, Kim 2012)."""
+class DataMining(_Rule, frozen=True, dict=True, tag="data-mining"):
+    """A library of regressions, and a kernel map that predicts each one's error (Hu 2006, Kim 2012)."""
 
     centres: Matrix
     width: Positive
@@ -85,14 +80,14 @@ class DataMining(_Rule, frozen=True, tag="data-mining"):
         if len(self.error_map) != len(self.entries):
             raise ValueError("error_map must have a row for each entry")
 
-    def function(self) -> Function:
-        centres, entries, error_map = np.array(self.centres), np.array(self.entries), np.array(self.error_map)
+    @cached_property
+    def _arrays(self) -> tuple[Floats, ...]:
+        return np.array(self.centres), np.array(self.entries), np.array(self.error_map)
 
-        def estimate(terms: Floats) -> Floats:
-            foretold = kernel_terms(terms, centres, self.width) @ error_map.T
-            return np.asarray(best_first(terms @ entries.T, foretold)[:, : self.entries_used].mean(axis=1))
-
-        return estimate
+    def apply(self, terms: Floats) -> Floats:
+        centres, entries, error_map = self._arrays
+        errors = kernel_terms(terms, centres, self.width) @ error_map.T
+        return np.asarray(best_first(terms @ entries.T, errors)[:, : self.entries_used].mean(axis=1))
 
 
 class SemiSupervised(_Rule, frozen=True, tag="semi-supervised"):
@@ -104,9 +99,8 @@ class SemiSupervised(_Rule, frozen=True, tag="semi-supervised"):
     def check(self, terms: int) -> None:
         check_width("weights", [self.weights], terms)
 
-    def function(self) -> Function:
-        weights = np.array(self.weights)
-        return lambda terms: logistic(terms @ weights)
+    def apply(self, terms: Floats) -> Floats:
+        return logistic(terms @ np.array(self.weights))
 
 
 Rule = BlackBox | Adaptive | Kernel | DataMining | SemiSupervised
@@ -125,8 +119,8 @@ def kernel_terms(terms: Floats, centres: Floats, width: float) -> Floats:
     return np.hstack((terms, np.exp(squared_distances(terms, centres) / (-2 * width**2))))
 
 
-def best_first(estimates: Floats, foretold_errors: Floats) -> Floats:
-    return np.take_along_axis(estimates, foretold_errors.argsort(axis=1, kind="stable"), axis=1)
+def best_first(estimates: Floats, predicted_errors: Floats) -> Floats:
+    return np.take_along_axis(estimates, predicted_errors.argsort(axis=1, kind="stable"), axis=1)
 
 
 def impaired_share(pasts: Floats) -> Floats:

@@ -1,14 +1,11 @@
 """Puts characteristics on the training data's scale, and tells whether they resemble that data."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from edge.methods.learned.stored import Matrix, Positive, Stored, Vector, check_width
 from hal.readings import Floats
 
-# In standard deviations. A regression is not followed further than this from its data.
-_REACH = 5.0
+_MOST_SCORE_SD = 5.0  # a regression is not followed further than this from its data
 
 
 class Scaling(Stored, frozen=True):
@@ -24,19 +21,14 @@ class Scaling(Stored, frozen=True):
     def check(self, inputs: int) -> None:
         check_width("scaling", [self.centre, self.spread, self.lowest, self.highest, *self.whitening], inputs)
 
-    def function(self) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def apply(self, characteristics: Floats) -> tuple[Floats, Floats]:
         """From rows of characteristics to a regression's terms (1, then the scores) and their distances.
 
         A row with a score out of range is infinitely distant.
         """
-        centre, spread, whitening = np.array(self.centre), np.array(self.spread), np.array(self.whitening)
-        lowest, highest = np.array(self.lowest), np.array(self.highest)
-
-        def scale(characteristics: Floats) -> tuple[Floats, Floats]:
-            scores = (characteristics - centre) / spread
-            terms = np.ones((len(scores), len(centre) + 1))
-            terms[:, 1:] = scores.clip(-_REACH, _REACH)
-            in_range = ((lowest <= scores) & (scores <= highest)).all(axis=1)
-            return terms, np.where(in_range, np.sqrt(((scores @ whitening.T) ** 2).sum(axis=1)), np.inf)
-
-        return scale
+        scores = (characteristics - self.centre) / self.spread
+        terms = np.ones((len(scores), len(self.centre) + 1))
+        terms[:, 1:] = scores.clip(-_MOST_SCORE_SD, _MOST_SCORE_SD)
+        in_range = ((scores >= self.lowest) & (scores <= self.highest)).all(axis=1)
+        distances = np.sqrt(((scores @ np.array(self.whitening).T) ** 2).sum(axis=1))
+        return terms, np.where(in_range, distances, np.inf)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
+from edge.methods.table import METHODS
 from edge.plain_text import spreadsheet_cell
 from edge.study.cohort.assembly import Cohort
 from edge.study.cohort.pairs import CALIBRATED
@@ -20,6 +21,8 @@ from edge.study.table import short_names
 
 # By name, the unit and the meaning of each column that every table has, in their order.
 COLUMNS: dict[str, list[str]] = json.loads(files(__package__).joinpath("tidy_columns.json").read_bytes())
+# A method that the file does not describe goes after them all, so that no column moves.
+COLUMNS |= {key: ["mmHg", f"Estimate {each.label}."] for key, each in METHODS.items() if key not in COLUMNS}
 # In the name of each folder that a unit records to.
 _STAMP = re.compile(r"-\d{8}T\d{6}Z")
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?")

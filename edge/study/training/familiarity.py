@@ -21,7 +21,7 @@ def fit_scaling(examples: Examples, least_spreads: Mapping[str, float]) -> Scali
     """The familiar distance is the one within which nearly all windows of left-out patients fell."""
     examples, floors = examples.thinned(_MOST_ROWS), np.array(list(least_spreads.values()))
     held_out_distances = [
-        _scaling(examples[~held_out], floors, 1).function()(examples.x[held_out])[1]
+        _scaling(examples[~held_out], floors, 1).apply(examples.x[held_out])[1]
         for held_out in examples.folds(_FOLDS)
     ]
     distances = np.concatenate(held_out_distances)

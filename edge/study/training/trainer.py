@@ -97,12 +97,12 @@ def _fit_classifier(threshold_mmhg: float, examples: Examples) -> _Fitted:
 
 
 def _scaled(scaling: Scaling, examples: Examples) -> Examples:
-    return examples.with_terms(scaling.function()(examples.x)[0])
+    return examples.with_terms(scaling.apply(examples.x)[0])
 
 
 def estimate(scaling: Scaling, rule: rules.Rule, examples: Examples) -> Floats:
     """What the bedside would give for each row."""
-    results = rule.function()(_scaled(scaling, examples).x)
+    results = rule.apply(_scaled(scaling, examples).x)
     if isinstance(rule, rules.Adaptive):
         return rules.blend(results, black_box.impaired_shares(examples, results[:, 0]))
     return results
@@ -121,7 +121,7 @@ def _cross_validate(
             known.icp if threshold_mmhg is None else known.icp >= threshold_mmhg
         )
         if fitted.pulse is not None:
-            gains = fitted.pulse.function()(_scaled(fitted.scaling, unseen).x)
+            gains = fitted.pulse.gains(_scaled(fitted.scaling, unseen).x)
             amplitudes[held_out] = unseen.abp_amp * first_gain(gains)
             pulsatile = ~held_out & np.isfinite(true_amplitudes)
             constant_amplitudes[held_out] = examples[pulsatile].weights() @ true_amplitudes[pulsatile]

@@ -28,4 +28,4 @@ def test_nmx_of_flat_signals_is_unknown():
 
 def test_data_mining_takes_the_entry_with_the_least_foretold_error():
     library = rules.DataMining([[1, 0]], 1, [[10, 0], [40, 0]], [[0, 1, 0], [0, -1, 0]], entries_used=1)
-    assert library.function()(np.array([[1, -2.0], [1, 2.0]])).tolist() == [10, 40]
+    assert library.apply(np.array([[1, -2.0], [1, 2.0]])).tolist() == [10, 40]

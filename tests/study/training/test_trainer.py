@@ -126,7 +126,7 @@ def test_a_cohort_without_variety_or_an_icp_waveform_gives_a_constant(method):
 
 def test_the_pulse_amplitude_does_not_run_away_outside_the_cohort():
     examples = cohort(line)
-    gains = train("black-box", examples).pulse.function()(np.full((1, 12), 5.0) ** (np.arange(12) > 0))
+    gains = train("black-box", examples).pulse.gains(np.full((1, 12), 5.0) ** (np.arange(12) > 0))
     assert np.median(examples.pulse_gains[:, 0]) < gains[0, 0] <= examples.pulse_gains[:, 0].max()
 
 
