@@ -6,23 +6,21 @@ import numpy as np
 
 from hal.readings import Floats
 from hal.sound import ENVELOPE_HZ, trust
-from hal.sound.edge import EdgeModel
+from hal.sound.edge_model import EdgeModel
 from hal.sound.floor import Floor
 from hal.sound.frames import Mask, Singles, Spectra
 from hal.sound.stops import Stops
 
-# The frames on either side of a batch that help to trace it. The envelope trails the sound by these.
-MARGIN = 8
+MARGIN = 8  # frames on either side of a batch that help to trace it; the envelope trails the sound by these
 _OWN = slice(MARGIN, -MARGIN)
-# Far under the rounding of 16 bits. It keeps digital silence from dividing by zero.
-_LEAST_POWER = 1e-14
-# Noise alone seldom passes this many times its floor. The work ends some bins over the last one that does.
-_SURELY_LOUD, _SPARE_BINS = 14, 24
-# The edge lies over the velocity, since a frame's window and a brief passage of the beam widen the spectrum.
-_WIDER_BINS, _WIDER_SHARE = 1.15, 0.995
-# Slow flow is loud, and reads too fast. So readings from 5.5 to 11 cm/s are spread over 0 to 11.
-_STILL_CM_S = 5.5
-_RECENT = 10 * ENVELOPE_HZ
+_LEAST_POWER = 1e-14  # far under the rounding of 16 bits; keeps digital silence from dividing by zero
+_SURELY_LOUD = 14  # times the floor, which noise alone seldom passes
+_SPARE_BINS = 24  # how many bins above the highest loud one are still worked on
+# The edge lies above the velocity, since a frame's window and a brief passage of the beam widen the spectrum.
+_WIDER_BINS = 1.15  # taken off the edge
+_WIDER_SHARE = 0.995  # of the rest is the velocity
+_STILL_CM_S = 5.5  # slow flow is loud and reads too fast, so 5.5 to 11 cm/s is spread over 0 to 11
+_RECENT = 10 * ENVELOPE_HZ  # trusted samples that are kept for finding aliasing and rumble
 
 
 class Traced(NamedTuple):
@@ -37,7 +35,7 @@ class Traced(NamedTuple):
     floor: Singles
 
 
-class Channel:
+class ChannelTracer:
     def __init__(self, model: EdgeModel, bins: int, bin_cm_s: float) -> None:
         self._floor, self._model, self._bin_cm_s = Floor(bins), model, bin_cm_s
         self._power = np.zeros((2 * MARGIN, bins), np.float32)

@@ -6,11 +6,9 @@ from hal.sound.channel import Traced
 from hal.sound.frames import Mask
 from hal.sound.stops import LONGEST_DIASTOLE
 
-# A machine leaks a little of each direction into the other's channel.
-_OVER_CROSSTALK = 10
-# The vessel's wall is heard in both channels, up to this velocity.
-_THUMP_CM_S = 10
-_TURNING_CM_S = 20
+_OVER_CROSSTALK = 10  # an echo this many times weaker than the other direction's may have leaked from it
+_THUMP_CM_S = 10  # up to this velocity, the vessel's wall is heard in both channels
+_TURNING_CM_S = 20  # forward flow must slow to this before it can reverse
 
 
 class Direction:

@@ -11,31 +11,21 @@ import numpy as np
 
 from hal.sound.frames import Mask, Singles, Spectra, smoothed
 
-# A stretch is the median of 0.1 s, which a click cannot move. Together they span two of the slowest beats.
-_STRETCH, _STRETCHES = 10, 40
-# A bin's quiet level is its third quietest stretch. In plain noise, that is this share of the mean power.
-_QUIET_SHARE = 0.55
-# The third loudest stretch over the third quietest is 2.4 for plain noise, and about 18 for an echo of 10 dB.
-_SWITCHED = 8
-# What is this many times quieter than the echo or the noise may be their distortion, and is ignored.
-_RANGE = 500
-_ECHO_BINS = 10
-# How well a phase repeats, from 0 to 1. Noise gives about 0.05.
-_TONE = 0.2
-# At the edge of diastole, the quiet level falls this much more within four bins than pink noise does.
-_CLIFF = 2
-_CLIFF_BINS = 6
-# Two channels of one machine have floors within this factor.
-_CHANNELS_DIFFER = 3
-# The machine's noise stays within this factor of its usual level. What is louder is hum or flow.
-_UNEVEN = 8
-# A frame's loudest group of bins stays this many times over its lifted floor.
-_OVER_LIFTED = 12
-# Every machine passes these, which reach about 100 cm/s.
-_LOW_BINS = 48
+_STRETCH = 10  # frames whose median is taken as one level, which a click cannot move
+_STRETCHES = 40  # how many are kept; they span two of the slowest beats
+_QUIET_SHARE = 0.55  # a bin's third quietest stretch, as a share of its mean power, in plain noise
+_SWITCHED = 8  # third loudest over third quietest stretch; noise gives 2.4, and an echo of 10 dB about 18
+_RANGE = 500  # sound this many times quieter than the echo or the noise may be distortion, and is ignored
+_ECHO_BINS = 10  # the echo's level is one that this many switched bins reach
+_TONE = 0.2  # how well a tone's phase repeats, from 0 to 1; noise gives about 0.05
+_CLIFF = 2  # at the edge of diastole, the quiet level falls this much more in four bins than pink noise does
+_CLIFF_BINS = 6  # the most bins that one such edge spans
+_CHANNELS_DIFFER = 3  # two channels of one machine have floors within this factor
+_UNEVEN = 8  # the machine's noise stays within this factor of its usual level; what is louder is hum or flow
+_OVER_LIFTED = 12  # a frame's loudest group of bins stays this many times above that frame's floor
+_LOW_BINS = 48  # every machine passes these, which reach about 100 cm/s
 _GROUP_BINS = 16
-# In plain noise, a frame's quietest group of bins seldom has more than this share of the mean power.
-_QUIETEST_GROUP = 0.75
+_QUIETEST_GROUP = 0.75  # in plain noise, a frame's quietest group seldom has more of the mean power
 
 
 class Noise(NamedTuple):

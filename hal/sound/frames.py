@@ -45,10 +45,8 @@ class Frames:
             self._held, self._next = self._held - starts[-1], self._next + BATCH
             self._sound[:, : self._held] = self._sound[:, starts[-1] :]
             # Without a norm, numpy works in double precision, with five times the memory.
-            spectra = np.fft.rfft(frames * self._window, norm="forward")[..., : self.bins].astype(
-                np.complex64
-            )
-            yield spectra, frames
+            spectra = np.fft.rfft(frames * self._window, norm="forward")
+            yield spectra[..., : self.bins].astype(np.complex64), frames
 
 
 def smoothed(rows: Singles, reach: int) -> Singles:

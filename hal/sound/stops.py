@@ -7,15 +7,15 @@ from hal.sound import ENVELOPE_HZ
 from hal.sound.frames import Mask
 
 LONGEST_DIASTOLE = 2 * ENVELOPE_HZ
-# Flow is as slow as can be heard under this, or just over the wall filter.
-_SLOW_CM_S, _OVER_WALL_CM_S = 11, 6
-# A wall filter or hum hides the slowest flow. If more than this is hidden, silence is not taken for zero.
-_MOST_HIDDEN_CM_S = 13
-# One fall has too few frames to judge, so those of the last few seconds vote. A vote fades with each batch.
-_FADING = 0.93
-_LOUD_SNR = 3.5
-# The loud frames must be this share of all, and more than a few.
-_MAJORITY, _FEW = 0.5, 1.5
+_SLOW_CM_S = 11  # slower flow is as slow as can be heard
+_OVER_WALL_CM_S = 6  # so is flow within this of the wall filter
+_MOST_HIDDEN_CM_S = 13  # if the wall filter or hum hides more than this, silence is not taken for zero
+# One fall of velocity has too few frames to judge. So the slow frames of the last few seconds vote on
+# whether slow flow can be heard.
+_FADING = 0.93  # the share of the votes that outlasts each batch
+_LOUD_SNR = 3.5  # times the floor, for a frame to vote yes
+_MAJORITY = 0.5  # the share that must vote yes
+_LEAST_MARGIN = 1.5  # and by how many votes
 
 
 class Stops:
@@ -30,7 +30,7 @@ class Stops:
         is_slow = (cm_s > 0) & (cm_s < slow_cm_s + np.minimum(np.maximum(fall, 0), slow_cm_s))
         # Where an echo fades, the edge falls too, but through bins that are silent.
         self._votes = _FADING * self._votes + ((snr[is_slow & (fall >= 0)] > _LOUD_SNR) - _MAJORITY).sum()
-        is_heard = np.where(is_slow, self._votes > _FEW, is_clear & (cm_s > 0))
+        is_heard = np.where(is_slow, self._votes > _LEAST_MARGIN, is_clear & (cm_s > 0))
         trusted = np.where(is_heard, cm_s, np.nan)
         for frame, (velocity, heard, slow) in enumerate(zip(cm_s, is_heard, is_slow, strict=True)):
             if velocity:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.readings import SPECTRUM_CM_S, Bytes, Doubt, Floats
-from hal.sound.channel import MARGIN, Channel, Traced
+from hal.sound.channel import MARGIN, ChannelTracer, Traced
 from hal.sound.direction import Direction
-from hal.sound.edge import EdgeModel
+from hal.sound.edge_model import EdgeModel
 from hal.sound.frames import BATCH, Frames, Singles, Spectra
 
 # Sound is clipped once this share of its samples lies on a rail. A quieter rail is only rounding.
@@ -49,7 +49,7 @@ class Tracer:
     def __init__(self, rate_hz: int, probe_mhz: float, *, two_way: bool = False) -> None:
         self._frames = frames = Frames(rate_hz, probe_mhz, 1 + two_way)
         model = _model(frames.bins, frames.bin_cm_s)
-        self._channels = [Channel(model, frames.bins, frames.bin_cm_s) for _ in range(1 + two_way)]
+        self._channels = [ChannelTracer(model, frames.bins, frames.bin_cm_s) for _ in range(1 + two_way)]
         self._rows = np.abs(SPECTRUM_CM_S / frames.bin_cm_s).round().astype(np.intp)
         self._is_shown = (self._rows < frames.bins) & (two_way | (SPECTRUM_CM_S > 0))
         self._direction, self._next = Direction(), -MARGIN

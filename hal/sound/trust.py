@@ -5,30 +5,32 @@ from typing import NamedTuple
 import numpy as np
 
 from hal.readings import Floats
-from hal.sound.edge import band_under
+from hal.sound.edge_model import band_under
 from hal.sound.frames import Mask, Singles, smoothed
 
-# The power just under the edge must be so many times the noise floor, and so many times that just over it.
-_LEAST_SNR, _LEAST_CLIFF = 5.5, 3.5
-# The share of that power which may lie over the edge, besides noise. A rumble or a knock tails off slowly.
-_MOST_TAIL = 0.03
-_REACH = 5
-# Each frame counts as having this many more bins, all silent, so that a few loud ones prove nothing.
-_SILENT_BINS = 0.4
-# The mean square of the difference of two powers over their sum.
-_BLOOD_FLICKER, _VOICE_FLICKER = 1 / 3, 0.2
-# Slow flow has so narrow a band that it flickers slowly too.
-_FIRST_VOICE_BIN = 10
-_MOST_LEAP_SHARE, _MOST_LEAP_CM_S = 1.2, 45
-_AFTER_LEAP = 8
-_LEAST_SCALE_CM_S = 40
-# The change over so many frames of diastole scatters by less than this, or falls by a share of its scatter.
-_REST, _WANDER_CM_S, _RUN_OFF = 16, 3, 0.22
-# Under this, flow is poor whatever is hidden.
-_LEAST_RUMBLE_CM_S = 20
-_BAND_END = (0.85, 1.1)
-# How flat peaks are: the time at the top, times that over the time just under it. True ones reach 0.13.
-_FLAT_TOP = 0.18
+_LEAST_SNR = 5.5  # the power just under the edge, over the noise floor
+_LEAST_CLIFF = 3.5  # the same power, over that just above the edge
+_MOST_TAIL = 0.03  # the share of it that may lie above the edge; a rumble or a knock tails off slowly
+_REACH = 5  # frames on either side over which those are averaged
+_SILENT_BINS = 0.4  # are added to each frame's bins, so that a few loud ones prove nothing
+
+# Flicker is the mean square of the difference of a bin's powers in two frames, over their sum.
+_BLOOD_FLICKER = 1 / 3
+_VOICE_FLICKER = 0.2  # a voice or a beep has less
+_FIRST_VOICE_BIN = 10  # slow flow has so narrow a band that it flickers little too
+
+_MOST_LEAP_SHARE = 1.2  # no upstroke multiplies the velocity by more than this in a frame,
+_MOST_LEAP_CM_S = 45  # and adds more than this besides
+_AFTER_LEAP = 8  # frames that are not trusted after such a leap
+
+_LEAST_SCALE_CM_S = 40  # no machine's scale ends lower
+_BAND_END = (0.85, 1.1)  # peaks within these shares of the audio band's end may be cut off by it
+_FLAT_TOP = 0.18  # (share of time at the top) ** 2 over the share just under it; true peaks reach 0.13
+
+_REST = 16  # frames of diastole over which its change is measured
+_WANDER_CM_S = 3  # a true diastole's changes scatter by less than this,
+_RUN_OFF = 0.22  # or their median is at least this share of their scatter
+_LEAST_RUMBLE_CM_S = 20  # slower flow is poor whatever a rumble hides
 
 
 class Echo(NamedTuple):

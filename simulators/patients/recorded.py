@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from simulators.patients.cohort import Patient
 from simulators.patients.episodes import Controls
-from simulators.patients.sampling import CHUNK, RATE_HZ, Floats, Trend
+from simulators.patients.sampling import CHUNK, RATE_HZ, Floats, Reader, Trend
 
 # A patient is at rest at the pressure of this many opening minutes.
 OPENING_CHUNKS = 10
@@ -20,17 +20,9 @@ _LEAST_PULSE_MMHG = 5
 
 def in_chunks(pieces: Iterable[Floats]) -> Iterator[Floats]:
     """The same samples, `CHUNK` at a time; only the last chunk may be shorter."""
-    chunk, filled = np.empty(CHUNK), 0
-    for piece in pieces:
-        while len(piece):
-            taken = min(len(piece), CHUNK - filled)
-            chunk[filled : filled + taken] = piece[:taken]
-            piece, filled = piece[taken:], filled + taken
-            if filled == CHUNK:
-                yield chunk
-                chunk, filled = np.empty(CHUNK), 0
-    if filled:
-        yield chunk[:filled]
+    reader = Reader(pieces)
+    while len(chunk := reader.take(CHUNK)):
+        yield chunk
 
 
 def _spans(samples: Floats) -> tuple[Floats, NDArray[np.bool_]]:

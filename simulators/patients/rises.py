@@ -83,9 +83,9 @@ def _overshooting_wave(rng: Generator, patient: Patient) -> list[Episode]:
 def plateau_from_a_fall(rng: Generator, patient: Patient) -> Script:
     """The classic trigger: ABP falls by 15 to 20 mmHg, and stays down until the wave is over."""
     _, wave, *after = _overshooting_wave(rng, patient)
-    lead_s = rng.uniform(20, 60)
+    head_start_s = rng.uniform(20, 60)
     hold_s = wave.end_s - wave.start_s + rng.uniform(0, 5) * MINUTE
-    fall = Episode("abp", -rng.uniform(15, 20), wave.start_s - lead_s, lead_s, hold_s, MINUTE)
+    fall = Episode("abp", -rng.uniform(15, 20), wave.start_s - head_start_s, head_start_s, hold_s, MINUTE)
     narrowing = replace(fall, control="pulse", size=rng.uniform(0, 0.9) * fall.size / patient.abp)
     return in_order([fall, narrowing], [wave, *after])
 

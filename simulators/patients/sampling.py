@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -29,6 +30,20 @@ def at_steps(samples: Floats) -> Floats:
 def between_steps(edges: Floats) -> Floats:
     """Interpolates to samples a slow state given at the chunk's start and at the end of each step."""
     return (np.column_stack((edges[:-1], edges[1:] - edges[:-1])) @ _WITHIN_STEP).ravel()
+
+
+class Reader:
+    """Takes samples in pieces of one length from pieces of any other."""
+
+    def __init__(self, pieces: Iterable[Floats]) -> None:
+        self._pieces, self._rest = iter(pieces), np.empty(0)
+
+    def take(self, count: int) -> Floats:
+        """Gives fewer only once the pieces have run out."""
+        while len(self._rest) < count and (piece := next(self._pieces, None)) is not None:
+            self._rest = np.append(self._rest, piece)
+        taken, self._rest = self._rest[:count], self._rest[count:]
+        return taken
 
 
 class Lag:

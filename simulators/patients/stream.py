@@ -5,7 +5,7 @@ import itertools
 import math
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -46,6 +46,11 @@ class Chunk:
     # the echo's strength from 0 to 1, and the speed at which the probe is jolted.
     beams: dict[str, Floats] = field(default_factory=dict)
 
+    def first(self, count: int) -> "Chunk":
+        signals = ("t", "abp", "fv_left", "fv_right", "icp", "etco2", "true_left", "true_right")
+        beams = {role: beam[:, :count] for role, beam in self.beams.items()}
+        return replace(self, beams=beams, **{name: getattr(self, name)[:count] for name in signals})
+
 
 def simulate(
     scenario: str,
@@ -78,22 +83,19 @@ def simulate(
     return _cut(_run(scenario, seed, model, abp, checks), minutes * 60 * RATE_HZ)
 
 
-def _cut(chunks: Iterator[tuple[Chunk, int]], samples: float) -> Iterator[Chunk]:
-    left = max(round(samples), 1) if math.isfinite(samples) else samples
-    for chunk, length in chunks:
-        n = int(min(length, left))
-        signals = (chunk.t[:n], chunk.abp[:n], chunk.fv_left[:n], chunk.fv_right[:n], chunk.icp[:n])
-        truths = (chunk.true_left[:n], chunk.true_right[:n], {k: v[:, :n] for k, v in chunk.beams.items()})
-        yield Chunk(*signals, chunk.pump_ml_min, chunk.etco2[:n], *truths)
-        left -= n
-        if not left:
+def _cut(chunks: Iterator[Chunk], samples: float) -> Iterator[Chunk]:
+    remaining = max(round(samples), 1) if math.isfinite(samples) else samples
+    for chunk in chunks:
+        if remaining <= len(chunk.t):
+            yield chunk.first(int(remaining))
             return
+        yield chunk
+        remaining -= len(chunk.t)
 
 
 def _run(
     scenario: str, seed: int, model: ModelName, abp: Iterable[Floats] | None, checks: float | None
-) -> Iterator[tuple[Chunk, int]]:
-    """Whole chunks, each with the number of its samples that the recording covers."""
+) -> Iterator[Chunk]:
     # Each part has its own generator, and each scenario its own patients.
     rng = np.random.default_rng([seed, zlib.crc32(scenario.encode())])
     script_rng, heart_rng, brain_rng, line_rng, left_rng, right_rng, co2_rng = rng.spawn(7)
@@ -161,4 +163,4 @@ def _run(
             beams,
         )
         if index >= 0:
-            yield chunk, CHUNK if samples is None else len(samples)
+            yield chunk if samples is None else chunk.first(len(samples))

@@ -19,7 +19,14 @@ from simulators.patients.episodes import Controls
 from simulators.patients.sampling import STEP_S, Floats, Lag, Trend, at_steps, between_steps
 from simulators.patients.veins import Veins
 
-CAN, KR, RPV, RF, QN, DC2 = 0.15, 4.91e4, 1.24, 2380.0, 12.5, 0.075
+# From the paper.
+CAN = 0.15  # mL/mmHg: the arterioles' compliance at rest
+KR = 4.91e4  # mmHg^3 s/mL: relates their resistance to their volume
+RPV = 1.24  # mmHg s/mL: the resistance of the proximal veins
+RF = 2380.0  # mmHg s/mL: the resistance to the forming of CSF
+QN = 12.5  # mL/s: blood flow at rest
+DC2 = 0.075  # mL/mmHg: the range of compliance in constriction
+
 LEAST_CPP = 4.0
 TYPICAL_CPP = 70.0
 # Slack is the log of how far perfusion pressure is under the typical; arteries slacken only so far.

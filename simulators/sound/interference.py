@@ -9,19 +9,6 @@ from simulators.patients.sampling import Floats
 _FORMANTS_HZ = ((300, 900, 2300), (800, 2200, 3200))  # the lowest and highest of the first three
 
 
-class Tape:
-    """Gives a source's samples in pieces of any length."""
-
-    def __init__(self, pieces: Iterator[Floats]) -> None:
-        self._pieces, self._rest = pieces, np.empty(0)
-
-    def take(self, count: int) -> Floats:
-        while len(self._rest) < count:
-            self._rest = np.append(self._rest, next(self._pieces))
-        taken, self._rest = self._rest[:count], self._rest[count:]
-        return taken
-
-
 def hum(rng: np.random.Generator, rate_hz: int, mains_hz: int) -> Iterator[Floats]:
     phase = 2 * np.pi * mains_hz * np.arange(rate_hz) / rate_hz
     # Rectifiers and transformers add mostly odd harmonics.

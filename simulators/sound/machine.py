@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.patients.sampling import RATE_HZ, Floats
+from simulators.patients.sampling import RATE_HZ, Floats, Reader
 from simulators.sound import interference
 from simulators.sound.vessel import Vessel
 
@@ -82,7 +82,7 @@ class Sound:
             (machine.speech, interference.speech(rngs[1], rate_hz)),
             (float(machine.clicks > 0), interference.clicks(rngs[2], rate_hz, machine.clicks)),
         )
-        self._tapes = [(size, interference.Tape(pieces)) for size, pieces in sources if size]
+        self._interference = [(size, Reader(pieces)) for size, pieces in sources if size]
         self._echoes = np.zeros(self._pulses * RATE_HZ, np.complex64)
         self._noise = self._floor_rng.standard_normal((1 + machine.two_way, rate_hz), np.float32)
         self._played, self._filled, self._floor, self._volume = 0, _OVERLAP, 0.0, 0.0
@@ -151,8 +151,8 @@ class Sound:
 
     def _through_line(self, sound: Samples) -> Samples:
         count = sound.shape[1]
-        for size, tape in self._tapes:
-            sound += size * tape.take(count)
+        for size, reader in self._interference:
+            sound += size * reader.take(count)
         if self._machine.drift:
             phase = (self._played + np.arange(count)) * self._drift_speed
             sound *= 10 ** (self._machine.drift / 20 * np.sin(phase.astype(np.float32)))

@@ -11,22 +11,18 @@ from hal.readings import Floats
 from hal.sound.frames import Mask, Singles, smoothed
 
 # The numbers in this package were set on simulated sound, of other seeds than the benchmark's.
-# A bin with flow is taken to be this many times as loud as one without.
-_ECHO = 10
-# No bin counts for more than this, in the log of the odds, so that a tone cannot hold the edge.
-_MOST_ODDS = 3
-# Systole may leave the slower bins silent, so such a bin counts for no less than this against the edge.
-_HOLLOW_ODDS = -0.6
-# Neighbouring bins overlap, so each counts for less than a whole.
-_WEIGHT = 0.8
-# The chance that a frame says nothing of the flow.
-_OUTLIER = 1e-3
-# Velocity mostly drifts from frame to frame, leaps in an upstroke, and may be anywhere after a gap.
-_DRIFT_CM_S, _LEAP_CM_S = 1.5, 6
-_LEAP_SHARE, _ANYWHERE = 0.3, 1e-5
-# The shares of an echo's power that are allowed for just over its edge, and far over it.
-_NEAR_LEAK, _FAR_LEAK = 0.07, 0.012
-_THUMP_CM_S = 20
+_ECHO = 10  # a bin with flow is taken to be this many times as loud as one without
+_MOST_ODDS = 3  # the most log odds that one bin can give, so that a tone cannot hold the edge
+_HOLLOW_ODDS = -0.6  # the least log odds of a bin far under the edge, which systole may leave silent
+_WEIGHT = 0.8  # of each bin's odds, since neighbouring bins overlap
+_OUTLIER = 1e-3  # the chance that a frame says nothing of the flow
+_DRIFT_CM_S = 1.5  # the usual change of velocity from one frame to the next
+_LEAP_CM_S = 6  # the same in an upstroke
+_LEAP_SHARE = 0.3  # of changes are of that size
+_ANYWHERE = 1e-5  # the chance of a move to any other state, as after a gap
+_NEAR_LEAK = 0.07  # the share of an echo's power that may leak into the bins just above its edge
+_FAR_LEAK = 0.012  # the same for bins far above it
+_THUMP_CM_S = 20  # slower sound may be the vessel's wall, and is not counted as leaking far
 
 
 def band_under(edges: NDArray[np.intp]) -> NDArray[np.intp]:
