@@ -68,7 +68,7 @@ def test_its_report_has_each_examination_and_strikes_out_what_was_withdrawn(type
     assert [row[0] for row in table(page, "Cuff pressures")] == ["0:00:15 withdrawn", "0:00:45"]
     assert page.locator(".struck").count() == 3
     text = page.inner_text("body")
-    for words in ("a child", "Craniectomy", "Nothing was watched", "Withdrew: Cuff pressure 210/180"):
+    for words in ("a child", "Craniectomy", "Nothing was watched", "Entry withdrawn [Cuff 210/180"):
         assert words in text
     assert "Unusable stretches" not in text and "Ann" not in page.content()
     chart = page.get_by_role("img", name="The whole recording").text_content()

@@ -16,17 +16,8 @@ from edge.files.readers.stay import UnitRecording
 from edge.files.recording import SIMULATED, Recording
 from edge.files.withdrawals import Withdrawal, withdrawals
 from edge.plain_text import printable
-from edge.protocol.commands import (
-    Command,
-    Cuff,
-    Examine,
-    Mark,
-    Patient,
-    Reference,
-    Remind,
-    Velocities,
-    Withdraw,
-)
+from edge.protocol.commands import Command, Cuff, Patient, Reference
+from edge.protocol.wording import details, type_of
 from edge.signals.timebase import MAX_SKEW_S
 from edge.steps import Feed, Obey
 from edge.storage.recording.parts import note
@@ -64,7 +55,7 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
         for offset_s, step in _steps(segments):
             if isinstance(step, Obey):
                 struck = "withdrawn: " * (step.command.id in withdrawn)
-                annotations.append((step.t + offset_s, struck + describe(step.command, withdrawn)))
+                annotations.append((step.t + offset_s, struck + _annotation(step.command, withdrawn)))
                 if isinstance(step.command, Reference) and not struck:
                     references.append((step.t + offset_s, step.command.icp_mmhg))
             rates_hz = (
@@ -155,43 +146,10 @@ def _named(readings: list[Reading]) -> Iterator[Samples]:
                 yield reading.role + suffix, np.array([reading.t]), np.array([value])
 
 
-def describe(command: Command, withdrawn: Mapping[str, Withdrawal]) -> str:
-    """Its kind, what it says and who gave it, as in `cuff 120/75, mean 90 mmHg (by Ann)`."""
-    fields = to_builtins(command)
-    match command:
-        case Cuff():
-            both = f"{command.sys_mmhg:g}/{command.dia_mmhg:g}, " if command.sys_mmhg else ""
-            said = f"{both}mean {command.mean:g} mmHg"
-        case Mark():
-            said = command.text
-        case Examine():
-            said = command.side or "both sides"
-        case Velocities():
-            said = f"{command.side} {command.sys_cm_s:g}/{command.dia_cm_s:g}, mean {command.mean:z.0f} cm/s"
-        case Remind():
-            said = f"every {command.minutes:g} min" if command.minutes else "no more"
-        case Withdraw() if command.entry in withdrawn:
-            said = f"[{describe(withdrawn[command.entry].entry, {})}]"
-        case _:
-            # A stay's label is shown on the unit's screens, and is no event of the recording.
-            hidden = ("v", "id", "time", "type", "by", "label")
-            said = ", ".join(_settings({key: value for key, value in fields.items() if key not in hidden}))
-            if isinstance(command, Patient) and command.label is not None:
-                said += ", " * bool(said) + "label changed"
-    return printable(f"{fields['type']} {said} {f'(by {command.by})' if command.by else ''}")
-
-
-def _settings(fields: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in fields.items():
-        if isinstance(value, dict):
-            inner = list(_settings(value, "" if key == "alerts" else f"{key} "))
-            yield from inner or [f"{key} as configured"]
-        elif isinstance(value, list):
-            yield f"{prefix}{key}: {' and '.join(value).replace('_', ' ') or 'none'}"
-        elif isinstance(value, bool):
-            yield f"{prefix}{key}: {'yes' if value else 'no'}"
-        elif value is not None:
-            yield f"{prefix}{key}: {value:g}" if isinstance(value, float) else f"{prefix}{key}: {value}"
+def _annotation(command: Command, withdrawn: Mapping[str, Withdrawal]) -> str:
+    """Its type, what it says and who gave it, as in `cuff 120/75, mean 90 mmHg (by Ann)`."""
+    said = details(command, {key: each.entry for key, each in withdrawn.items()})
+    return printable(f"{type_of(command)} {said} {f'(by {command.by})' if command.by else ''}")
 
 
 def _findings(segment: Segment, withdrawn: Mapping[str, Withdrawal]) -> Iterator[tuple[float, str]]:

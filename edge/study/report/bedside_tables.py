@@ -8,12 +8,12 @@ import numpy as np
 
 from edge.messages import Exam, Screen
 from edge.protocol.commands import Acknowledge, Cuff, Mark, Reference, Silence
+from edge.protocol.wording import command_text
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.pairs import CALIBRATED_S, scored_rows
 from edge.study.cohort.runs import Run
 from edge.study.cohort.trend import Mask
 from edge.study.report.time_axis import time_text
-from edge.study.report.wording import command_text
 from edge.study.statistics.resampling import known
 from edge.study.table import UNKNOWN, Table, first_rows, number, titled, with_interval
 
@@ -132,7 +132,8 @@ def staff_tables(run: Run) -> list[Table | str]:
     cuffs = [
         (c.t, c.id, [number(value, 0) for value in (c.systolic, c.diastolic, c.mean)]) for c in run.cuffs
     ]
-    worded = [((t, c.id, [command_text(c, run.withdrawn)]), type(c)) for t, c in run.commands]
+    entered = {key: each.entry for key, each in run.withdrawn.items()}
+    worded = [((t, c.id, [command_text(c, entered)]), type(c)) for t, c in run.commands]
     # Apart, so that they cannot crowd the others out of their table.
     quieting = [entry for entry, kind in worded if kind in (Acknowledge, Silence)]
     others = [entry for entry, kind in worded if kind not in (Acknowledge, Silence, Cuff, Mark, Reference)]

@@ -11,13 +11,13 @@ from matplotlib.patches import Patch
 
 from edge.messages import Exam
 from edge.protocol.commands import Mark
+from edge.protocol.wording import ALERT_NAMES
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.runs import Run
 from edge.study.cohort.trend import CYCLE_POINTS, Mask, Trend, mean_of
 from edge.study.cohort.waves import Wave
 from edge.study.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE_IN, as_svg
 from edge.study.report.time_axis import UNUSABLE, Columns, mark_time
-from edge.study.report.wording import ALERT_NAMES
 from hal.readings import Floats
 
 _PRIORITY_COLOURS = {"high": "#c1121f", "medium": ORANGE, "low": SKY}

@@ -1,46 +1,31 @@
 """A stay's alerts, cuff pressures, examinations, marks and commands, in words."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import Struct, ValidationError, convert, structs
 
 from edge.messages import Exam, Priority
+from edge.protocol.commands import Command
+from edge.protocol.wording import COMMAND_NAMES, details, type_of
 from edge.ward.feed.inbox import MAX_TEXT
 from edge.ward.history.rows import Alerted, Blinded, Commanded, Event, Examined
 from edge.ward.history.withdrawals import SAME_CUFF_MMHG, Void, cuff_mean, voids, withdrawals
 from edge.ward.views import wording
 from edge.ward.views.examinations import Result, result_of
-from edge.ward.views.wording import plausible, printable
+from edge.ward.views.wording import printable
 from hal.readings import Floats
 
 Kind = Literal["alert", "cuff", "exam", "mark", "command", "failed"]
 
-# What each command is called, and what it is called once it has been obeyed.
-_TITLES = {
-    "acknowledge": ("acknowledgement", "Acknowledged"),
+# The commands of a unit, and those that only the ward knows.
+_NAMES = COMMAND_NAMES | {
     "acknowledge_loss": ("acknowledgement of lost contact", "Loss of contact acknowledged"),
-    "admit": ("admission", "Admitted"),
-    "calibrate": ("calibration", "Calibrated"),
-    "cuff": ("cuff pressure", "Cuff"),
-    "discharge": ("discharge", "Discharged"),
-    "examine": ("examination", "Examination begun"),
-    "limits": ("change of limits", "Limits"),
-    "mark": ("mark", ""),
-    "new_patient": ("admission", "Admitted"),
-    "patient": ("change of the patient's details", "Patient's details changed"),
-    "reference": ("measured ICP,", "Measured ICP"),
-    "remind": ("reminder", "Reminder"),
     "restore": ("bringing the bed back", "Bed brought back"),
-    "resume": ("resuming", "Resumed"),
     "retire": ("retiring the bed", "Bed retired"),
-    "silence": ("silence", "Silenced"),
-    "standby": ("standby", "Standby"),
-    "velocities": ("typed velocities,", "Typed velocities,"),
-    "withdraw": ("withdrawal of an entry", "Entry withdrawn"),
-    "zero": ("zeroing the line", "Line zeroed"),
 }
+_TYPES = {type_of(kind): kind for kind in get_args(Command)}
 _UNKNOWN = ("an action that this page does not know", "An action that this page does not know")
 _KINDS: dict[str, Kind] = {"mark": "mark", "cuff": "cuff", "velocities": "exam"}
 _WITHDRAWABLE = ("cuff", "mark", "calibrate", "reference", "examine", "velocities")
@@ -143,20 +128,18 @@ def _exam(at: float, exam: Exam, spoiled: list[Void]) -> Entry:
 def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entry:
     command, by = event.command, event.command.get("by")
     name = str(command.get("type"))
-    (asked, done), values = _TITLES.get(name, _UNKNOWN), _values(name, command, alerts)
+    (asked, done), values = _NAMES.get(name, _UNKNOWN), _values(name, command, alerts)
     if not event.ok:
-        values = {"mark": f"“{values}”", "acknowledge": f"of {values}"}.get(name, values)
+        values = f"“{values}”" if name == "mark" else values
         done = f"{'No answer' if event.unanswered else 'Failed'}: {asked}"
+    elif name == "mark":
+        done = ""
     elif name == "silence" and not command.get("seconds"):
         done = "Silence ended"
-    elif name == "remind":
-        values = "set" if command.get("minutes") else "ended"
-    elif name == "limits":
-        values = values or "changed"
     return Entry(
         at=at,
         kind=_KINDS.get(name, "command") if event.ok else "failed",
-        title=f"{done} {values}".strip(),
+        title=f"{done} {values}".strip() if values else done.rstrip(",:"),
         text=""
         if event.ok and name in ("mark", "cuff", "acknowledge")
         else printable(event.answer, MAX_TEXT),
@@ -168,21 +151,18 @@ def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entr
 
 
 def _values(name: str, command: Mapping[str, object], alerts: Mapping[str, Alerted]) -> str:
-    """What a title gives of the command besides its name."""
-    match name:
-        case "mark":
-            return printable(str(command.get("text")), 500)
-        case "cuff":
-            ends = [plausible(command.get(key)) or 0 for key in ("sys_mmhg", "dia_mmhg")]
-            mean = cuff_mean(command)
-            return "{:.0f}/{:.0f} ({:.0f}) mmHg".format(*ends, mean) if all(ends) else f"mean {mean:.0f} mmHg"
-        case "acknowledge":
-            alert = alerts.get(str(command.get("alert")))
-            return wording.title(alert.kind) if alert else "an alert"
-        case "calibrate":
-            return f"to ICP {plausible(command.get('icp_mmhg')) or 0:g} mmHg"
-        case "reference":
-            return f"{plausible(command.get('icp_mmhg')) or 0:g} mmHg"
-        case "velocities":
-            return printable(str(command.get("side")), 10)
-    return wording.limits(command.get("alerts"))
+    """What a title gives of the command besides its name. Limits are as short as on the tile."""
+    if name == "limits":
+        return wording.limits(command.get("alerts")) or "changed"
+    if name == "acknowledge":
+        alert = alerts.get(str(command.get("alert")))
+        return wording.title(alert.kind) if alert else "an alert"
+    if name == "silence" or name not in _TYPES:
+        return ""
+    # A later release's command may have keys that this one does not know.
+    known = {key: value for key, value in command.items() if key in _TYPES[name].__struct_fields__}
+    try:
+        typed = convert(known | {"v": 1, "id": "any", "time": "1970-01-01T00:00:00Z"}, _TYPES[name])
+    except ValidationError:
+        return ""
+    return printable(details(typed), 500)

@@ -7,24 +7,8 @@ from edge.alerts.table import CHANNELS
 from edge.conditions import CONDITIONS
 from edge.messages import Exam, Quality, Summary
 from edge.protocol.reports import Health
+from edge.protocol.wording import ALERT_NAMES
 
-_TITLES = {
-    "plateau_wave": "Plateau wave",
-    "plateau_prolonged": "Long plateau wave",
-    "icp_high": "ICP high",
-    "cpp_low": "CPP low",
-    "cushing": "Cushing response",
-    "signal_lost": "Signal lost",
-    "sensor_fault": "Sensor fault",
-    "pressure_lost": "No blood pressure",
-    "confirm_patient": "Same patient?",
-    "cuff_wanted": "Take a cuff pressure",
-    "flow_critical": "Critical flow",
-    "flow_poor": "Poor flow",
-    "flow_fast": "Fast flow",
-    "confirm_side": "Which side?",
-    "exam_due": "Examination due",
-}
 # The worst first.
 FLOWS = {
     "spikes": "systolic spikes only",
@@ -98,7 +82,7 @@ def plausible(value: object) -> float | None:
 
 def title(kind: str) -> str:
     """A later release's kind of alert is shown under its own name."""
-    return _TITLES.get(kind) or printable(kind, 40).replace("_", " ").capitalize() or "Alert"
+    return ALERT_NAMES.get(kind) or printable(kind, 40).replace("_", " ").capitalize() or "Alert"
 
 
 def flow(name: str | None) -> str:

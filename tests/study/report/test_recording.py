@@ -5,17 +5,17 @@ import pytest
 
 from edge.conditions import CONDITIONS
 from edge.files.withdrawals import Withdrawal
+from edge.protocol.wording import ALERT_NAMES
 from edge.study.cohort.reference import LEFT_OUT
 from edge.study.cohort.replay import CuffReading
 from edge.study.report.bedside_tables import readings_tables, staff_tables
 from edge.study.report.drawing import WIDE_IN
 from edge.study.report.recording import alerted_waves, recording_page
 from edge.study.report.recording_charts import trends_chart
-from edge.study.report.wording import ALERT_NAMES
 from edge.study.table import UNKNOWN
+from tests.protocol.test_wording import command
 from tests.study.made_up import alert, run, wave
 from tests.study.report.pages import filled_shares, table
-from tests.study.report.test_wording import command
 
 ALERTS = [alert(700, id="a"), alert(1320, "cleared", id="a")]
 

@@ -117,7 +117,7 @@ def test_answers_that_come_twice_are_one_entry_and_a_refusal_or_a_check_is_none(
     for mean in (80, 80, 95):
         ward.wait(10)
         unit.window(cuff_mean=mean)
-    assert log(ward) == [("Cuff mean 95 mmHg", None), ("Cuff 120/60 (80) mmHg", "the unit's page")]
+    assert log(ward) == [("Cuff mean 95 mmHg", None), ("Cuff 120/60, mean 80 mmHg", "the unit's page")]
     assert ward.board.view().order == ["bed-1"]
 
 

@@ -116,7 +116,7 @@ def test_a_later_release_s_flag_is_said_to_be_unknown():
 @pytest.mark.parametrize("kind", get_args(AlertKind))
 def test_each_alert_has_words_when_it_is_coming_active_and_over(ward, kind):
     rule = RULES[kind]
-    assert all(map(is_plain, [wording._TITLES[kind], f"{rule.raised} {rule.advice}", rule.cleared]))
+    assert all(map(is_plain, [wording.ALERT_NAMES[kind], f"{rule.raised} {rule.advice}", rule.cleared]))
     unit = ward.live(stay="s")
     unit.status(pending=[kind])
     lead = ward.tile().lead
