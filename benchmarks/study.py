@@ -13,16 +13,18 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.cli.validate import run_validation, sources_of
 from edge.files.model_file import load_model
 from edge.methods.learned.model import Model, PressureError
 from edge.methods.table import METHODS as CLOSED_FORMS
-from edge.study.cohort.runs import Run, RunOptions
+from edge.study.cohort.assembly import run_cohort
+from edge.study.cohort.loading import RunOptions
+from edge.study.cohort.run import Run
+from edge.study.cohort.sources import Source
 from edge.study.results import Validation
 from edge.study.table import UNKNOWN, Table, label, number, with_interval
 from edge.study.training.trainer import CLASSIFIER, METHODS
 from edge.study.validation.paper_tables import difference_index_table, plateau_table
-from edge.study.validation.scoring import pairs
+from edge.study.validation.scoring import pairs, validate_cohort
 
 # The simulator and the trainers were tuned on seeds under 1000.
 FIRST_SEED = 2000
@@ -58,7 +60,8 @@ def train(method: str, files: list[Path], out: Path) -> Model:
 
 def validate(files: list[Path], model: Model) -> Result:
     """What `nicp validate --model` runs, which also gives the windows."""
-    return run_validation(sources_of(files, None), RunOptions(model=model), None, None)
+    cohort = run_cohort([*map(Source, files)], RunOptions(model=model, need_reference=True))
+    return validate_cohort(cohort), cohort.runs
 
 
 def unfamiliar(runs: list[Run]) -> str:

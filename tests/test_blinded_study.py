@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 from edge.cli.export import export
+from edge.cli.study import Format
 from edge.cli.table import table
-from edge.cli.validate import Format, validate
+from edge.cli.validate import validate
 from edge.config.broker import MqttConfig
 from simulators.patients import RATE_HZ, simulate
 from tests.files.test_deidentify import every_byte

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli import options, validate
+from edge.cli.study import Study, print_text, study_command
 from edge.errors import InputError
-from edge.extras import require_extra
 from edge.plain_text import printable
 
 if TYPE_CHECKING:
-    from edge.study.cohort.runs import RunOptions
+    from edge.study.cohort.loading import RunOptions
     from edge.study.cohort.sources import Source
 
 log = logging.getLogger(__name__)
@@ -34,6 +33,7 @@ class Method(StrEnum):
     detector = "detector"
 
 
+@study_command(without=("model", "subjects", "head_height", "start", "stop"))
 def train(
     method: Annotated[Method, typer.Argument(metavar="METHOD", case_sensitive=False, help=", ".join(Method))],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings with an invasive ICP.")],
@@ -45,33 +45,23 @@ def train(
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Mark the model as trained on another simulator's patients.")
     ] = False,
-    patient: validate.PatientOption = None,
-    jobs: validate.JobsOption = None,
-    channel: options.ChannelOption = None,
-    rate: options.RateOption = None,
-    probe_mhz: options.ProbeOption = None,
-    config: options.ConfigOption = None,
-    with_files: options.WithOption = None,
-    stay: options.StaysOption = None,
+    *,
+    study: Study,
 ) -> None:
     """Train a learned method or the wave detector, and print how it does, cross-validated by patient."""
-    require_extra("study", "scipy")
     from edge.files.model_file import save_model
     from edge.methods.learned.stored import MOST_RECORDINGS
     from edge.study.cohort.parallel import each_file
     from edge.study.cohort.patients import patients_of
-    from edge.study.cohort.sources import find_sources
-    from edge.study.table import as_text
     from edge.study.training import cohort, description
     from edge.study.training.trainer import train_model
 
-    sources = find_sources(files, stay)
+    sources = study.sources
     if len(sources) > MOST_RECORDINGS:
         raise InputError(f"{len(sources)} files are too many to train on. Give at most {MOST_RECORDINGS}.")
     _check_threshold(method, threshold)
     _check_out(out, files)
-    patients, asked = patients_of(sources, patient), options.parse_asked(channel, rate, probe_mhz, config)
-    run_with = validate.run_options(asked, None, config, None, options.pair_files(files, with_files))
+    patients, run_with, jobs = patients_of(sources, study.patient), study.run_options, study.jobs
     if method is Method.detector:
         _train_detector(patients, run_with, jobs, out, simulated=simulated)
         return
@@ -94,7 +84,7 @@ def train(
     save_model(model, out)
     opening = [description.cohort_text(model), *(f"Left out {file.file}: {file.reason}" for file in skipped)]
     closing = [*description.cautions(model), f"Wrote {printable(str(out))}."]
-    validate.print_text(["\n".join(opening), as_text(description.error_table(model)), "\n".join(closing)])
+    print_text(opening, description.error_table(model), closing)
 
 
 def _train_detector(
@@ -102,7 +92,7 @@ def _train_detector(
 ) -> None:
     from edge.files.model_file import save_model
     from edge.study.cohort.parallel import each_file
-    from edge.study.table import as_text, counted
+    from edge.study.table import counted
     from edge.study.training.cohort import without_copies
     from edge.study.training.detector import trainer
 
@@ -119,7 +109,7 @@ def _train_detector(
     ]
     opening += [f"Left out {file.file}: {file.reason}" for file in skipped]
     closing = [*trainer.cautions(detector), f"Wrote {printable(str(out))}."]
-    validate.print_text(["\n".join(opening), as_text(table), "\n".join(closing)])
+    print_text(opening, table, closing)
 
 
 def _say_notes(notes: list[list[str]]) -> None:

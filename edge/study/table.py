@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import PurePath
 from typing import TypeVar
@@ -36,7 +36,7 @@ class Table:
     columns: list[str]
     rows: list[list[str]]
     note: str = ""
-    # By a row's first cell, the rest of that row as `source` printed it. Only a page has room for these.
+    # By a row's first cell, the rest of that row as `source` printed it.
     published: dict[str, list[str]] = field(default_factory=dict)
     source: str = ""
     # The columns that hold words, not figures.
@@ -78,6 +78,16 @@ def counted(count: int, noun: str) -> str:
 def first_rows(rows: list[Row], what: str) -> tuple[list[Row], str]:
     """As many as a reader would look through, and a note if that is not all."""
     return rows[:_MAX_ROWS], f"{_MAX_ROWS} of {len(rows):,} {what}." if len(rows) > _MAX_ROWS else ""
+
+
+def with_published(table: Table) -> Table:
+    """With each published row set under ours, for a terminal."""
+    rows = []
+    for row in table.rows:
+        rows.append(row)
+        if theirs := table.published.get(row[0]):
+            rows.append([f"  {table.source}", *theirs])
+    return replace(table, rows=rows)
 
 
 def as_text(table: Table) -> str:

@@ -13,8 +13,8 @@ from edge.files.readers.stay import open_unit_recording
 from edge.protocol.commands import Patient
 from edge.steps import SetClock
 from edge.storage.recording.stays import list_stays
+from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.replay import Replay
-from edge.study.cohort.runs import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from edge.study.report.bedside_tables import exams_table
 from edge.study.table import UNKNOWN

@@ -19,8 +19,8 @@ from edge.cli.report import report
 from edge.cli.stays import stays
 from edge.cli.validate import validate
 from edge.errors import InputError
+from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.patients import patients_of
-from edge.study.cohort.runs import RunOptions
 from edge.study.cohort.sources import Source, find_sources
 from edge.study.training.cohort import harvest
 from tests.study.report.pages import open_offline, printed_pages, table

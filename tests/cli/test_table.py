@@ -9,8 +9,9 @@ import pytest
 
 from edge.cli.export import export
 from edge.cli.report import report
+from edge.cli.study import Format
 from edge.cli.table import table
-from edge.cli.validate import Format, validate
+from edge.cli.validate import validate
 from edge.errors import InputError
 from edge.steps import SetClock
 from edge.study.cohort.trend import ALERT_COLUMNS, NUMBERS
@@ -51,7 +52,7 @@ def validated(capsys, files, **options):
 
 def test_pandas_gets_the_validation_from_the_table(study, tmp_path, capsys):
     files, subjects = study
-    table(files, tmp_path / "t.csv", subjects, jobs=1)
+    table(files, tmp_path / "t.csv", subjects=subjects, jobs=1)
     rows = pd.read_csv(tmp_path / "t.csv", dtype={"patient": str})
     found = validated(capsys, files, subjects=subjects)
     sites = {"'=North": "=North", "South": "South", "": "(not given)"}
@@ -108,7 +109,7 @@ def test_no_input_is_replaced(study, tmp_path):
     shutil.copy(study[1], tmp_path / "t.dictionary.csv")
     for out, subjects in ((study[0][1], None), (study[1], study[1]), (tmp_path / "t.csv", None)):
         with pytest.raises(InputError, match="one of the inputs"):
-            table([study[0][1], tmp_path / "t.dictionary.csv"], out, subjects)
+            table([study[0][1], tmp_path / "t.dictionary.csv"], out, subjects=subjects)
 
 
 def test_rows_that_disagree_are_refused_and_a_pattern_that_disagrees_is_told(study, tmp_path, capsys):

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 
-from edge.cli.validate import Format, validate
+from edge.cli.study import Format
+from edge.cli.validate import validate
 from edge.errors import InputError
 from edge.methods.table import METHODS
 from tests.study.commands import nicp, simulated

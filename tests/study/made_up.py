@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.messages import Alert, Summary
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.cohort.trend import TrendBuilder
 
 

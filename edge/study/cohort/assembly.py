@@ -12,9 +12,10 @@ from edge.errors import InputError
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.copies import find_overlaps
 from edge.study.cohort.examinations import is_examination_table, runs_of_table
+from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.parallel import Skipped, each_file, listed
 from edge.study.cohort.patients import patients_of
-from edge.study.cohort.runs import Run, RunOptions, run_recording
+from edge.study.cohort.run import Run
 from edge.study.cohort.sources import Source
 from edge.study.cohort.subjects import Subject, read_subjects
 
@@ -56,8 +57,6 @@ def run_cohort(
     pattern: str | None = None,
     subjects: Path | None = None,
     jobs: int | None = None,
-    *,
-    need_reference: bool = False,
 ) -> Cohort:
     rows = read_subjects(subjects, sources) if subjects else []
     tables = {source for source in sources if is_examination_table(source.path, options.asked)}
@@ -69,7 +68,7 @@ def run_cohort(
             about[source, row.patient if source is None or source in tables else ""].append(row)
     own = {source: _merged(about[source, ""]) for source in sources}
     options = replace(options, left_out={source: own[source].left_out for source in names})
-    by_source, skipped = each_file(partial(_runs_of, options, tables, need_reference), sources, jobs)
+    by_source, skipped = each_file(partial(_runs_of, options, tables), sources, jobs)
 
     problems: dict[str, list[str]] = {}
     members, used = [], {row.row for source in sources for row in about[source, ""]}
@@ -100,14 +99,13 @@ def run_cohort(
 def _runs_of(
     options: RunOptions,
     tables: set[Source],
-    need_reference: bool,
     source: Source,
     on_share: Callable[[float], None],
 ) -> Sequence[tuple[str, Run]]:
     """Each with its patient, if the file names one."""
     if source in tables:
         return runs_of_table(source.path, options)
-    return [("", run_recording(source, on_share, options=options, need_reference=need_reference))]
+    return [("", run_recording(source, on_share, options=options))]
 
 
 def _merged(rows: Sequence[Subject]) -> Subject:

@@ -32,9 +32,9 @@ from edge.protocol.unlikely import doubt_about
 from edge.settings import Settings
 from edge.signals.features import SideFeatures
 from edge.signals.pulse import Levels
+from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.reference import CREDIBLE_MMHG
 from edge.study.cohort.run import Run, trend_of_examinations
-from edge.study.cohort.runs import RunOptions
 from edge.study.cohort.trend import LEVEL
 from edge.study.cohort.typed_examination import judge, typed
 

@@ -8,7 +8,8 @@ from msgspec import Struct, structs
 from scipy import stats
 
 from edge.elapsed import clock
-from edge.study.cohort.runs import ESTIMATES, Run
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import ESTIMATES
 from edge.study.infusion.outflow import LEAST_SHARE, InfusionTest
 from edge.study.results import Change, InTime
 from edge.study.statistics.agreement import Z_95, in_time, spread

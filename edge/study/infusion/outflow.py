@@ -8,8 +8,8 @@ from msgspec import Struct
 from edge.elapsed import clock
 from edge.errors import InputError
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.runs import ESTIMATES, Run
-from edge.study.cohort.trend import mean_of
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import ESTIMATES, mean_of
 from edge.study.cohort.waves import smoothed
 from edge.study.infusion.course import LEAST_BASELINE_S, LEAST_INFUSION_S, fit_course
 from edge.study.statistics.resampling import known

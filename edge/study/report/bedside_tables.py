@@ -11,7 +11,7 @@ from edge.protocol.commands import Acknowledge, Cuff, Mark, Reference, Silence
 from edge.protocol.wording import command_text
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.pairs import CALIBRATED_S, scored_rows
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.cohort.trend import Mask
 from edge.study.report.time_axis import time_text
 from edge.study.statistics.resampling import known

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from edge.files.model_file import method_of
 from edge.settings import Settings
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.table import Table
 
 

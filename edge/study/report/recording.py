@@ -12,8 +12,8 @@ from edge.elapsed import clock
 from edge.files.cut import UNSYNCED
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
-from edge.study.cohort.runs import ESTIMATES, Run
-from edge.study.cohort.trend import Trend, stretches
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import ESTIMATES, Trend, stretches
 from edge.study.cohort.waves import BASELINE_S, RISE_S, Wave, windows
 from edge.study.report.bedside_tables import (
     exams_table,
@@ -38,7 +38,7 @@ from edge.study.table import UNKNOWN, Table, counted, first_rows, number, titled
 from edge.study.validation.detector import wave_result
 from edge.study.validation.detector_tables import waves_table
 from edge.study.validation.paper_tables import VARIABLES, variable
-from edge.study.validation.plateau import column
+from edge.study.validation.phases import column
 from edge.study.validation.scoring import provenance
 
 _CHARTED_WAVES = 8

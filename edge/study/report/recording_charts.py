@@ -13,7 +13,7 @@ from edge.messages import Exam
 from edge.protocol.commands import Mark
 from edge.protocol.wording import ALERT_NAMES
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.cohort.trend import CYCLE_POINTS, Mask, Trend, mean_of
 from edge.study.cohort.waves import Wave
 from edge.study.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE_IN, as_svg

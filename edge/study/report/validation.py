@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.report.bedside_tables import screen_tables
 from edge.study.report.page import Chart, Page, Section, how_analysed, render
 from edge.study.report.validation_charts import Scores, bland_altman_chart, roc_chart

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.cohort.trend import Mask
 from edge.study.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE_IN, as_svg
 from edge.study.results import Method, Roc

@@ -11,9 +11,9 @@ import numpy as np
 from edge.errors import InputError
 from edge.plain_text import printable
 from edge.signals.timebase import MIN_RATE_HZ, WINDOW_S
+from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.reference import CURE, require_channels
 from edge.study.cohort.replay import Replay
-from edge.study.cohort.runs import RunOptions
 from edge.study.cohort.sources import Source
 from edge.study.training.collector import Collector
 from edge.study.training.examples import Examples, joined

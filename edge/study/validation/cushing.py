@@ -7,7 +7,8 @@ from msgspec import Struct, structs
 
 from edge.elapsed import clock
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.runs import ESTIMATES, Run
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import ESTIMATES
 from edge.study.results import Association, Change, InTime, Spread
 from edge.study.statistics.agreement import LEAST_WINDOWS_IN_TIME, Z_95, in_time, spread
 from edge.study.table import Table, label, number, p_value, plus_minus, titled

@@ -5,8 +5,8 @@ from msgspec import Struct
 
 from edge.errors import InputError
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.runs import ESTIMATES, Run
-from edge.study.cohort.trend import Mask, mean_of
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import ESTIMATES, Mask, mean_of
 from edge.study.cohort.waves import BASELINE_S, smoothed, windows
 from edge.study.validation.phases import LEAST_WINDOWS
 from hal.readings import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.cohort.trend import Mask, mean_of, stretches
 from edge.study.cohort.waves import RISE_MMHG, WAVE_MMHG, Wave, climb, smoothed, windows
 from edge.study.results import Detector, Interval, WaveResult

@@ -10,7 +10,7 @@ from edge.errors import InputError
 from edge.study.cohort.assembly import Cohort
 from edge.study.cohort.parallel import Skipped
 from edge.study.cohort.reference import CURE
-from edge.study.cohort.runs import Run
+from edge.study.cohort.run import Run
 from edge.study.table import Table, counted, short_names, titled
 from edge.study.validation.scoring import provenance
 

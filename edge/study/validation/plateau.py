@@ -12,7 +12,6 @@ from edge.study.statistics.agreement import correlation, in_time
 from edge.study.statistics.resampling import Ints
 from edge.study.statistics.roc import delong, roc
 from edge.study.validation.phases import Phases, changes, means_of
-from edge.study.validation.phases import column as column
 from hal.readings import Floats
 
 VARIABLES = (

@@ -6,10 +6,11 @@ from itertools import combinations, compress
 import numpy as np
 
 from edge.files.model_file import method_of
+from edge.study.cohort.assembly import Cohort
 from edge.study.cohort.parallel import Skipped, listed
 from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
-from edge.study.cohort.runs import ESTIMATES, Run
-from edge.study.cohort.trend import Mask, mean_of
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import ESTIMATES, Mask, mean_of
 from edge.study.results import Comparison, FileResult, Group, Method, ModelUsed, Probability, Roc, Validation
 from edge.study.statistics import agreement
 from edge.study.statistics.resampling import SHARE, Ints, known
@@ -29,6 +30,10 @@ _FEW_GROUPS, _MOST_GROUPS = 5, 30
 _PATIENTS_PER_GROUP = 1.5
 NOT_GIVEN = "(not given)"
 _MOST_NOTES = 5
+
+
+def validate_cohort(cohort: Cohort) -> Validation:
+    return validate_runs(cohort.runs, cohort.patients, cohort.skipped, cohort.groups, cohort.warnings)
 
 
 def validate_runs(

@@ -7,7 +7,8 @@ import pytest
 
 from edge.cli.analyze import analyze
 from edge.cli.report import report
-from edge.cli.validate import Format, validate
+from edge.cli.study import Format
+from edge.cli.validate import validate
 from edge.errors import InputError
 from tests.support.saved import read, save
 

@@ -9,7 +9,7 @@ import pytest
 from edge.errors import InputError
 from edge.files.channels.roles import Asked
 from edge.files.formats import open_recording
-from edge.study.cohort.runs import RunOptions, run_recording
+from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from tests.support.recorded_stays import shared_shift
 from tests.support.saved import read, save

@@ -10,7 +10,7 @@ from edge.cli.export import export
 from edge.errors import InputError
 from edge.files.channels.roles import Asked
 from edge.study.cohort.examinations import MAX_ROWS, is_examination_table, runs_of_table
-from edge.study.cohort.runs import RunOptions
+from edge.study.cohort.loading import RunOptions
 from tests.support.saved import save, table
 
 HEADING = "patient,fv_sys,fv_dia,fv_mean,abp_mean,icp\n"

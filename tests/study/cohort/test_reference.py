@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from edge.errors import InputError
+from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.reference import believed, credible
-from edge.study.cohort.runs import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from edge.study.training import cohort
 from edge.study.training.detector import trainer
@@ -29,7 +29,7 @@ def drained(patient, folder, *clamped_min):
 
 def test_only_the_clamped_minutes_of_a_drain_are_a_reference_and_no_alert_is_false(patient, tmp_path):
     source = drained(patient, tmp_path, (2.05, 4.05), (13.05, 15.05))
-    run = run_recording(source, id, options=RunOptions(), need_reference=True)
+    run = run_recording(source, id, options=RunOptions(need_reference=True))
     minutes = run.scored["t"] / 60
     assert 18 <= len(minutes) <= 24 and (((minutes > 2.2) & (minutes < 4.2)) | (minutes > 13.2)).all()
     assert run.scored["icp"].min() > 15 and "as when a drain is open" in run.notes[-1]
@@ -43,7 +43,7 @@ def test_only_the_clamped_minutes_of_a_drain_are_a_reference_and_no_alert_is_fal
 
 def test_a_drain_that_was_never_clamped_is_no_reference(patient, tmp_path):
     with pytest.raises(InputError, match=r"no usable ICP.*drain is open"):
-        run_recording(drained(patient[:12000], tmp_path), id, options=RunOptions(), need_reference=True)
+        run_recording(drained(patient[:12000], tmp_path), id, options=RunOptions(need_reference=True))
 
 
 @pytest.mark.parametrize(("rate_hz", "notes"), [(1, 0), (100, 1)])

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from edge.steps import SetClock
-from edge.study.cohort.runs import RunOptions, run_recording
+from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.sources import Source
 from edge.study.report.recording import recording_page
 from edge.study.report.wording import ending

@@ -13,9 +13,9 @@ from edge.inference import tuning
 from edge.messages import Summary
 from edge.methods.learned.detector import SHIPPED, Detector, Training
 from edge.signals.timebase import WINDOW_S
+from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.reference import CURE, require_channels
 from edge.study.cohort.replay import Replay
-from edge.study.cohort.runs import RunOptions
 from edge.study.cohort.sources import Source
 from edge.study.cohort.trend import stretches
 from edge.study.cohort.waves import LEAST_WAVE_S, WAVE_MMHG

@@ -24,8 +24,6 @@ from edge.study.cohort.run import Run
 from edge.study.cohort.sources import Source
 from edge.study.cohort.trend import ESTIMATES, LEVEL, TrendBuilder
 
-__all__ = ["ESTIMATES", "Run", "RunOptions", "run_recording"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
@@ -40,17 +38,17 @@ class RunOptions:
     left_out: Mapping[Source, Sequence[Cut]] = field(default_factory=dict)
     # Whether clock times will be shown.
     dated: bool = False
+    # Whether a recording with nothing to score is refused.
+    need_reference: bool = False
 
 
-def run_recording(
-    source: Source, on_share: Callable[[float], None], *, options: RunOptions, need_reference: bool = False
-) -> Run:
+def run_recording(source: Source, on_share: Callable[[float], None], *, options: RunOptions) -> Run:
     """All of it is replayed whatever the cut, since a wave is known only by what comes before and after."""
     name, with_file = str(source), options.with_files.get(source.path)
     recording = source.open(options.asked, with_file)
     is_stay = isinstance(recording, UnitRecording)
     # A stay may hold only typed velocities and references.
-    if need_reference and not is_stay:
+    if options.need_reference and not is_stay:
         require_channels(name, recording.names, "icp", "fv_left")
     start = clock_start(recording) if options.dated else None
     from_s, to_s = options.cut.seconds(recording)
@@ -106,7 +104,7 @@ def run_recording(
     )
     if (run.trend.pause == "restart").all():
         raise options.cut.missed(recording)
-    if need_reference:
+    if options.need_reference:
         _require_pairs(run)
     return run
 
