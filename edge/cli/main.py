@@ -58,6 +58,9 @@ def main() -> None:
     except InputError as error:
         print(f"nicp: {error}", file=sys.stderr)
         sys.exit(2)
+    except RecursionError:
+        print("nicp: a file or a value is nested too deeply to be read: it may be damaged", file=sys.stderr)
+        sys.exit(2)
     except OSError as error:
         print(f"nicp: {error}", file=sys.stderr)
         sys.exit(1)

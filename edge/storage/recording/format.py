@@ -1,5 +1,6 @@
 """The bytes of a recording's part: a signature, a header, then chunks of steps, each in a checked frame."""
 
+import os
 import struct
 import zlib
 from collections import defaultdict
@@ -21,7 +22,7 @@ VERSION = 3
 
 _SYNC = b"\xa5frm"
 _FRAME = struct.Struct("<4sII")  # sync, length and CRC-32 of the deflated body
-_MAX_FRAME_BYTES = 1 << 26
+MAX_FRAME_BYTES = 1 << 26  # packed or unpacked; 8 s of samples take under a thousandth of it
 _SCAN_BYTES = 1 << 16
 _MAX_MENDED_BYTES = 1 << 21  # a header holds a model of up to 1 MB
 _CRC_POLYNOMIAL = 0x1DB710641  # CRC-32's, lowest power in the highest bit
@@ -53,7 +54,7 @@ class Header(Struct, kw_only=True, frozen=True):
         """What the snapshot says of its stay."""
         try:
             return msgspec.json.decode(self.setup.resume or b"{}", type=_Saved).stay
-        except msgspec.DecodeError:
+        except (ValueError, RecursionError):
             return _SavedStay()
 
 
@@ -91,15 +92,18 @@ class Chunk(Struct, array_like=True):
 
     def steps(self) -> Iterator[Step]:
         doubts = {role: np.frombuffer(each, np.uint8) for role, each in self.doubts.items()}
-        left = {r: Block(r, unpack(t), unpack(x), doubts.get(r)) for r, (t, x) in self.samples.items()}
+        remaining = {
+            role: Block(role, unpack(t), unpack(values), doubts.get(role))
+            for role, (t, values) in self.samples.items()
+        }
 
         def expand(item: _Samples | _Numerics | _Fault) -> Reading:
             if isinstance(item, _Numerics):
                 return Numerics(*msgspec.structs.astuple(item))
             if isinstance(item, _Fault):
                 return SensorFault(*msgspec.structs.astuple(item))
-            block = left[item.role]
-            left[item.role] = block.part(slice(item.count, None))
+            block = remaining[item.role]
+            remaining[item.role] = block.part(slice(item.count, None))
             return block.part(slice(item.count))
 
         for step in self.outline:
@@ -135,7 +139,7 @@ def encode_chunk(number: int, steps: Iterable[Step], messages: Sequence[bytes]) 
 
 
 def frames(file: BinaryIO) -> Iterator[bytes | None]:
-    """The body of each sound frame from here on, and None for each stretch of damage between them."""
+    """The body of each intact frame from here on, and None for each stretch of damage between them."""
     in_damage = False
     while head := file.read(_FRAME.size):
         after_first_byte = file.tell() - len(head) + 1
@@ -149,15 +153,15 @@ def mended_frame(file: BinaryIO) -> bytes | None:
     """The body of the frame that starts here, if the damage is to its head, or to one bit of its body."""
     _, length, crc = _FRAME.unpack(file.read(_FRAME.size).ljust(_FRAME.size))
     start, data = file.tell(), bytearray(file.read(_MAX_MENDED_BYTES))
-    # Run backwards, the CRC's error comes to 1 at the bit that caused it.
+    # One flipped bit can be found from the CRC's error: step the CRC backwards until the error is 1.
     error = zlib.crc32(data[:length]) ^ crc
     for bit in reversed(range(8 * length if error and length <= len(data) else 0)):
         if (error := error << 1 ^ _CRC_POLYNOMIAL * (error >> 31)) == 1:
             data[bit // 8] ^= 1 << bit % 8
             break
-    # The body marks its own end, and has a checksum of its own.
+    # A zlib stream has its own end mark and checksum, so a damaged length or CRC does not matter.
     with suppress(zlib.error):
-        body = (stream := zlib.decompressobj()).decompress(data, _MAX_FRAME_BYTES)
+        body = (stream := zlib.decompressobj()).decompress(data, MAX_FRAME_BYTES)
         if stream.eof:
             file.seek(start + len(data) - len(stream.unused_data))
             return body
@@ -171,21 +175,19 @@ def _frame(content: Header | Chunk) -> bytes:
 
 
 def _body(head: bytes, file: BinaryIO) -> bytes | None:
-    if len(head) == _FRAME.size:
-        sync, length, crc = _FRAME.unpack(head)
-        if sync == _SYNC and 0 < length <= _MAX_FRAME_BYTES and zlib.crc32(body := file.read(length)) == crc:
-            try:
-                return zlib.decompressobj().decompress(body, 4 * _MAX_FRAME_BYTES)
-            except zlib.error:
-                return None
+    sync, length, crc = _FRAME.unpack(head.ljust(_FRAME.size))
+    if sync == _SYNC and 0 < length <= MAX_FRAME_BYTES and zlib.crc32(body := file.read(length)) == crc:
+        with suppress(zlib.error):
+            return zlib.decompressobj().decompress(body, MAX_FRAME_BYTES)
     return None
 
 
 def _seek_sync(file: BinaryIO, position: int) -> None:
+    """Goes to the next frame, or to the end. It reads forwards, since going back in a .zip is slow."""
     file.seek(position)
-    while len(window := file.read(_SCAN_BYTES)) >= len(_SYNC):
-        found = window.find(_SYNC)
-        position += found if found >= 0 else len(window) - len(_SYNC) + 1
-        file.seek(position)
-        if found >= 0:
+    window = b""
+    while piece := file.read(_SCAN_BYTES):
+        window = window[1 - len(_SYNC) :] + piece
+        if (found := window.find(_SYNC)) >= 0:
+            file.seek(found - len(window), os.SEEK_CUR)
             return

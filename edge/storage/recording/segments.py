@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 from msgspec import Struct, json, structs
 
-from edge.errors import InputError
 from edge.pipeline import Seam
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Advance, Feed, Obey, SetClock, Setup, Step
-from edge.storage.recording.format import Chunk, Header, frames
+from edge.storage.recording.format import Chunk, Header
 from edge.storage.recording.parts import Part, note
 from hal.readings import Block, Reading
+
+_MISSING = "Some of the run is missing: what follows may differ from what was published."
 
 
 class Stamp(Struct):
@@ -51,6 +52,7 @@ class Segment:
     run_clock: SetClock | None
     # The stay's label as the segment ended.
     label: str | None = None
+    # In version 1, the admissions between which this patient was on the unit.
     after: Admission | None = None
     until: Admission | None = None
     notes: list[str] = field(default_factory=list)
@@ -138,27 +140,14 @@ class Segment:
     def _stored_chunks(self) -> Iterator[Chunk]:
         expected, done_bytes = self.after.chunk if self.after else self.header.chunk, 0
         for part in self.parts:
-            with part.opened(self.notes) as file:
-                if (header := part.read_header(file, self.notes)) and not self.after:
-                    require_same(part, header, self.header)
-                for body in frames(file):
-                    self.read_bytes = done_bytes + file.tell()
-                    if body is None:
-                        note(
-                            self.notes,
-                            f"{part.path.name} is cut off or damaged in places, which were skipped.",
-                        )
-                        continue
-                    chunk = part.decode(body, Chunk)
-                    if chunk.number > expected:
-                        note(
-                            self.notes,
-                            "Some of the run is missing: what follows may differ from what was published.",
-                        )
-                    # A chunk whose write seemed to fail is written again, and may be there twice.
-                    if chunk.number >= expected:
-                        expected = chunk.number + 1
-                        yield chunk
+            for chunk, end_byte in part.chunks(self.notes):
+                self.read_bytes = done_bytes + end_byte
+                if chunk.number > expected:
+                    note(self.notes, _MISSING)
+                # A chunk whose write seemed to fail is written again, and may be there twice.
+                if chunk.number >= expected:
+                    expected = chunk.number + 1
+                    yield chunk
             done_bytes += part.size
 
 
@@ -183,11 +172,3 @@ def from_origin(step: Step, origin_s: float) -> Step:
 
 def _later_clock(clock: SetClock, origin_s: float) -> SetClock:
     return SetClock(clock.start + timedelta(seconds=origin_s), clock.synced)
-
-
-def require_same(part: Part, header: Header, other: Header) -> None:
-    if (header.run, header.stay) != (other.run, other.stay):
-        raise InputError(
-            f"{part.path.parent} holds parts of different runs or stays: "
-            "name one part, or keep each in a folder"
-        )

@@ -29,8 +29,7 @@ from edge.storage.recording.survey import by_patient, find_segments
 _MOST_DOWNTIME_S = 600
 _COPY_BYTES = 1 << 16
 _LISTED_IN_REFUSAL = 20
-# Bytes. A run that is rewritten becomes one part, and a plain .zip takes none over 2 GiB.
-_HUGE = 1 << 30
+_ZIP64_FROM_BYTES = 1 << 30  # a rewritten run becomes one part, and a plain .zip takes none over 2 GiB
 
 
 class StayInfo(Struct, kw_only=True, frozen=True):
@@ -119,35 +118,20 @@ def choose(path: Path, stays: list[RecordedStay], stay: str | None) -> RecordedS
 
 
 def stays_table(stays: list[StayInfo]) -> str:
-    def began(stay: StayInfo) -> str:
-        return (
-            f"{stay.start.astimezone():%Y-%m-%d %H:%M %Z}{'?' * (not stay.clock_synced)}"
-            if stay.start
-            else "-"
-        )
-
-    rows = [("stay", "began", "length", "runs", "MB", "label")]
-    rows += [
-        (
-            printable(stay.stay),
-            began(stay),
-            clock(stay.duration_s),
-            str(stay.runs),
-            f"{stay.bytes / 1e6:.1f}",
-            printable(stay.label or "-"),
-        )
-        for stay in stays
-    ]
+    rows = [("stay", "began", "length", "runs", "MB", "label"), *map(_cells, stays)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            f"{text:{side}{width}}" for text, side, width in zip(row, "<<>>><", widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>><", widths, strict=True))
+    lines = [layout.format(*row).rstrip() for row in rows]
     if any(stay.start and not stay.clock_synced for stay in stays):
         lines.append("? The unit's clock was not synchronised, so this time may be wrong.")
     return "\n".join(lines)
+
+
+def _cells(stay: StayInfo) -> tuple[str, ...]:
+    doubt = "" if stay.clock_synced else "?"
+    began = f"{stay.start.astimezone():%Y-%m-%d %H:%M %Z}{doubt}" if stay.start else "-"
+    label, megabytes = printable(stay.label or "-"), f"{stay.bytes / 1e6:.1f}"
+    return printable(stay.stay), began, clock(stay.duration_s), str(stay.runs), megabytes, label
 
 
 def zip_stay(state_dir: Path, stay: str | None) -> Iterator[bytes]:
@@ -165,9 +149,8 @@ def zip_segments(segments: list[Segment]) -> Iterator[bytes]:
             folder = f"recordings/{place:06}-{re.sub(r'[^0-9A-Za-z-]', '_', segment.header.run)}"
             contents = map(_copied, segment.parts) if segment.is_as_stored else [_rewritten(segment)]
             for number, content in enumerate(contents, 1):
-                with archive.open(
-                    f"{folder}/{number:06}{SUFFIX}", "w", force_zip64=segment.size > _HUGE
-                ) as member:
+                name = f"{folder}/{number:06}{SUFFIX}"
+                with archive.open(name, "w", force_zip64=segment.size > _ZIP64_FROM_BYTES) as member:
                     for piece in content:
                         member.write(piece)
                         yield sink.take()

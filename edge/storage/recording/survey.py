@@ -1,9 +1,11 @@
-"""Tells which segments there are, from each folder's first and last bytes, leaving the samples unread."""
+"""Tells which segments there are, from the parts' headers and each folder's last chunks."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from functools import lru_cache
-from itertools import chain, groupby
+from itertools import groupby
 
 import numpy as np
 from msgspec import json, structs
@@ -12,79 +14,58 @@ from edge.errors import InputError
 from edge.pipeline import Seam
 from edge.protocol.commands import Admit, Patient
 from edge.steps import Advance, Feed, Obey, SetClock
-from edge.storage.recording.format import Chunk, Header, frames
-from edge.storage.recording.parts import Part, note
-from edge.storage.recording.segments import Admission, Segment, Stamp, require_same
+from edge.storage.recording.format import Chunk, Header
+from edge.storage.recording.parts import Part
+from edge.storage.recording.segments import Admission, Segment, Stamp
 
 _TAIL_BYTES = 1 << 14
-_REMEMBERED = 4096
+_CACHED = 4096  # folders or parts
 
 
 def find_segments(parts: list[Part], notes: list[str]) -> list[Segment]:
     """In the order of their folders. One that cannot be read is left out with a note, unless all are."""
     segments: dict[tuple[str, str | None], Segment] = {}
     refusal = None
-    for folder, group in groupby(parts, lambda part: part.path.parent):
+    for _, in_folder in groupby(parts, lambda part: part.path.parent):
         try:
-            if ends := _ends(own := _attributable(list(group), notes)):
-                segment = Segment(ends[0], list(own), *ends[1:])
-                # Of two copies, the later holds more.
-                key = (segment.header.run, segment.header.stay)
-                segments[key] = max(segments.get(key, segment), segment, key=lambda copy: copy.size)
-            else:
-                note(notes, f"{folder.name} is left out, as it is cut off or damaged at its start.")
+            segment, remarks = _survey(tuple(in_folder))
         except InputError as error:
-            refusal = error
-            note(notes, f"Left out: {error}.")
+            refusal, segment, remarks = error, None, [f"Left out: {error}."]
+        notes += remarks
+        if segment:
+            # Of two copies, the larger is kept. The caller may change it, so the cache keeps its own.
+            key = (segment.header.run, segment.header.stay)
+            if key not in segments or segment.size > segments[key].size:
+                segments[key] = replace(segment, notes=[])
     if refusal and not segments:
         raise refusal
     return list(segments.values())
 
 
-def _attributable(parts: list[Part], notes: list[str]) -> tuple[Part, ...]:
-    """With no header, only the folder that the unit made can tell whose a part is."""
-    runs, remarks = zip(*map(_run_of, parts), strict=True)
-    if not any(runs):
-        return ()
-    notes += chain(*remarks)
-    as_made = any(parts[0].path.parent.name.endswith(f"-{run}") for run in runs if run)
-    return tuple(part for part, run in zip(parts, runs, strict=True) if run or as_made)
-
-
-@lru_cache(maxsize=_REMEMBERED)
-def _run_of(part: Part) -> tuple[str | None, list[str]]:
-    header = part.header(notes := list[str]())
-    return header.run if header else None, notes
-
-
 # A unit's page lists the stays again and again, and only the newest folder changes.
-@lru_cache(maxsize=_REMEMBERED)
-def _ends(parts: tuple[Part, ...]) -> tuple[Header, float, SetClock | None, str | None] | None:
-    """A folder's first header, the end of what it recorded, its best clock and its last label."""
-    first = last = _first_header(parts)
-    if len(parts) > 1:
-        last = _first_header(parts[::-1])
+@lru_cache(maxsize=_CACHED)
+def _survey(parts: tuple[Part, ...]) -> tuple[Segment | None, list[str]]:
+    """The segment that one folder holds, and notes on any damage."""
+    folder, notes = parts[0].path.parent, list[str]()
+    first = last = None
+    with_header = []
+    for part in parts:
+        if header := part.header(notes):
+            first, last = first or header, header
+            with_header.append(part)
+            if (header.run, header.stay) != (first.run, first.stay):
+                raise InputError(
+                    f"{folder} holds parts of different runs or stays: "
+                    "name one part, or keep each in a folder"
+                )
     if not (first and last):
-        return None
-    require_same(parts[0], first, last)
-    clocks, tail = [first.setup.clock, last.setup.clock], _tail(parts)
-    for chunk in tail:
-        if last.setup.clock:
-            clocks += map(_clock_in, chunk.messages)
-        clocks += [step for step in chunk.outline if isinstance(step, SetClock)]
-    # A new label begins a part, unless the recording ends first.
-    label = last.saved.label
-    for step in (step for chunk in tail for step in chunk.outline):
-        if isinstance(step, Obey) and isinstance(step.command, Patient) and step.command.label is not None:
-            label = step.command.label or None
-    known = [clock for clock in reversed(clocks) if clock]
-    end_s = next(filter(None, (max(_times(chunk), default=0) for chunk in reversed(tail))), last.t)
+        return None, [f"{folder.name} is left out, as it is cut off or damaged at its start."]
+    # A part with no header could be anyone's, unless it is still in the folder that the unit made.
+    own = list(parts) if folder.name.endswith(f"-{first.run}") else with_header
     first = structs.replace(first, setup=structs.replace(first.setup, model=_shared(first.setup.model)))
-    return first, end_s, max(known, key=lambda clock: bool(clock.synced), default=None), label
-
-
-def _first_header(parts: tuple[Part, ...]) -> Header | None:
-    return next(filter(None, (part.header([]) for part in parts)), None)
+    tail = _tail(own)
+    end_s = next(filter(None, (max(_times(chunk), default=0) for chunk in reversed(tail))), last.t)
+    return Segment(first, own, end_s, _best_clock(first, last, tail), _last_label(last, tail)), notes
 
 
 @lru_cache(maxsize=8)
@@ -93,20 +74,37 @@ def _shared(model: bytes | None) -> bytes | None:
     return model
 
 
-def _tail(parts: tuple[Part, ...]) -> list[Chunk]:
+def _tail(parts: list[Part]) -> list[Chunk]:
     """Enough of the last chunks to hold a message, which tells how the clock stood."""
     for part in reversed(parts):
-        chunks = part.last_chunks(_TAIL_BYTES)
-        if part.size > _TAIL_BYTES and not any(chunk.messages for chunk in chunks):
-            chunks = part.last_chunks(_TAIL_BYTES * 64)
+        for length in (_TAIL_BYTES, 64 * _TAIL_BYTES):
+            chunks = [chunk for chunk, _ in part.chunks([], part.size - length)]
+            if part.size <= length or any(chunk.messages for chunk in chunks):
+                break
         if chunks:
             return chunks
     return []
 
 
-def _clock_in(message: bytes) -> SetClock | None:
-    stamp = json.decode(message, type=Stamp)
-    return SetClock(stamp.time - timedelta(seconds=stamp.t), stamp.clock_synced) if stamp.time else None
+def _best_clock(first: Header, last: Header, tail: list[Chunk]) -> SetClock | None:
+    """The latest reading of the clock, preferring one that was synchronised."""
+    clocks = [header.setup.clock for header in (first, last) if header.setup.clock]
+    for chunk in tail:
+        for message in chunk.messages if last.setup.clock else ():
+            with suppress(ValueError, RecursionError):
+                if (stamp := json.decode(message, type=Stamp)).time:
+                    clocks.append(SetClock(stamp.time - timedelta(seconds=stamp.t), stamp.clock_synced))
+        clocks += [step for step in chunk.outline if isinstance(step, SetClock)]
+    return max(reversed(clocks), key=lambda clock: bool(clock.synced), default=None)
+
+
+def _last_label(last: Header, tail: list[Chunk]) -> str | None:
+    """A new label begins a part, so the last header has it unless the recording ended first."""
+    label = last.saved.label
+    for step in (step for chunk in tail for step in chunk.outline):
+        if isinstance(step, Obey) and isinstance(step.command, Patient) and step.command.label is not None:
+            label = step.command.label or None
+    return label
 
 
 def _times(chunk: Chunk) -> Iterator[float]:
@@ -121,6 +119,7 @@ def by_patient(segment: Segment) -> list[Segment]:
     """Version 1 kept a whole run in one folder, whoever was on the unit, so that is read to its end."""
     if segment.header.stay:
         return [segment]
+    # A chunk may be stored twice, so each place counts once.
     admissions = list({found[:2]: found for part in segment.parts for found in _admissions(part)}.values())
     if not admissions:
         return [segment]
@@ -143,19 +142,14 @@ def by_patient(segment: Segment) -> list[Segment]:
     return segments
 
 
-@lru_cache(maxsize=_REMEMBERED)
+@lru_cache(maxsize=_CACHED)
 def _admissions(part: Part) -> list[Admission]:
-    found = []
-    with part.opened([]) as file:
-        header = part.read_header(file, [])
-        clock = header.setup.clock if header else None
-        for body in frames(file):
-            # Few chunks hold either, and the rest need not be decoded.
-            if body and (b"new_patient" in body or b"\xa5clock" in body):
-                chunk = part.decode(body, Chunk)
-                for place, step in enumerate(chunk.outline):
-                    if isinstance(step, SetClock):
-                        clock = step
-                    elif isinstance(step, Obey) and isinstance(step.command, Admit):
-                        found.append(Admission(chunk.number, place, step.t, clock))
+    header, found = part.header([]), []
+    clock = header.setup.clock if header else None
+    for chunk, _ in part.chunks([]):
+        for place, step in enumerate(chunk.outline):
+            if isinstance(step, SetClock):
+                clock = step
+            elif isinstance(step, Obey) and isinstance(step.command, Admit):
+                found.append(Admission(chunk.number, place, step.t, clock))
     return found
