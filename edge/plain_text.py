@@ -1,4 +1,14 @@
-"""Keeps other people's text from acting on a terminal or a spreadsheet."""
+"""Decodes small files, and keeps other people's text from acting on a terminal or a spreadsheet."""
+
+import json
+
+# What `decoded` puts in place of bytes that are no character.
+UNDECODED = "\ufffd"
+
+
+def decoded(content: bytes) -> str:
+    """One of the unit's own small files, in UTF-8, UTF-16 or UTF-32, with or without a byte order mark."""
+    return content.decode(json.detect_encoding(content), "replace")
 
 
 def printable(text: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from edge.config.broker import MqttConfig
 from edge.errors import InputError
+from edge.plain_text import UNDECODED, decoded
 
 _MAX_PASSWORD_BYTES = 65535  # MQTT's own limit
 
@@ -36,12 +37,8 @@ def _read(key: str, path: str) -> bytes:
 
 
 def read_password(path: str) -> str:
-    content = _read("password_file", path)
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = ""
-    if password := text.partition("\n")[0].removesuffix("\r"):
+    password = decoded(_read("password_file", path)).partition("\n")[0].removesuffix("\r")
+    if password and UNDECODED not in password:
         return password
     raise InputError(f"password_file {path} holds no password: put it on the first line, as UTF-8 text")
 

@@ -13,6 +13,7 @@ import numpy as np
 from edge.errors import InputError
 from edge.files.recording import SIMULATED
 from edge.files.text.cells import number
+from edge.files.text.encoding import encoding_of
 from edge.plain_text import printable
 
 MAX_HEADER_BYTES = 1 << 22
@@ -58,10 +59,7 @@ def read_header(path: Path) -> Header:
     if path.stat().st_size > MAX_HEADER_BYTES:
         raise InputError(f"its header is over {MAX_HEADER_BYTES >> 20} MiB. Give one of its segments.")
     content = path.read_bytes()
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    text = content.decode(encoding_of(content), "replace").lstrip("\ufeff")
     lines = [words for line in text.splitlines() if (words := line.split()) and words[0][0] != "#"]
     if not lines:
         raise InputError("its header has no record line. Copy or export it again.")

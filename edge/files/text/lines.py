@@ -1,7 +1,6 @@
 """Decodes a text file, whatever its encoding and line ends, into runs of whole lines."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -16,31 +15,13 @@ from pathlib import Path
 from typing import Any
 
 from edge.errors import InputError
+from edge.files.text.encoding import encoding_of
 from edge.files.text.serial_log import serial_log
 
 MAX_LINE_CHARS = 1 << 16
 
 _RUN_CHARS = 1 << 19
 _SNIFFED_BYTES = 1 << 16
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
-    "mac-roman",
-]
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _STRAY = "\0\ufeff\x1a"
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
@@ -93,8 +74,10 @@ class TextFile(LineSource):
     def __init__(self, path: Path, expected_names: Iterable[str] = ()) -> None:
         self.path, self.notes = path, []
         with _unpacked(path) as (_, file):
-            head = file.read(_SNIFFED_BYTES)
-        self._encoding = _encoding(head, list(expected_names))
+            head = (file.read(_SNIFFED_BYTES) + file.readline(MAX_LINE_CHARS)).rstrip(b"\0")
+        if b"\0" in head:
+            head += bytes(-len(head) % 4)  # completes the last character of UTF-16 or UTF-32
+        self._encoding = encoding_of(head, list(expected_names))
         text = head.decode(self._encoding, "replace").rstrip("\0")
         if len(_CONTROLS.findall(text)) > max(len(text) / 50, 1) or not text:
             raise InputError(
@@ -188,34 +171,3 @@ def _is_whole(last: str, before: list[str]) -> bool:
         return len(cells), len(cells[-1])
 
     return shape(last) >= max(map(shape, before))
-
-
-def _encoding(head: bytes, expected_names: list[str]) -> str:
-    for bom, encoding in _BOMS:
-        if head.startswith(bom):
-            return encoding
-    filled = head.rstrip(b"\0")
-    even, odd = filled[::2].count(0), filled[1::2].count(0)
-    if max(even, odd) > len(filled) / 4 > 10 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "utf-8" if head.startswith(codecs.BOM_UTF8) else _code_page(head, expected_names)
-    return "utf-8"
-
-
-def _code_page(head: bytes, expected_names: list[str]) -> str:
-    """Only names depend on it, so a name that the user typed is the best evidence."""
-    from charset_normalizer import from_bytes
-
-    words = b"\n".join(line for line in head.splitlines() if not line.isascii())[:4096]
-    for page in _CODE_PAGES:
-        text = words.decode(page, "replace").casefold()
-        if any(name.casefold() in text for name in expected_names if not name.isascii()):
-            return page
-    # Western text has its accented letters one or two at a time, too few for a detector to go on.
-    if not re.search(rb"[\x80-\xff]{3}", words):
-        return _CODE_PAGES[0]
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else _CODE_PAGES[0]

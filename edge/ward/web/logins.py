@@ -9,6 +9,7 @@ import unicodedata
 from pathlib import Path
 
 from edge.errors import InputError
+from edge.plain_text import decoded
 from edge.storage.atomic import replacing
 
 MIN_PASSWORD_LENGTH = 8
@@ -44,9 +45,8 @@ def read_logins(path: Path) -> dict[str, str]:
             f"cannot read the logins in {path} ({error.strerror}): make that file with nicp login NAME "
             "--logins-file FILE, and let this user read it"
         ) from None
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
     logins = {}
-    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+    for number, line in enumerate(map(str.strip, decoded(content).splitlines()), 1):
         if found := _LINE.fullmatch(line):
             logins[found[1]] = found[2]
         elif line:

@@ -30,6 +30,13 @@ def test_a_name_is_found_in_its_code_page(tmp_path, encoding, name):
     assert_is_the_patient(save(tmp_path, table(f"time,{name},fv").encode(encoding)), {"abp": name})
 
 
+@pytest.mark.parametrize("above", ["", "Größe: 180\n", "T [°C]\n", "José Muñoz\n", "-=*#" * 200 + "\n"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16-le"])
+def test_a_lone_sign_in_a_heading_keeps_its_meaning(tmp_path, encoding, above):
+    text = table(f"{above}time [µs],abp,fv", lambda t, a, v: f"{t * 1e6:.0f},{a},{v}")
+    assert assert_is_the_patient(save(tmp_path, text.encode(encoding))).notes == []
+
+
 def test_files_joined_with_their_byte_order_marks(tmp_path):
     first, second = TEXT[: TEXT.index("\n6.00") + 1], TEXT[TEXT.index("\n6.00") + 1 :]
     assert_is_the_patient(save(tmp_path, first.encode("utf-8-sig") + codecs.BOM_UTF8 + second.encode()))
