@@ -1,23 +1,26 @@
 """Reads TOML into typed structs, and says of any mistake where it is and what was probably meant."""
 
-import codecs
 import difflib
 import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from types import UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
 
 from edge.errors import InputError
+from edge.plain_text import UNDECODED, decoded
 from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName
 
 MAX_BYTES = 64 * 1024
 
+Table = TypeVar("Table", bound=msgspec.Struct)
+# The keys and indices that lead to a value.
 Place = tuple[str | int, ...]
 
 _TYPE_NAMES = {
@@ -27,7 +30,11 @@ _TYPE_NAMES = {
     "bool": "true or false",
     "object": "a table",
     "array": "a list",
+    "NotFinite": "one that is not finite",
 }
+# As in: Expected `float`, got `str` - at `$.source[0].channels[...].scale`
+_ERROR = re.compile(r"(?s)(?P<problem>.*?)(?: - at (?:`key` in )?`\$(?P<path>[\w.\[\]]*)`)?")
+_STEP = re.compile(r"\.\.\.|\w+")
 
 
 class Mistake(Exception):
@@ -35,7 +42,33 @@ class Mistake(Exception):
         self.place, self.problem = place, problem
 
 
-def read_text(path: Path) -> str:
+class NotFinite:
+    """Stands for `nan` and `inf`, which msgspec would accept as numbers."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[dict[str, Any]]:
+    """Gives the file's tables, and turns a Mistake that is found in them into an InputError with its line."""
+    text = _read_text(path)
+    try:
+        table = tomllib.loads(
+            text, parse_float=lambda x: float(x) if math.isfinite(float(x)) else NotFinite()
+        )
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
+    try:
+        yield table
+    except Mistake as mistake:
+        where = str(path)
+        if line := _line_of(text, mistake.place):
+            where += f", line {line}"
+        if mistake.place:
+            keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in mistake.place)
+            where += f", {repr(keys[1:])[1:-1]}"
+        raise InputError(f"{where}: {mistake.problem}") from None
+
+
+def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -43,34 +76,11 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read the config {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 1024} KiB, too large for a config. Check the path.")
-    text = _decode(data)
-    if text is None or "\0" in text:
+    text = decoded(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    # A legacy code page cannot be told, but in a comment it does not matter.
+    if "\0" in text or UNDECODED in re.sub("#.*", "", text):
         raise InputError(f"{path} is not text in an encoding that can be told. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def _decode(data: bytes) -> str | None:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-        # A legacy code page cannot be told, but in a comment it does not matter.
-        data = re.sub(rb"#[^\r\n]*", lambda found: found[0].decode(errors="replace").encode(), data)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return None
-
-
-def parse(path: Path, text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
+    return text
 
 
 def _syntax_hint(text: str, error: str) -> str:
@@ -83,75 +93,82 @@ def _syntax_hint(text: str, error: str) -> str:
     return 'Write key = value, with text in straight "quotes" and a point in decimals.'
 
 
-def convert(value: Any, kind: Any, place: Place = ()) -> Any:
-    """`value` as a `kind`. The parts are checked before the whole, so that a Mistake has an exact place."""
-    shape = _choose(value, kind, place)
-    if isinstance(value, float) and not math.isfinite(value):
-        raise Mistake(place, "expected a finite number")
-    if get_origin(shape) is Literal and value not in get_args(shape):
-        raise Mistake(place, _unknown("value", value, get_args(shape)))
-    if get_origin(shape) is list and isinstance(value, dict):
-        raise Mistake(place, f"write [[{place[-1]}]], with double brackets")
-    if get_origin(shape) is list and isinstance(value, list):
-        for index, item in enumerate(value):
-            convert(item, get_args(shape)[0], (*place, index))
-    if isinstance(value, dict):
-        check_table(value, shape, place)
+def convert(table: dict[str, Any], kind: type[Table]) -> Table:
+    """Raises a Mistake for the first thing that msgspec finds wrong."""
     try:
-        return msgspec.convert(value, kind, dec_hook=_to_path)
+        return msgspec.convert(table, kind, dec_hook=_to_path)
     except msgspec.ValidationError as error:
-        raise Mistake(place, _reword(str(error), kind)) from None
+        found = _ERROR.fullmatch(str(error))
+        assert found
+        raise _mistake(found["problem"], *_follow(found["path"] or "", table, kind)) from None
 
 
-def check_table(table: dict[str, Any], shape: Any, place: Place = ()) -> None:
-    """Check the keys that are there, whether or not any are missing."""
-    if get_origin(shape) is dict:
-        keys, item = get_args(shape)
-        kinds = dict.fromkeys(get_args(keys), item)
-    elif _is_struct(shape):
-        kinds = {field.encode_name: field.type for field in msgspec.structs.fields(shape)}
-        if tag_field := shape.__struct_config__.tag_field:
-            kinds[tag_field] = str
-    else:
-        return
-    for key, value in table.items():
-        if key not in kinds:
-            raise Mistake((*place, key), _unknown("key", key, kinds))
-        convert(value, kinds[key], (*place, key))
+def _follow(path: str, value: Any, kind: Any) -> tuple[Place, Any, Any]:
+    """The place, the value and the type at the end of msgspec's path."""
+    place: Place = ()
+    for step in _STEP.findall(path):
+        if step.isdigit():
+            key, kind = int(step), get_args(kind)[0]
+        elif step == "...":
+            # msgspec does not say which item of a dict it means.
+            kind = get_args(kind)[1]
+            key = next(key for key in value if not _converts(value[key], kind))
+        else:
+            key, kind = step, _choices(kind, value)[step]
+        place, value = (*place, key), value[key]
+    return place, value, kind
 
 
-def explain(path: Path, text: str, mistake: Mistake) -> InputError:
-    where = str(path)
-    if line := _line_of(text, mistake.place):
-        where += f", line {line}"
-    if mistake.place:
-        keys = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in mistake.place)
-        where += f", {repr(keys[1:])[1:-1]}"
-    return InputError(f"{where}: {mistake.problem}")
+def _converts(value: Any, kind: Any) -> bool:
+    try:
+        msgspec.convert(value, kind)
+    except msgspec.ValidationError:
+        return False
+    return True
 
 
-def _choose(value: Any, kind: Any, place: Place) -> Any:
-    """The member of a union that `value` is meant to be, without its constraints."""
-    if get_origin(kind) is Annotated:
-        return get_args(kind)[0]
-    if get_origin(kind) not in (Union, UnionType):
-        return kind
-    members = [member for member in get_args(kind) if member is not NoneType]
-    if len(members) == 1 or not isinstance(value, dict):
-        return members[0]
-    tag_field = members[0].__struct_config__.tag_field
-    by_tag = {member.__struct_config__.tag: member for member in members}
-    if tag_field not in value:
-        for key in difflib.get_close_matches(tag_field, value, 1):
-            raise Mistake((*place, key), _unknown("key", key, [tag_field]))
-        raise Mistake(place, f"the key {tag_field} is missing: add one of {', '.join(by_tag)}")
-    if value[tag_field] not in list(by_tag):
-        raise Mistake((*place, tag_field), _unknown("value", value[tag_field], by_tag))
-    return by_tag[value[tag_field]]
+def _choices(kind: Any, value: Any) -> dict[str, Any]:
+    """The keys that a table may have, each with its type, or the values that a Literal may have."""
+    members = get_args(kind) if get_origin(kind) in (Union, UnionType) else [kind]
+    kind = members[0]
+    if get_origin(kind) is Literal:
+        return dict.fromkeys(get_args(kind))
+    if get_origin(kind) is dict:
+        return _choices(get_args(kind)[0], value)
+    tag_field = kind.__struct_config__.tag_field
+    if not tag_field:
+        return {field.name: field.type for field in msgspec.structs.fields(kind)}
+    tags = tuple(member.__struct_config__.tag for member in members)
+    tagged = [member for member, tag in zip(members, tags, strict=True) if tag == value.get(tag_field)]
+    fields = {field.name: field.type for member in tagged for field in msgspec.structs.fields(member)}
+    return fields | {tag_field: Literal[tags]}
 
 
-def _is_struct(kind: Any) -> bool:
-    return isinstance(kind, type) and issubclass(kind, msgspec.Struct)
+def _mistake(problem: str, place: Place, value: Any, kind: Any) -> Mistake:
+    """Puts msgspec's words into those of someone who writes TOML."""
+    if problem.startswith(("Invalid enum value", "Invalid value", "Object contains unknown field")):
+        choices = _choices(kind, value)
+        if not isinstance(value, dict):
+            return Mistake(place, _unknown("value", value, choices))
+        key = next(key for key in value if key not in choices)
+        return Mistake((*place, key), _unknown("key", key, choices))
+    if missing := re.match(r"Object missing required field `(\w+)`", problem):
+        choices = _choices(kind, value)
+        for key in difflib.get_close_matches(missing[1], value.keys() - choices.keys(), 1):
+            return Mistake((*place, key), _unknown("key", key, choices))
+        values = get_args(choices[missing[1]]) if get_origin(choices[missing[1]]) is Literal else ()
+        wanted = f"one of {', '.join(values)}" if values else "it"
+        return Mistake(place, f"the key {missing[1]} is missing: add {wanted}")
+    if kind == DeviceName:
+        problem = f"expected {DEVICE_NAME_RULE}"
+    elif problem == "Expected `array`, got `object`":
+        problem = f"write [[{place[-1]}]], with double brackets"
+    elif problem.startswith("Expected `str` matching regex"):
+        problem = "expected a path"
+    elif problem.startswith("Expected"):
+        words = re.sub(r"`(\w+)( \| null)?`", lambda name: _TYPE_NAMES.get(name[1], name[1]), problem)
+        problem = "e" + words[1:]
+    return Mistake(place, problem)
 
 
 def _to_path(kind: type, value: Any) -> Path:
@@ -160,24 +177,10 @@ def _to_path(kind: type, value: Any) -> Path:
     return Path(value)
 
 
-def _unknown(what: str, given: Any, known: Iterable[str]) -> str:
-    names = list(known)
+def _unknown(what: str, given: Any, names: Collection[str]) -> str:
     nearest = difflib.get_close_matches(str(given).lower()[:100], names, 1, cutoff=0.5)
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"unknown {what} {given!r}.{guess} The choices here are {', '.join(map(repr, names))}."
-
-
-def _reword(message: str, kind: Any) -> str:
-    if kind == DeviceName:
-        return f"expected {DEVICE_NAME_RULE}"
-    if missing := re.match(r"Object missing required field `(\w+)`", message):
-        return f"the key {missing[1]} is missing: add it"
-    if not message.startswith("Expected"):
-        return message
-    if "matching regex" in message:
-        return "expected a path"
-    words = re.sub(r"`(\w+)( \| null)?`", lambda name: _TYPE_NAMES.get(name[1], name[1]), message)
-    return "e" + words[1:]
 
 
 def _line_of(text: str, place: Place) -> int | None:

@@ -11,6 +11,7 @@ from edge.config.gpio import Gpio
 from edge.config.page import PageConfig
 from edge.config.strict_toml import Mistake
 from edge.config.wiring import Source
+from edge.errors import InputError
 from edge.messages import AlertKind
 from edge.protocol.topics import DeviceName
 from edge.settings import AlertLimits, Analysis, Settings
@@ -55,19 +56,10 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         return any(set(source.channels) - set(OCCASIONAL_ROLES) for source in self.source)
 
 
-class _Wired(Struct):
-    source: list[Source] = []
-
-
-class _Viewer(Struct):
-    mqtt: MqttConfig
-
-
 def load_config(path: Path, need_source: bool = True) -> Config:
     """The config of a unit. Relative paths to files in it start from the config's own folder."""
-    text = strict_toml.read_text(path)
-    try:
-        config: Config = strict_toml.convert(strict_toml.parse(path, text), Config)
+    with strict_toml.reading(path) as table:
+        config = strict_toml.convert(table, Config)
         if need_source and not (config.has_pulse or config.page or config.mqtt):
             raise Mistake(
                 ("source",),
@@ -75,38 +67,27 @@ def load_config(path: Path, need_source: bool = True) -> Config:
                 "or a [page] or an [mqtt] table through which examinations can be typed",
             )
         _check_sources(config.source)
-    except Mistake as mistake:
-        raise strict_toml.explain(path, text, mistake) from None
     return _anchored(config, path.absolute().parent)
 
 
 def load_settings(path: Path) -> Settings:
-    """The `[analysis]` and `[alerts]` of a config, which need not describe a unit."""
-    return _load_part(path, Settings)
-
-
-def load_mqtt(path: Path) -> MqttConfig:
-    """The `[mqtt]` of a config, which need not describe a unit."""
-    mqtt = _load_part(path, _Viewer).mqtt
-    return _anchored_files(mqtt, path.absolute().parent)
+    return _load_partial(path).settings
 
 
 def load_sources(path: Path) -> list[Source]:
-    """The `[[source]]` tables of a config, which need not describe a unit."""
-    return _load_part(path, _Wired).source
+    return _load_partial(path).source
 
 
-def _load_part(path: Path, kind: type[Part]) -> Part:
-    text = strict_toml.read_text(path)
-    table = strict_toml.parse(path, text)
-    try:
-        strict_toml.check_table(table, Config)
-        part: Part = strict_toml.convert(
-            {key: table[key] for key in kind.__struct_fields__ if key in table}, kind
-        )
-    except Mistake as mistake:
-        raise strict_toml.explain(path, text, mistake) from None
-    return part
+def load_mqtt(path: Path) -> MqttConfig:
+    if not (mqtt := _load_partial(path).mqtt):
+        raise InputError(f"{path}: the key mqtt is missing: add it")
+    return mqtt
+
+
+def _load_partial(path: Path) -> Config:
+    """A config that need not describe a unit, as for a viewer or a study."""
+    with strict_toml.reading(path) as table:
+        return _anchored(strict_toml.convert({"device": "unnamed"} | table, Config), path.absolute().parent)
 
 
 def _check_sources(sources: list[Source]) -> None:

@@ -1,7 +1,7 @@
 """The config's `[[source]]` tables: what is wired to the unit, and where."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
@@ -104,6 +104,7 @@ class SerialFrames(_Source, frozen=True, kw_only=True, tag="serial-frames"):
 
 
 class SpencerSt3(_Source, frozen=True, kw_only=True, tag="spencer-st3"):
+    rate_hz: ClassVar[float] = 1
     baud: Baud = 9600
     channels: dict[Role, Probe]
 
@@ -113,12 +114,9 @@ class SpencerSt3(_Source, frozen=True, kw_only=True, tag="spencer-st3"):
         if not set(self.channels) <= set(VELOCITIES):
             raise ValueError("an ST3 gives only fv_left and fv_right")
 
-    @property
-    def rate_hz(self) -> float:
-        return 1
-
 
 class DopplerAudio(_Source, frozen=True, kw_only=True, tag="doppler-audio"):
+    rate_hz: ClassVar[float] = ENVELOPE_HZ
     probe_mhz: Annotated[float, Meta(ge=PROBES_MHZ[0], le=PROBES_MHZ[1])] = 2
     channels: dict[Role, SoundInput]
 
@@ -128,10 +126,6 @@ class DopplerAudio(_Source, frozen=True, kw_only=True, tag="doppler-audio"):
             raise ValueError("a Doppler's sound gives only fv_left and fv_right")
         if "/" in self.port:
             raise ValueError('port is no path here: write a name as in "plughw:CARD=Device,DEV=0"')
-
-    @property
-    def rate_hz(self) -> float:
-        return ENVELOPE_HZ
 
 
 class _Monitor(_Source, frozen=True, kw_only=True):
@@ -145,19 +139,13 @@ class _Monitor(_Source, frozen=True, kw_only=True):
 
 
 class Intellivue(_Monitor, frozen=True, kw_only=True, tag="intellivue"):
+    rate_hz: ClassVar[float] = 125
     baud: Baud = 115200
-
-    @property
-    def rate_hz(self) -> float:
-        return 125
 
 
 class GeS5(_Monitor, frozen=True, kw_only=True, tag="ge-s5"):
+    rate_hz: ClassVar[float] = 100
     baud: Baud = 19200
-
-    @property
-    def rate_hz(self) -> float:
-        return 100
 
 
 class Mcp3008(_Source, frozen=True, kw_only=True, tag="mcp3008"):
