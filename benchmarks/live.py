@@ -21,12 +21,12 @@ from benchmarks import service_environment
 from edge.config.broker import MqttConfig
 from edge.mqtt.subscriber import subscribe
 from simulators.hardware import encoders
-from simulators.hardware.device_nodes import Node, device_nodes, have_umockdev
-from simulators.hardware.rig import playing, pseudo_terminal
-from simulators.hardware.serial_link import bursts
+from simulators.hardware.feeds import bursts
+from simulators.hardware.outlets import playing, pseudo_terminal
 from simulators.hardware.signals import trace
 from simulators.patients import RATE_HZ, simulate
 from tests.support.brokers import Broker
+from tests.support.hardware.device_nodes import Node, device_nodes, have_umockdev
 
 SPI = "/dev/spidev9.0"
 WARM_UP_WINDOWS = 2

@@ -27,7 +27,7 @@ from edge.mqtt.subscriber import Subscription, subscribe
 from edge.protocol.reports import Status
 from edge.sensors.survey import Finding
 from hal.readings import OCCASIONAL_ROLES, Block, Floats
-from simulators.hardware.rig import playing
+from simulators.hardware.outlets import playing
 from simulators.hardware.verdict import Heard, judge
 from simulators.patients import RATE_HZ, SCENARIOS, Chunk, simulate
 

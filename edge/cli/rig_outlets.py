@@ -17,12 +17,20 @@ from edge.extras import require_extra
 from edge.sensors.calibration import load_calibrations, scale_and_offset
 from hal.readings import Floats, Role
 from simulators.hardware import encoders
+from simulators.hardware.feeds import bursts
 from simulators.hardware.monitors.bedside import Bedside, Monitor
 from simulators.hardware.monitors.ge_s5 import GeS5
 from simulators.hardware.monitors.intellivue import Intellivue, OverSerial
 from simulators.hardware.network import network_end
-from simulators.hardware.rig import Outlet, Wire, answering, dac_writes, mcp4725, pseudo_terminal, serial_port
-from simulators.hardware.serial_link import bursts
+from simulators.hardware.outlets import (
+    Outlet,
+    Wire,
+    answering,
+    dac_writes,
+    mcp4725,
+    pseudo_terminal,
+    serial_port,
+)
 from simulators.hardware.signals import Signal, trace
 from simulators.hardware.sound_outlet import headphones, named_pipe, sound_bursts
 from simulators.patients import RATE_HZ, Chunk

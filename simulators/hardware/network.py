@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
-from simulators.hardware.rig import READ_BYTES, Wire
+from simulators.hardware.outlets import READ_BYTES, Wire
 
 _INTELLIVUE_PORT = 24105
 

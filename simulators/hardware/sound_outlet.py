@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simulators.hardware.rig import Write
-from simulators.hardware.serial_link import Burst
+from simulators.hardware.feeds import Burst
+from simulators.hardware.outlets import Write
 from simulators.patients import RATE_HZ, Chunk
 from simulators.sound import Layout, as_s16, draw_machine, sound_of
 

@@ -8,9 +8,9 @@ from edge.pipeline import Pipeline
 from hal.ads1220 import Ads1220
 from simulators.hardware import ads1220
 from simulators.hardware.buses import SpiBus
-from simulators.hardware.machine import Machine
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, pressure
+from tests.support.hardware.host import SimulatedHost
 from tests.support.simulated_unit import ADCS, SimulatedUnit
 
 # What the test pressure can change by in a millisecond.
@@ -131,7 +131,7 @@ def test_an_ads1115_left_converting_another_input_gives_none_of_it():
 
 
 def test_an_ads1220_reads_a_voltage_beside_a_bridge():
-    machine = Machine()
+    machine = SimulatedHost()
     chip = ads1220.Ads1220({2: lambda t: 1.2033, 3: lambda t: 1.2, 1: lambda t: 1.5}, excitation_v=3.3)
     machine.devices["spi"] = SpiBus(machine, chip)
     driver = Ads1220(machine, "spi", [2, 1], 100, [True, False])

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from simulators.hardware import encoders
-from simulators.hardware.serial_link import SerialLink
 from simulators.hardware.signals import Fault
 from tests.hal.watching import Watched, true_time
 from tests.support.clock_drift import wander_ms
+from tests.support.hardware.serial_link import SerialLink
 from tests.support.simulated_unit import SimulatedUnit
 
 FEEDS = ("serial-lines", "serial-frames")

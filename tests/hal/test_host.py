@@ -14,8 +14,8 @@ from hal.faults import likely_cause
 from hal.host import Linux
 from hal.readings import Block, SensorFault
 from simulators.hardware import encoders
-from simulators.hardware.rig import playing, pseudo_terminal
-from simulators.hardware.serial_link import bursts
+from simulators.hardware.feeds import bursts
+from simulators.hardware.outlets import playing, pseudo_terminal
 
 
 def sensors_on(port):

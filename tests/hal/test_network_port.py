@@ -15,7 +15,7 @@ from hal.faults import likely_cause
 from hal.host import Linux
 from hal.readings import Block
 from simulators.hardware.network import network_end
-from simulators.hardware.rig import playing
+from simulators.hardware.outlets import playing
 
 
 def free_address(scheme):

@@ -9,7 +9,7 @@ from hal.readings import Block
 from hal.serial_frames import FrameParser
 from hal.serial_lines import LineParser
 from hal.spencer_st3 import St3Parser
-from simulators.hardware.serial_link import SerialLink
+from tests.support.hardware.serial_link import SerialLink
 from tests.support.simulated_unit import SimulatedUnit
 
 PARSERS = {

@@ -13,8 +13,9 @@ from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors
 from simulators.broker import free_port
 from simulators.hardware import encoders
-from simulators.hardware.machine import Machine
-from simulators.hardware.serial_link import SerialLink, bursts
+from simulators.hardware.feeds import bursts
+from tests.support.hardware.host import SimulatedHost
+from tests.support.hardware.serial_link import SerialLink
 from tests.support.units import RATE_HZ, ROLES, running, wait_until
 
 CONFIG = """
@@ -70,7 +71,7 @@ class Rig:
 
     @contextlib.contextmanager
     def running(self):
-        config, machine = load_config(self.config_file), Machine()
+        config, machine = load_config(self.config_file), SimulatedHost()
         machine.devices[str(self.port)] = SerialLink(machine, self.feed())
         sensors = build_sensors(config, machine)
         machine.threads, read = [source.step for source in sensors.sources], sensors.read

@@ -11,15 +11,16 @@ from simulators.hardware import encoders
 from simulators.hardware.ads1115 import Ads1115
 from simulators.hardware.ads1220 import Ads1220
 from simulators.hardware.buses import I2cBus, SpiBus
-from simulators.hardware.machine import Machine
+from simulators.hardware.feeds import bursts
 from simulators.hardware.mcp3x08 import Mcp3x08
 from simulators.hardware.monitors.bedside import Bedside, Monitor
 from simulators.hardware.monitors.ge_s5 import GeS5
 from simulators.hardware.monitors.intellivue import Intellivue, OverSerial
-from simulators.hardware.monitors.link import MonitorLink
-from simulators.hardware.serial_link import SerialLink, bursts
 from simulators.hardware.signals import Fault, Signal
-from simulators.hardware.sound_card import SoundCard
+from tests.support.hardware.host import SimulatedHost
+from tests.support.hardware.monitor_link import MonitorLink
+from tests.support.hardware.serial_link import SerialLink
+from tests.support.hardware.sound_card import SoundCard
 
 ADCS = ("mcp3008", "mcp3208", "ads1115", "ads1220")
 # Each way to reach a monitor: its driver, its port, and the bytes that the link carries in a second.
@@ -36,7 +37,7 @@ class SimulatedUnit:
     """Wires fake instruments to a machine, and writes the config that describes them."""
 
     def __init__(self) -> None:
-        self.machine = Machine()
+        self.machine = SimulatedHost()
         self._toml = 'device = "bench"\nstate_dir = "/nonexistent"\n'
 
     def add_adc(self, driver: str, signals: dict[str, Signal], faults: Sequence[Fault] = ()) -> None:

@@ -19,8 +19,8 @@ from hal.monitors.session import Cuff, Demo, Etco2, Line, Wave
 from hal.monitors.stuffing import Unstuffer, stuffed
 from simulators.hardware.monitors.bedside import Bedside
 from simulators.hardware.monitors.intellivue import Intellivue
-from simulators.hardware.serial_link import SerialLink
 from tests.hal.watching import Watched
+from tests.support.hardware.serial_link import SerialLink
 from tests.support.simulated_unit import MONITORS, SimulatedUnit
 
 GE_FILES = ["ge-s5-waves/db02.raw", "ge-s5-numerics/AS3Rawoutput1.raw"]

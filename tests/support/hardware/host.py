@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from simulators.hardware.buses import I2cBus, SpiBus, os_error
-from simulators.hardware.monitors.link import MonitorLink
-from simulators.hardware.serial_link import SerialLink
-from simulators.hardware.sound_card import SoundCard
+from tests.support.hardware.monitor_link import MonitorLink
+from tests.support.hardware.serial_link import SerialLink
+from tests.support.hardware.sound_card import SoundCard
 
 Device = TypeVar("Device", SpiBus, I2cBus, SerialLink, MonitorLink, SoundCard)
 
 
-class Machine:
+class SimulatedHost:
     """While its user sleeps, each of `threads` is called over and over, as if all ran side by side."""
 
     def __init__(self) -> None:

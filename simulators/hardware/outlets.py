@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
 
+from simulators.hardware.feeds import Burst
 from simulators.hardware.monitors.bedside import Monitor
-from simulators.hardware.serial_link import Burst
 from simulators.hardware.signals import Signal, quantise, volts_at
 
 Write = Callable[[bytes], object]

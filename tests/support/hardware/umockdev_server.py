@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-import gi  # type: ignore[import-not-found]
-from gi.repository import GLib  # type: ignore[import-not-found]
+import gi
+from gi.repository import GLib
 
 from simulators.hardware.ads1115 import Ads1115
 from simulators.hardware.ads1220 import Ads1220

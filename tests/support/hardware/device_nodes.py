@@ -36,9 +36,8 @@ def have_umockdev() -> bool:
 def device_nodes(nodes: Sequence[Node], epoch_s: float) -> Iterator[dict[str, str]]:
     """The environment in which a child process finds the nodes. Signals start at the monotonic `epoch_s`."""
     with subprocess.Popen(
-        [_SYSTEM_PYTHON, "-B", "-m", "simulators.hardware.umockdev_server"],
-        cwd=Path(__file__).parents[2],
-        env=os.environ | _PRELOAD,
+        [_SYSTEM_PYTHON, "-B", Path(__file__).with_name("umockdev_server.py")],
+        env=os.environ | _PRELOAD | {"PYTHONPATH": str(Path(__file__).parents[3])},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
