@@ -17,8 +17,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from edge.config.broker import MqttConfig
-from edge.mqtt.subscriber import subscribe
 from tests.support.brokers import Broker, Cable
+from tests.support.subscriber import subscribe
 from tests.support.units import RATE_HZ, Sensors, patient, run_live
 
 WARM_S, MEASURED_S = 30, 600

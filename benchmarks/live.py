@@ -19,7 +19,6 @@ import numpy as np
 
 from benchmarks import service_environment
 from edge.config.broker import MqttConfig
-from edge.mqtt.subscriber import subscribe
 from simulators.hardware import encoders
 from simulators.hardware.feeds import bursts
 from simulators.hardware.outlets import playing, pseudo_terminal
@@ -27,6 +26,7 @@ from simulators.hardware.signals import trace
 from simulators.patients import RATE_HZ, simulate
 from tests.support.brokers import Broker
 from tests.support.hardware.device_nodes import Node, device_nodes, have_umockdev
+from tests.support.subscriber import subscribe
 
 SPI = "/dev/spidev9.0"
 WARM_UP_WINDOWS = 2

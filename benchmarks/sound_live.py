@@ -21,12 +21,12 @@ import numpy as np
 from benchmarks import service_environment
 from benchmarks.live import cpu_s, peak_mib
 from edge.config.broker import MqttConfig
-from edge.mqtt.subscriber import subscribe
 from simulators.hardware.sound_outlet import named_pipe
 from simulators.hardware.verdict import WINDOW_S, Heard, judge
 from simulators.patients import RATE_HZ, simulate
 from simulators.patients.truth import find_waves
 from tests.support.brokers import Broker
+from tests.support.subscriber import subscribe
 
 # This patient's wave is the shortest of the first 40. Five of the ten quiet minutes before it are left out.
 SEED, FROM_MINUTE, MINUTES = 0, 5, 14

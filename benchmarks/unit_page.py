@@ -28,13 +28,13 @@ import numpy as np
 from benchmarks import service_environment
 from benchmarks.live import SPI, cpu_s, peak_mib
 from edge.config.broker import MqttConfig
-from edge.mqtt.subscriber import subscribe
 from simulators.hardware.outlets import playing, pseudo_terminal
 from tests.support.brokers import Broker, Cable
 from tests.support.hardware.device_nodes import Node, device_nodes
 from tests.support.journeys import PROBES, ride
 from tests.support.pages import chromium_page, detail, open_when_served, see
 from tests.support.rigs import Rig, page_of
+from tests.support.subscriber import subscribe
 from tests.support.units import RATE_HZ, ROLES, patient, wait_until
 
 PHASE_S, KILLS = 40, 3

@@ -27,7 +27,7 @@ from playwright.sync_api import Page
 from benchmarks.live import peak_mib
 from edge import linux
 from edge.config.broker import MqttConfig
-from edge.device.link import HEALTH_EVERY_S
+from edge.device.link_thread import HEALTH_EVERY_S
 from edge.device.pipeline_run import PipelineRun
 from edge.messages import Summary
 from edge.mqtt.connection import Connection

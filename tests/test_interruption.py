@@ -165,7 +165,8 @@ def test_an_everyday_start_asks_nothing(cut, ann):
 def test_a_press_of_the_button_acknowledges_the_question_whatever_its_priority(cut, ann):
     unit, panel = cut(ann.wait(120, ILL)), Annunciator()
     panel.presses.append("press")
-    RunLoop(SimpleNamespace(now=float), unit.run, None, None, None, None, panel)._attend_bedside()
+    loop = RunLoop(SimpleNamespace(now=float), unit.run, None, None, annunciator=panel)
+    assert not loop._answer(loop._commands_at_the_bed())
     assert unit.wait(150).status.sounding is None and unit.status.interrupted
 
 

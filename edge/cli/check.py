@@ -11,7 +11,7 @@ import typer
 from edge.config.unit import Config, load_config
 from edge.device.annunciator import open_annunciator
 from edge.device.blinding import NOT_RECORDING, NOTICE
-from edge.device.link import probe_broker
+from edge.device.broker_check import probe_broker
 from edge.errors import InputError
 from edge.extras import require_extra
 from edge.sensors.sampling import open_sensors

@@ -23,7 +23,7 @@ from edge.config.unit import load_config
 from edge.config.wiring import DopplerAudio
 from edge.errors import InputError
 from edge.messages import Event
-from edge.mqtt.subscriber import Subscription, subscribe
+from edge.mqtt.subscriber import Subscription
 from edge.protocol.reports import Status
 from edge.sensors.survey import Finding
 from hal.readings import OCCASIONAL_ROLES, Block, Floats
@@ -89,8 +89,9 @@ def rig(
         # A port that was left behind would point at some other program's terminal.
         stop = stack.enter_context(stop_on_signal())
         outlets = open_outlets(stack, unit, waves, port or [], dac or [], chunks)
-        topics = f"nicp/{unit.device}/+"
-        subscription = stack.enter_context(subscribe(unit.mqtt, topics, unit.device)) if unit.mqtt else None
+        subscription = Subscription(unit.mqtt, f"nicp/{unit.device}/+", unit.device) if unit.mqtt else None
+        if subscription:
+            stack.callback(subscription.close)
         log.info("playing %s for %.1f min; %s should be running", patient, seconds / 60, unit.device)
         epoch_s = time.monotonic()
         errors = stack.enter_context(playing(outlets, epoch_s))

@@ -17,8 +17,8 @@ from edge.config.unit import Config, load_config
 from edge.device.annunciator import open_annunciator
 from edge.device.live_source import Live
 from edge.device.replay_source import Replay
+from edge.device.run_loop import Source
 from edge.device.startup import run_unit
-from edge.device.step_source import Source
 from edge.errors import InputError
 from edge.files.model_file import Trained, load_model
 from edge.files.recording import Recording

@@ -10,16 +10,16 @@ from typing import Annotated, Any, get_args
 import msgspec
 import typer
 
-from edge.cli.running import BrokerOption, MqttConfigOption, viewer_broker
+from edge.cli.running import BrokerOption, MqttConfigOption, device_name, viewer_broker
 from edge.conditions import CONDITIONS
 from edge.errors import InputError
-from edge.mqtt.connection import Connection
+from edge.mqtt.connection import Connection, connect_briefly
 from edge.mqtt.credentials import load_credentials
-from edge.mqtt.faults import LinkError, Refused
+from edge.mqtt.faults import Refused
 from edge.plain_text import printable
 from edge.protocol.commands import Calibrate, Command, Cuff, Examine, Mark, Reference, Velocities
 from edge.protocol.reports import Status
-from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName, topic
+from edge.protocol.topics import topic
 from edge.ward.feed import inbox, outgoing
 
 log = logging.getLogger(__name__)
@@ -53,22 +53,15 @@ def send(
     config: MqttConfigOption = None,
 ) -> None:
     """Send a command to a unit, and print its answer. Exits 0 only if it was obeyed."""
-    try:
-        msgspec.convert(device, DeviceName)
-    except (msgspec.ValidationError, UnicodeError):
-        raise InputError(f"DEVICE must be {DEVICE_NAME_RULE}") from None
+    device = device_name(device, "DEVICE")
     command, mqtt = _command(kind, keys or []), viewer_broker(broker, config)
-    try:
-        connection = Connection(mqtt.address, load_credentials(mqtt, None), f"nicp-{secrets.token_hex(8)}")
-        with contextlib.closing(connection):
-            release = _release(connection, device, command)
-            connection.subscribe(topic(device, "response"))
-            answer = _ask(connection, device, command, release)
-            # A unit that has no network time may be days out. The command is fresh all the same.
-            if answer and answer.error == "stale" and answer.time:
-                answer = _ask(connection, device, msgspec.structs.replace(command, time=answer.time), release)
-    except LinkError as error:
-        raise InputError(str(error)) from None
+    with contextlib.closing(connect_briefly(mqtt.address, load_credentials(mqtt, None))) as connection:
+        release = _release(connection, device, command)
+        connection.subscribe(topic(device, "response"))
+        answer = _ask(connection, device, command, release)
+        # A unit that has no network time may be days out. The command is fresh all the same.
+        if answer and answer.error == "stale" and answer.time:
+            answer = _ask(connection, device, msgspec.structs.replace(command, time=answer.time), release)
     if answer is None:
         raise TimeoutError(
             f"{device} did not answer in {ANSWER_S:g} s: check its name, and that it is online"
@@ -106,7 +99,7 @@ def _command(kind: str, pairs: list[str]) -> Command:
             table[key] = _value(path, value)
         command: Command = msgspec.convert(fields, _KINDS[kind], strict=False)
         msgspec.json.encode(command)
-    except (msgspec.MsgspecError, UnicodeError, TypeError, AttributeError) as error:
+    except (msgspec.MsgspecError, UnicodeError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{printable(str(error)).replace('$.', '')}; {takes}.") from None
     return command
 
@@ -121,10 +114,8 @@ def _release(connection: Connection, device: str, command: Command) -> outgoing.
     """As the unit's retained status tells it. With none to read, it is taken to be today's."""
     with contextlib.suppress(Refused, inbox.Unreadable):
         connection.subscribe(topic(device, "status"))
-        deadline = time.monotonic() + _STATUS_S
-        while not connection.received and (left_s := deadline - time.monotonic()) > 0:
-            connection.poll(left_s)
-        status = inbox.decode(*connection.received[-1][:2]) if connection.received else None
+        received = connection.receive(_STATUS_S)
+        status = inbox.decode(received.topic, received.payload) if received else None
         if isinstance(status, Status) and status.alerts is not None:
             release = outgoing.release_of(status)
             # That release has stays, but cannot check the key itself.
@@ -141,11 +132,9 @@ def _ask(connection: Connection, device: str, command: Command, release: outgoin
         raise InputError(f"Not sent: {error}.") from None
     connection.await_consent(f"publish to {topic(device, 'command')}")
     deadline = time.monotonic() + ANSWER_S
-    while (left_s := deadline - time.monotonic()) > 0:
-        while connection.received:
-            with contextlib.suppress(msgspec.DecodeError, UnicodeError):
-                answer = msgspec.json.decode(connection.received.popleft().payload, type=_Answer)
-                if answer.id == command.id:
-                    return answer
-        connection.poll(left_s)
+    while received := connection.receive(deadline - time.monotonic()):
+        with contextlib.suppress(ValueError, RecursionError):
+            answer = msgspec.json.decode(received.payload, type=_Answer)
+            if answer.id == command.id:
+                return answer
     return None

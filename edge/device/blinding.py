@@ -7,7 +7,7 @@ the patient may not. That includes PI, since `nicp_pi` is a straight line throug
 from collections.abc import Collection
 from typing import TypeVar
 
-from msgspec import DecodeError, Struct, json, structs
+from msgspec import Struct, json, structs
 
 from edge.alerts.table import CHANNELS, TECHNICAL
 from edge.conditions import CONDITIONS
@@ -100,7 +100,7 @@ def blind_letter(payload: bytes) -> bytes | None:
     """For what waits in the outbox, which may be from before the unit was blinded."""
     try:
         message = json.decode(payload, type=Summary | Alert | Response)
-    except DecodeError:
+    except (ValueError, RecursionError):
         return None
     shown = blind_answer(message) if isinstance(message, Response) else blind_event(message)
     return json.encode(shown) if shown else None

@@ -9,14 +9,11 @@ from collections.abc import Callable
 import msgspec
 
 from edge.config.broker import MqttConfig
-from edge.device.bell import Bell
 from edge.device.blinding import blind_letter
-from edge.errors import InputError
-from edge.mqtt.connection import ANSWER_TIMEOUT_S, Connection, Received
+from edge.device.link_thread import HEALTH_EVERY_S, LinkThread
+from edge.mqtt.connection import ANSWER_TIMEOUT_S, Connection
 from edge.mqtt.credentials import load_credentials
 from edge.mqtt.faults import LinkError, Refused, denied
-from edge.mqtt.live_stream import LiveStream
-from edge.mqtt.probe import probe
 from edge.protocol.commands import MAX_BYTES
 from edge.protocol.reports import Health, Response, Status
 from edge.protocol.topics import topic
@@ -25,62 +22,41 @@ from edge.storage.outbox_file import Letter
 
 log = logging.getLogger(__name__)
 
-HEALTH_EVERY_S = 5.0
 _STATUS_EVERY_S = 60.0
 _IN_FLIGHT = 10  # few enough that a new alert is never far behind on a slow link
 _MAX_WAITING_COMMANDS = 500
-_FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 5.0
+_MAX_RETRY_S = 5.0
 _RESEND_DENIED_S = 60.0
+# Some brokers deny a topic by hanging up. If that follows the first wave this soon, waves are paused.
+_HANG_UP_S = 2.0
+_WAVES_PAUSE_S = 600.0
 
 
-def probe_broker(mqtt: MqttConfig, device: str) -> None:
-    """Proves that the unit can publish under its own name, by an answer to no command, which is not shown."""
-    text = "This is a test by nicp check. No command was sent."
-    payload = msgspec.json.encode(Response(device=device, run="check", id=None, ok=False, text=text))
-    try:
-        probe(mqtt, device, reads=topic(device, "command"), writes=topic(device, "response"), payload=payload)
-    except LinkError as error:
-        raise InputError(str(error)) from None
+class Link(LinkThread):
+    _status: Status
 
-
-class Link:
     def __init__(self, mqtt: MqttConfig, outbox: Outbox, will: Status, health: Callable[[], Health]) -> None:
-        self.commands: deque[Received] = deque(maxlen=_MAX_WAITING_COMMANDS)
+        self._address, self._credentials = mqtt.address, load_credentials(mqtt, will.device)
+        super().__init__("link", _MAX_WAITING_COMMANDS, _MAX_RETRY_S)
         self.error: LinkError | None = None
         self.tried = threading.Event()
-        self._address, self._credentials = mqtt.address, load_credentials(mqtt, will.device)
         self._outbox, self._will, self._health = outbox, will, health
-        self._device = will.device
-        self._status = will
+        self._device, self._status = will.device, will
         self._responses: deque[Response] = deque(maxlen=_MAX_WAITING_COMMANDS)
-        self._waves = LiveStream(topic(will.device, "waves"))
-        self._finishing = self._stopping = self.drained = False
-        self._stopped = threading.Event()
-        self._bell = Bell()
-        self._thread = threading.Thread(target=self._run, name="link", daemon=True)
-        outbox.on_ready = self._bell.ring
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def set_status(self, status: Status) -> None:
-        self._status = status
-        self._bell.ring()
+        self._first_wave_at: float | None = None
+        self._waves_paused_until = 0.0
+        self._finishing = self.drained = False
+        outbox.on_ready = self.wake
 
     def respond(self, response: Response) -> None:
         """For a refusal, which changed nothing and so is not stored."""
         self._responses.append(response)
-        self._bell.ring()
-
-    def show(self, waves: bytes) -> None:
-        """Sends live samples if the link has room for them now. They are never kept."""
-        self._waves.offer(waves)
-        self._bell.ring()
+        self.wake()
 
     def finish(self) -> None:
         """No more messages will come: `drained` turns true once the broker has them all."""
         self._finishing = True
-        self._bell.ring()
+        self.wake()
 
     def close(self, last_status: Status, timeout_s: float) -> None:
         """Gives what is waiting half the time to go out, then leaves `last_status` with the broker."""
@@ -88,31 +64,21 @@ class Link:
         deadline = time.monotonic() + timeout_s / 2
         while self._thread.is_alive() and not (self.drained or self.error) and time.monotonic() < deadline:
             time.sleep(0.01)
-        self._status, self._stopping = last_status, True
-        self._stopped.set()
-        self._bell.ring()
-        if self._thread.is_alive():
-            self._thread.join(timeout_s / 2)
-        if not self._thread.is_alive():
-            self._bell.close()
+        self._status = last_status
+        self._stop(timeout_s / 2)
 
-    def _run(self) -> None:
-        retry_s = _FIRST_RETRY_S
-        while not self._stopping:
-            began = time.monotonic()
-            try:
-                self._connect_and_serve()
-            except LinkError as error:
-                self._fail(error)
-            except Exception as error:  # the link must outlive a fault in the library under it
-                self._fail(LinkError(f"the link to the broker at {self._address} failed ({error!r})"))
-            if not self._stopping:
-                self._waves.on_loss()
-            self._outbox.connected(False)
-            self.tried.set()
-            lasted = time.monotonic() - began > _LAST_RETRY_S
-            retry_s = _FIRST_RETRY_S if lasted else min(2 * retry_s, _LAST_RETRY_S)
-            self._stopped.wait(retry_s)
+    def _attempt(self) -> None:
+        self._first_wave_at = None
+        try:
+            self._connect_and_serve()
+        except LinkError as error:
+            self._fail(error)
+        except Exception as error:  # the link must outlive a fault in the library under it
+            self._fail(LinkError(f"the link to the broker at {self._address} failed ({error!r})"))
+        if not self._stopping.is_set():
+            self._pause_waves_if_denied()
+        self._outbox.connected(False)
+        self.tried.set()
 
     def _fail(self, error: LinkError) -> None:
         # A replay that is refused ends, with this as its error.
@@ -137,7 +103,7 @@ class Link:
             level = logging.WARNING if self.error else logging.INFO
             log.log(level, "connected to the broker at %s", self._address)
             self.error = None
-            self._waves.on_connect()
+            self._waves.clear()
             self._outbox.connected(True)
             self.tried.set()
             self._serve(connection, status)
@@ -159,13 +125,14 @@ class Link:
         letter: Letter | None = None
         began = answered_at = status_at = health_due = time.monotonic()
         while True:
-            now, finishing, stopping = time.monotonic(), self._finishing, self._stopping
+            now, finishing, stopping = time.monotonic(), self._finishing, self._stopping.is_set()
             if connection.answers or not in_flight:
                 answered_at = now
             # A socket can look connected for many minutes after the path has gone. Only answers count.
             if now - answered_at > ANSWER_TIMEOUT_S:
                 raise LinkError(f"the broker at {self._address} has stopped acknowledging messages")
-            self._settle(connection, in_flight)
+            self._take_incoming(connection, in_flight)
+            # Messages that the broker denied are sent again on a new connection.
             if self.error and now - began > _RESEND_DENIED_S and not in_flight and self._outbox.all_taken:
                 return
 
@@ -188,17 +155,32 @@ class Link:
                     self._outbox.acknowledge(letter)
                 letter = None
             if len(in_flight) < _IN_FLIGHT:
-                self._waves.send(connection)
+                self._send_waves(connection)
 
             all_taken = self._outbox.all_taken and not letter
             if not in_flight:
                 if stopping:
                     return
                 self.drained = finishing and all_taken and not self.error
-            connection.poll(1.0 if all_taken else 0.05, self._bell.socket)
-            self._bell.quieten()
+            connection.poll(1.0 if all_taken else 0.05, self._wakeups)
+            self._clear_wakeups()
 
-    def _settle(self, connection: Connection, in_flight: dict[int, Letter | str]) -> None:
+    def _send_waves(self, connection: Connection) -> None:
+        while self._waves:
+            payload, now = self._waves.popleft(), time.monotonic()
+            if now >= self._waves_paused_until:
+                self._first_wave_at = self._first_wave_at or now
+                connection.publish_or_drop(topic(self._device, "waves"), payload)
+
+    def _pause_waves_if_denied(self) -> None:
+        if self._first_wave_at and time.monotonic() - self._first_wave_at < _HANG_UP_S:
+            self._waves_paused_until = time.monotonic() + _WAVES_PAUSE_S
+            log.warning(
+                f"the broker hung up at the first message on {topic(self._device, 'waves')}, so none is "
+                f"sent for {_WAVES_PAUSE_S / 60:.0f} minutes: allow that topic in its access list"
+            )
+
+    def _take_incoming(self, connection: Connection, in_flight: dict[int, Letter | str]) -> None:
         # One byte over the limit is enough to tell that a command is oversized.
         self.commands.extend(r._replace(payload=r.payload[: MAX_BYTES + 1]) for r in connection.received)
         connection.received.clear()

@@ -3,51 +3,37 @@
 import dataclasses
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime, timedelta
-from typing import Final, Protocol
+from typing import Final
 
 from edge.files.model_file import Trained, encode_model
 from edge.linux import clock_synced
-from edge.messages import Flag
 from edge.sensors.live_zero import LiveZero
+from edge.sensors.sampling import SensorSet
 from edge.settings import Settings
 from edge.steps import Advance, Feed, SetClock, Setup, Step
-from hal.readings import Block, Reading, Role, SensorFault
+from hal.readings import Block, Reading, SensorFault
 
 log = logging.getLogger(__name__)
 
 # 10 microseconds and a thousandth of a mmHg or cm/s are far finer than any sensor. The digits beyond them
 # would make a recording several times as large.
-_TIME_DECIMALS, _VALUE_DECIMALS = 5, 3
+_TIME_DECIMALS = 5
+_VALUE_DECIMALS = 3
 _CLOCK_CHECK_S = 1.0
 _CLOCK_TOLERANCE = timedelta(seconds=0.1)
 
 
-class Sensors(Protocol):
-    @property
-    def rates_hz(self) -> Mapping[Role, float]: ...
-
-    @property
-    def missed_samples(self) -> int: ...
-
-    @property
-    def flags(self) -> tuple[Flag, ...]:
-        """What every summary must say of these sensors."""
-
-    def read(self, timeout_s: float) -> tuple[list[Reading], float]:
-        """New readings, and a time before which no more will come."""
-
-    def now(self) -> float: ...
-
-
 class Live:
+    """A source that cannot wait, and that carries on from its last run."""
+
     kind: Final = "live"
 
     def __init__(
         self,
-        sensors: AbstractContextManager[Sensors],
+        sensors: AbstractContextManager[SensorSet],
         settings: Settings,
         model: Trained | None = None,
         zeroing: LiveZero | None = None,
@@ -74,6 +60,7 @@ class Live:
         return self._sensors.missed_samples
 
     def now(self) -> float:
+        """Seconds since the first sample."""
         return self._sensors.now()
 
     def read(self, timeout_s: float) -> list[Step]:

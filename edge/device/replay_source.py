@@ -4,11 +4,9 @@ import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from datetime import datetime
 from itertools import chain
 from typing import Final, Self
 
-from edge.settings import Settings
 from edge.steps import Advance, Feed, Finish, Setup, Step
 from hal.readings import Block, Reading, Role
 
@@ -28,16 +26,9 @@ class Replay:
 
     @classmethod
     def of_batches(
-        cls,
-        rates_hz: Mapping[Role, float],
-        batches: Iterable[Sequence[Reading]],
-        speed: float = 1.0,
-        *,
-        settings: Settings | None = None,
-        start: datetime | None = None,
+        cls, rates_hz: Mapping[Role, float], batches: Iterable[Sequence[Reading]], speed: float
     ) -> Self:
-        setup = Setup(rates_hz=dict(rates_hz), settings=settings or Settings(), start=start)
-        return cls(setup, chain(map(Feed, batches), [Finish()]), speed)
+        return cls(Setup(rates_hz=dict(rates_hz)), chain(map(Feed, batches), [Finish()]), speed)
 
     def opened(self) -> AbstractContextManager[Setup]:
         return nullcontext(self._setup)
@@ -46,6 +37,7 @@ class Replay:
         return self._t
 
     def read(self, timeout_s: float) -> list[Step] | None:
+        """What has come due within the timeout, or None after the last step."""
         step, self._held = self._held or next(self._steps, None), None
         if step is None:
             return None

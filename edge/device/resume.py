@@ -125,7 +125,7 @@ def _decode(state: bytes) -> _Saved:
         if msgspec.json.decode(state, type=_Versioned).v > _VERSION:
             raise InputError("they were saved by a newer release")
         return msgspec.json.decode(state, type=_Saved)
-    except msgspec.DecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"they cannot be read ({error})") from None
 
 

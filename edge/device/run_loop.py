@@ -6,44 +6,44 @@ A live unit never waits for the disk or the network: the outbox, the recorder an
 import logging
 import threading
 import time
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from datetime import UTC, datetime
+from pathlib import Path
 
 from msgspec import json, structs
 
+from edge import linux
 from edge.device import resume
 from edge.device.annunciator import Annunciator
 from edge.device.command_gate import own_command
 from edge.device.free_memory import return_free_memory
-from edge.device.health import disk_problems
 from edge.device.link import Link
+from edge.device.link_thread import LinkThread
+from edge.device.live_source import Live
+from edge.device.page_link import PageLink
 from edge.device.pipeline_run import PipelineRun
-from edge.device.step_source import Source
+from edge.device.replay_source import Replay
 from edge.device.watchdog import Watchdog, notify
 from edge.device.wave_tap import WaveTap
-from edge.errors import InputError
 from edge.messages import gravest
 from edge.mqtt.connection import Received
 from edge.mqtt.faults import Refused
-from edge.protocol.reports import Response, Status
+from edge.protocol.reports import Health, Response, Status
 from edge.protocol.topics import topic
+from edge.storage.inventory import Inventory
 from edge.storage.outbox import Outbox
 from edge.storage.outbox_file import ANSWER, Letter
 
-if TYPE_CHECKING:
-    from edge.device.page_link import PageLink
-
 log = logging.getLogger(__name__)
-
 
 _TICK_S = 0.25
 _WAITING_TICK_S = 0.02
 _GOODBYE_S = 3.0
 _TIDY_EVERY_S = 60.0
-_MAX_WAITING_COMMANDS = 100
 _BUTTON_SILENCE_S = 120
+
+Source = Live | Replay
 
 
 @dataclass
@@ -51,13 +51,13 @@ class RunLoop:
     source: Source
     run: PipelineRun
     outbox: Outbox
-    link: Link | None
     stop: threading.Event
-    on_message: Callable[[bytes], object] | None
-    annunciator: Annunciator | None
-    page: "PageLink | None" = None
-    # Commands given at the unit itself. Any thread may add one.
-    bedside: deque[Received] = field(default_factory=lambda: deque(maxlen=_MAX_WAITING_COMMANDS))
+    on_message: Callable[[bytes], object] | None = None
+    annunciator: Annunciator | None = None
+    inventory: Inventory | None = None
+    state_dir: Path | None = None
+    link: Link | None = None
+    page: PageLink | None = None
     _status: Status = field(init=False)
     _problems: list[str] = field(default_factory=list)
     _waves: WaveTap = field(default_factory=WaveTap)
@@ -66,7 +66,7 @@ class RunLoop:
     _handed_t: float = 0.0
     _said_waiting: bool = False
 
-    def turn(self) -> None:
+    def run_to_end(self) -> None:
         self._announce()
         self._hand_over([])
         notify("READY=1")
@@ -84,6 +84,28 @@ class RunLoop:
         finally:
             self._announce()
             link.close(structs.replace(self._status, state="offline", reason="stopped"), _GOODBYE_S)
+
+    def health(self) -> Health:
+        """The links' threads call this, so it only reads."""
+        parts, zeroing = (self.annunciator, self.page, self.inventory), self.source.zeroing
+        return Health(
+            device=self._status.device,
+            run=self._status.run,
+            time=datetime.now(UTC),
+            t=round(self.source.now(), 2),
+            backlog=self.outbox.backlog,
+            dropped=self.outbox.dropped,
+            missed_samples=self.source.missed_samples,
+            memory_mb=linux.memory_mb(),
+            disk_free_mb=linux.disk_free_mb(self.state_dir) if self.state_dir else None,
+            temperature_c=linux.temperature_c(),
+            under_voltage=linux.under_voltage(),
+            clock_synced=linux.clock_synced(),
+            problems=self._disk_problems()
+            + (zeroing.problems if zeroing else [])
+            + [part.problem for part in parts if part and part.problem],
+            sensor_faults=self.run.sensor_faults,
+        )
 
     def _follow_source(self) -> None:
         watchdog, recorder, tidied_t = Watchdog(), self.run.recorder, 0.0
@@ -121,12 +143,9 @@ class RunLoop:
     def _attend(self) -> None:
         run, link = self.run, self.link
         if link:
-            for _ in range(len(link.commands)):
-                if not self._waves.takes(received := link.commands.popleft(), link.show):
-                    response = run.answer(received, self.source.now())
-                    if not response.ok:
-                        link.respond(response)
-        refusals = [response for response in self._attend_bedside() if not response.ok]
+            for refusal in self._answer(self._commands_from(link)):
+                link.respond(refusal)
+        refusals = self._answer(self._commands_at_the_bed())
         letters = run.take_letters()
         # An empty bed sends no summaries, but its status and its saved state must not grow old.
         changed = bool(letters) or run.summary_t > self._handed_t
@@ -140,7 +159,7 @@ class RunLoop:
             self.page.post((topic(answer.device, "response"), json.encode(answer)) for answer in refusals)
         # A unit at a bed goes on monitoring, whatever the broker says.
         if link and isinstance(link.error, Refused) and self.source.kind == "replay":
-            raise InputError(str(link.error))
+            raise link.error
         run.save_recording(self.source.now())
         self._log_disk_problems()
 
@@ -149,27 +168,37 @@ class RunLoop:
             self._unposted = [letter for letter in waiting if not self.outbox.settle(letter)]
             self.page.post((each.topic, each.payload) for each in waiting if each not in self._unposted)
 
-    def _attend_bedside(self) -> list[Response]:
-        run, presses = self.run, self.annunciator.presses if self.annunciator else deque()
-        if run.has_newcomer:
-            self.bedside.append(own_command("admit", "the unit, on a new pulse"))
-        for _ in range(len(presses)):
-            if presses.popleft() == "hold":
-                self.bedside.append(own_command("admit", "the button"))
+    def _answer(self, commands: Iterable[Received]) -> list[Response]:
+        """Gives the refusals. The other answers join the run's letters."""
+        responses = [self.run.answer(received, self.source.now()) for received in commands]
+        return [response for response in responses if not response.ok]
+
+    def _commands_from(self, link: LinkThread) -> Iterator[Received]:
+        for _ in range(len(link.commands)):
+            if not self._waves.takes(received := link.commands.popleft(), link.show):
+                yield received
+
+    def _commands_at_the_bed(self) -> Iterator[Received]:
+        if self.run.has_newcomer:
+            yield own_command("admit", "the unit, on a new pulse")
+        while self.annunciator and self.annunciator.presses:
+            if self.annunciator.presses.popleft() == "hold":
+                yield own_command("admit", "the button")
                 continue
-            self.bedside.append(own_command("silence", "the button", seconds=_BUTTON_SILENCE_S))
+            yield own_command("silence", "the button", seconds=_BUTTON_SILENCE_S)
             # With only a button, a question cannot be answered, and would sound again for ever.
-            shown = run.status(self.source.now()).alerts or ()
-            low = [a.id for a in shown if a.priority == "low" or a.kind == "confirm_patient"]
-            self.bedside.extend(own_command("acknowledge", "the button", alert=id) for id in low)
-        while self.page and self.page.commands:
-            if not self._waves.takes(received := self.page.commands.popleft(), self.page.show):
-                self.bedside.append(received)
-        waiting = range(len(self.bedside))
-        return [run.answer(self.bedside.popleft(), self.source.now()) for _ in waiting]
+            for alert in self.run.status(self.source.now()).alerts or ():
+                if alert.priority == "low" or alert.kind == "confirm_patient":
+                    yield own_command("acknowledge", "the button", alert=alert.id)
+        if self.page:
+            yield from self._commands_from(self.page)
+
+    def _disk_problems(self) -> list[str]:
+        recorder = self.run.recorder
+        return [*self.outbox.problems, *filter(None, [recorder.problem, recorder.loss] if recorder else [])]
 
     def _log_disk_problems(self) -> None:
-        problems = disk_problems(self.outbox, self.run.recorder)
+        problems = self._disk_problems()
         for problem in problems:
             if problem not in self._problems:
                 log.warning("%s", problem)

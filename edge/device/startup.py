@@ -15,12 +15,11 @@ from edge.device import resume
 from edge.device.annunciator import Annunciator
 from edge.device.blinding import NOT_RECORDING, NOTICE
 from edge.device.free_memory import returning_free_memory
-from edge.device.health import report_health
 from edge.device.link import Link
+from edge.device.page_link import PageLink
 from edge.device.pipeline_run import PipelineRun
-from edge.device.run_loop import RunLoop
-from edge.device.step_source import Source
-from edge.protocol.reports import Health, Status
+from edge.device.run_loop import RunLoop, Source
+from edge.protocol.reports import Status
 from edge.storage.inventory import Inventory
 from edge.storage.outbox import Outbox
 from edge.storage.recorder import Recorder
@@ -71,30 +70,25 @@ def run_unit(
         last_run = resume.from_outbox(outbox, device, stop, blind) if source.kind == "live" else None
         buzzer = stack.enter_context(annunciator) if annunciator else None
         run = PipelineRun(will, stack.enter_context(source.opened()), last_run, source.zeroing)
-        mend = source.zeroing.save if source.zeroing else None
-        inventory = Inventory(folder, storage.recordings_mb * 1_000_000, mend) if folder else None
-        if inventory:
-            stack.callback(inventory.close, _PATIENCE_S)
-        if folder and storage.recordings_mb:
-            run.recorder = Recorder(folder, storage.recordings_mb * 1_000_000, run.first_header)
-            stack.callback(run.recorder.close, _PATIENCE_S)
+        loop = RunLoop(source, run, outbox, stop, on_message, buzzer, state_dir=state_dir)
+        if folder:
+            quota_bytes = storage.recordings_mb * 1_000_000
+            loop.inventory = Inventory(folder, quota_bytes, source.zeroing.save if source.zeroing else None)
+            stack.callback(loop.inventory.close, _PATIENCE_S)
+            if quota_bytes:
+                run.recorder = Recorder(folder, quota_bytes, run.first_header)
+                stack.callback(run.recorder.close, _PATIENCE_S)
         if blind:
             log.warning("%s%s", NOTICE, "" if run.recorder else f" {NOT_RECORDING}")
-        page = None
-
-        def health() -> Health:
-            return report_health(will, source, outbox, run, [buzzer, page, inventory], state_dir)
-
         if page_command:
-            from edge.device.page_link import PageLink
-
-            page = PageLink(page_command, health)
-            page.start()
-            stack.callback(page.close, _PATIENCE_S)
-        link = Link(mqtt, outbox, will, health) if mqtt else None
+            loop.page = PageLink(page_command, loop.health)
+            loop.page.start()
+            stack.callback(loop.page.close, _PATIENCE_S)
+        if mqtt:
+            loop.link = Link(mqtt, outbox, will, loop.health)
         if source.kind == "live":
             stack.enter_context(returning_free_memory())
-        RunLoop(source, run, outbox, link, stop, on_message, buzzer, page).turn()
+        loop.run_to_end()
     return run.seq
 
 

@@ -4,6 +4,7 @@ paho's own thread, queue and reconnection are left out: they hide failures and g
 """
 
 import contextlib
+import secrets
 import select
 import socket
 import ssl
@@ -24,11 +25,12 @@ from edge.mqtt.credentials import Credentials
 from edge.mqtt.faults import LinkError
 from edge.mqtt.traffic import Received, Traffic
 
-__all__ = ["ANSWER_TIMEOUT_S", "Connection", "Received"]
+__all__ = ["ANSWER_TIMEOUT_S", "Connection", "Received", "connect_briefly"]
 
 ANSWER_TIMEOUT_S = 10.0
 _KEEPALIVE_S = 10  # the broker sends the will after one and a half of these
-_PROMPT_S, _TLS_ALERT_S = 0.3, 2.0
+_PROMPT_S = 0.3  # for the first greeting's answer, on top of twice the time that connecting took
+_TLS_ALERT_S = 2.0
 _MAX_PACKET_BYTES = 256 * 1024
 _V5, _V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 
@@ -98,6 +100,13 @@ class Connection:
             self._poll_until(deadline)
         if reason := self.answers.popleft()[1]:
             raise faults.denied(self._address, action, reason)
+
+    def receive(self, timeout_s: float) -> Received | None:
+        """The next message, or None if none comes in time."""
+        deadline = time.monotonic() + timeout_s
+        while not self.received and (remaining_s := deadline - time.monotonic()) > 0:
+            self.poll(remaining_s)
+        return self.received.popleft() if self.received else None
 
     def poll(self, timeout_s: float, wake: socket.socket | None = None) -> None:
         """Moves bytes both ways. Waits until some arrive, `wake` is readable, or the time is up."""
@@ -195,9 +204,14 @@ class Connection:
         raise faults.not_mqtt(address)
 
     def _poll_until(self, deadline: float) -> None:
-        if (left_s := deadline - time.monotonic()) < 0:
+        if (remaining_s := deadline - time.monotonic()) < 0:
             raise faults.silent(self._address)
-        self.poll(left_s)
+        self.poll(remaining_s)
+
+
+def connect_briefly(address: Address, credentials: Credentials) -> Connection:
+    """With a random client id, so that it displaces no one's connection and leaves no session."""
+    return Connection(address, credentials, f"nicp-{secrets.token_hex(8)}")
 
 
 def _refuses_certificate(address: Address, tls: ssl.SSLContext) -> bool:

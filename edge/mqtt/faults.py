@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.config.broker import Address
+from edge.errors import InputError
 
 # Reason codes of MQTT 5, onto which paho maps those of 3.1.1.
 UNSUPPORTED_VERSION = 132
@@ -15,8 +16,8 @@ _OUT_OF_DATE = (9, 10)
 _WRONG_NAME = (62, 64)
 
 
-class LinkError(Exception):
-    pass
+class LinkError(InputError):
+    """A unit or a ward tries again. Any other command ends with this message."""
 
 
 class Refused(LinkError):

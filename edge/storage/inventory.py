@@ -5,12 +5,12 @@ import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 from msgspec import DecodeError, json
 
 from edge.errors import InputError
 from edge.storage.atomic import replacing
-from edge.storage.checksum import checksum
 from edge.storage.recording.writer import PARTS
 from edge.storage.state_dir import StateDir
 
@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 CHECK_S = 10.0
 _REREAD_BYTES = 1_000_000  # at each check, so 2000 MB take under 6 hours
+_PIECE_BYTES = 1 << 15
 _FILE = "inventory"
 # The recorder deletes a part once it and the newer ones fill 0.9 of the quota. Sizes here lag a little.
 _KEPT_SHARE = 0.8
@@ -100,9 +101,9 @@ class Inventory:
         """Notes what a part has gained. False if it has lost anything."""
         path, (size, crc) = self._state_dir.path / name, self._files.get(name, (0, 0))
         try:
-            if (now := path.stat().st_size) < size or (reread and checksum(path, 0, size) != crc):
+            if (now := path.stat().st_size) < size or (reread and _checksum(path, 0, size) != crc):
                 return False
-            self._files[name] = now, checksum(path, size, now, crc) if now > size else crc
+            self._files[name] = now, _checksum(path, size, now, crc) if now > size else crc
         except OSError:
             return False
         return True
@@ -111,3 +112,12 @@ class Inventory:
         if problem not in self._found:
             log.warning("%s (%s)", problem, detail)
             self._found.append(problem)
+
+
+def _checksum(path: Path, start: int, stop: int, crc: int = 0) -> int:
+    """The CRC-32 of a file's first `stop` bytes, given the `crc` of its first `start`."""
+    with path.open("rb") as file:
+        file.seek(start)
+        while piece := file.read(min(stop - file.tell(), _PIECE_BYTES)):
+            crc = zlib.crc32(piece, crc)
+    return crc

@@ -15,12 +15,12 @@ import pytest
 
 from edge.config.broker import MqttConfig
 from edge.files.formats import open_recording
-from edge.mqtt.subscriber import subscribe
 from simulators.hardware import encoders
 from simulators.hardware.feeds import bursts
 from simulators.hardware.outlets import playing, pseudo_terminal
 from simulators.hardware.signals import Fault, trace
 from tests.support.hardware.device_nodes import Node, device_nodes, have_umockdev
+from tests.support.subscriber import subscribe
 from tests.support.units import wait_until
 
 NICP = str(Path(sys.executable).with_name("nicp"))

@@ -8,7 +8,7 @@ import pytest
 from msgspec import structs
 
 from edge.config.unit import load_config
-from edge.device.link import probe_broker
+from edge.device.broker_check import probe_broker
 from tests.deploy.ward_broker import VIEWER, VIEWER_PORT, WardBroker, heard_until
 from tests.support.units import Sensors, live, patient, running
 

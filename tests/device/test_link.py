@@ -6,11 +6,11 @@ import pytest
 
 from edge.config.broker import MqttConfig
 from edge.device import link
-from edge.device.link import Link, probe_broker
+from edge.device.broker_check import probe_broker
+from edge.device.link import Link
 from edge.device.pipeline_run import PipelineRun
 from edge.errors import InputError
 from edge.mqtt import connection
-from edge.mqtt.subscriber import subscribe
 from edge.protocol.reports import Response, Status
 from edge.steps import Advance
 from edge.storage.outbox import Outbox
@@ -18,6 +18,7 @@ from edge.storage.outbox_file import Letter
 from simulators.broker import free_port, local_broker
 from tests.support import outage
 from tests.support.brokers import Broker, Cable, FrugalBroker, require
+from tests.support.subscriber import subscribe
 from tests.support.units import (
     TIMEOUT_S,
     Sensors,

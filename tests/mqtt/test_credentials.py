@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from edge.config.broker import MqttConfig
-from edge.device.link import probe_broker
+from edge.device.broker_check import probe_broker
 from edge.errors import InputError
 from edge.mqtt.credentials import load_credentials, read_password
 from tests.support.brokers import Broker, require

@@ -17,9 +17,9 @@ def validate(message, name):
 
 
 def test_the_published_schemas_are_current(tmp_path):
-    subprocess.run([sys.executable, "-m", "edge.device.schemas", tmp_path], check=True)
+    subprocess.run([sys.executable, "-m", "tests.protocol.schemas", tmp_path], check=True)
     made, published = ({p.name: json.loads(p.read_text()) for p in f.iterdir()} for f in (tmp_path, SCHEMAS))
-    assert made == published, "run python -m edge.device.schemas docs/schemas"
+    assert made == published, "run python -m tests.protocol.schemas docs/schemas"
     for schema in made.values():
         jsonschema.Draft202012Validator.check_schema(schema)
 

@@ -23,8 +23,8 @@ import pytest
 from edge.cli import unit_page
 from edge.config.broker import MqttConfig
 from edge.config.page import PageConfig
-from edge.device import startup
 from edge.device.live_source import Live
+from edge.device.run_loop import RunLoop
 from edge.errors import InputError
 from edge.sensors.calibration import Calibration, save_calibrations, wiring_of
 from edge.sensors.live_zero import LiveZero
@@ -82,10 +82,10 @@ class Bed:
             save_calibrations(self.folder, {"abp": zero})
             with keeper.History(self.folder) as history:
                 history.keep_logouts({"a login": 1.0})
-        sensors, self._until_s, self._parts = unit.start(build_sensors(config, unit.machine)), 0, None
+        sensors, self._until_s, self._loop = unit.start(build_sensors(config, unit.machine)), 0, None
         read = sensors.read
         sensors.read = lambda _: read(4) if sensors.now() < self._until_s else (time.sleep(0.01), read(0))[1]
-        self._patch.setattr(startup, "report_health", self._report_health)
+        self._patch.setattr(RunLoop, "health", lambda loop: self._report_health(loop))
         with running(
             Live(contextlib.nullcontext(sensors), config.settings, None, LiveZero(config)),
             mqtt=MqttConfig(url=url),
@@ -97,13 +97,13 @@ class Bed:
             self.health()
         self.health()
 
-    def _report_health(self, *parts, report=startup.report_health):
-        self._parts = parts
-        self.problems |= {*(health := report(*parts)).problems}
+    def _report_health(self, loop, report=RunLoop.health):
+        self._loop = loop
+        self.problems |= {*(health := report(loop)).problems}
         return health
 
     def health(self):
-        return self._report_health(*wait_until(lambda: self._parts))
+        return self._report_health(wait_until(lambda: self._loop))
 
     def monitor(self):
         """Gives the next summary, once the page and the disk have had the time to take it."""

@@ -18,10 +18,10 @@ from edge.device import startup
 from edge.device.replay_source import Replay
 from edge.errors import InputError
 from edge.files.readers.stay import open_unit_recording
-from edge.mqtt.subscriber import subscribe
 from edge.storage import outbox, recorder
 from tests.support import faulty_disk
 from tests.support.brokers import Broker, Cable
+from tests.support.subscriber import subscribe
 from tests.support.units import RATE_HZ, TIMEOUT_S, Sensors, patient, run_live, wait_until
 
 FOR_EVER = 10**9

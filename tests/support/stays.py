@@ -85,7 +85,7 @@ class Ward:
         rates_hz = dict.fromkeys(("abp", "fv_left"), 100 if self.waveforms else 1)
         self.run = PipelineRun(self.will, Setup(rates_hz=rates_hz), last_run)
         source = SimpleNamespace(kind="live", now=lambda: self.t)
-        self.loop = RunLoop(source, self.run, self.outbox, None, None, None, None)
+        self.loop = RunLoop(source, self.run, self.outbox, None)
         self.loop._announce()
         self.written = []
         self.run.recorder = Recorder(self.state_dir, 10**9, self.run.first_header)

@@ -1,16 +1,19 @@
-"""Proves that a login may publish, without ending the connection of a unit that is at work."""
+"""For `nicp check`: proves that a unit may publish, without cutting off a unit that is at work."""
 
 import contextlib
 import re
-import secrets
 import ssl
 import time
 from pathlib import Path
 
+from msgspec import json
+
 from edge.config.broker import MqttConfig
-from edge.mqtt.connection import Connection
+from edge.mqtt.connection import Connection, connect_briefly
 from edge.mqtt.credentials import Credentials, load_credentials
 from edge.mqtt.faults import LinkError, Refused
+from edge.protocol.reports import Response
+from edge.protocol.topics import topic
 
 _ECHO_S = 3.0
 # As deploy/mosquitto/certificate.sh names it.
@@ -20,32 +23,33 @@ _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re
 _COMMON_NAME = re.compile(rb"\x06\x03\x55\x04\x03[\x0c\x13](.)", re.DOTALL)
 
 
-def probe(mqtt: MqttConfig, device: str, *, reads: str, writes: str, payload: bytes) -> None:
-    """Subscribes to one topic and publishes once to another. It leaves nothing behind on the broker."""
+def probe_broker(mqtt: MqttConfig, device: str) -> None:
+    """Publishes one answer to no command, which no page shows and the broker does not retain."""
+    text = "This is a test by nicp check. No command was sent."
+    payload = json.encode(Response(device=device, run="check", id=None, ok=False, text=text))
+    responses = topic(device, "response")
     credentials = load_credentials(mqtt, device)
     _refuse_anothers_login(mqtt, credentials, device)
-    connection = Connection(mqtt.address, credentials, f"nicp-{secrets.token_hex(8)}")
-    with contextlib.closing(connection):
-        connection.subscribe(reads)
+    with contextlib.closing(connect_briefly(mqtt.address, credentials)) as connection:
+        connection.subscribe(topic(device, "command"))
         if not connection.reports_denials:
             with contextlib.suppress(Refused):
-                connection.subscribe(writes)
-        connection.publish(writes, payload)
-        connection.await_consent(f"publish to {writes}")
+                connection.subscribe(responses)
+        connection.publish(responses, payload)
+        connection.await_consent(f"publish to {responses}")
         if not (connection.reports_denials or _comes_back(connection, payload)):
             raise LinkError(
                 f"the broker at {mqtt.address} speaks no MQTT 5, so it does not say whether it took a "
-                f"message, and none came back: let this login both publish to and read {writes}"
+                f"message, and none came back: let this login both publish to and read {responses}"
             )
 
 
 def _comes_back(connection: Connection, payload: bytes) -> bool:
     deadline = time.monotonic() + _ECHO_S
-    while not any(message.payload == payload for message in connection.received):
-        if time.monotonic() > deadline:
-            return False
-        connection.poll(0.1)
-    return True
+    while message := connection.receive(deadline - time.monotonic()):
+        if message.payload == payload:
+            return True
+    return False
 
 
 def _refuse_anothers_login(mqtt: MqttConfig, credentials: Credentials, device: str) -> None:

@@ -1,9 +1,10 @@
 import pytest
 
 from edge.config.broker import MqttConfig
-from edge.device.link import probe_broker
+from edge.device import broker_check
+from edge.device.broker_check import probe_broker
 from edge.errors import InputError
-from edge.mqtt import connection, probe
+from edge.mqtt import connection
 from tests.deploy.ward_broker import (
     CERTIFICATE_PORT,
     PASSWORD_PORT,
@@ -54,7 +55,7 @@ def test_a_unit_that_was_shut_out_fails(ward, port):
 
 
 def test_under_any_other_authority_the_broker_decides(ward, monkeypatch):
-    monkeypatch.setattr(probe, "_WARD_AUTHORITY", "another")
+    monkeypatch.setattr(broker_check, "_WARD_AUTHORITY", "another")
     with pytest.raises(InputError, match="does not let this unit publish to nicp/bed-1/"):
         probe_broker(MqttConfig(**ward.login("bed-2", CERTIFICATE_PORT)), "bed-1")
 
@@ -65,7 +66,7 @@ def test_with_no_mqtt_5_the_message_must_come_back(tmp_path, monkeypatch):
     (rules := tmp_path / "acl").write_text("topic read nicp/#\ntopic write nicp/allowed/#\n")
     with Broker(tmp_path, f"allow_anonymous true\nmax_queued_messages 10\nacl_file {rules}") as old:
         probe_broker(MqttConfig(url=old.url), "allowed")
-        monkeypatch.setattr(probe, "_ECHO_S", 0.2)
+        monkeypatch.setattr(broker_check, "_ECHO_S", 0.2)
         with pytest.raises(InputError, match="none came back"):
             probe_broker(MqttConfig(url=old.url), "denied")
 

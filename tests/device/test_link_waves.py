@@ -2,10 +2,10 @@ import contextlib
 
 from edge.config.broker import MqttConfig
 from edge.device.link import Link
-from edge.mqtt.subscriber import subscribe
 from edge.protocol.reports import Response, Status
 from edge.storage.outbox import Outbox
 from tests.support.brokers import Broker, require
+from tests.support.subscriber import subscribe
 from tests.support.units import TIMEOUT_S, wait_until
 
 STATUS = Status(device="bed", run="r", state="online", source="live")

@@ -1,5 +1,7 @@
-"""The JSON Schema of each topic, made from the types."""
+"""`python -m tests.protocol.schemas docs/schemas` writes the JSON Schema of each topic from its type."""
 
+import sys
+from pathlib import Path
 from typing import Any
 
 from msgspec import json
@@ -29,5 +31,6 @@ def _schema(kind: object) -> dict[str, Any]:
     return schema
 
 
-def schemas() -> dict[Topic, bytes]:
-    return {name: json.format(json.encode(_schema(kind))) + b"\n" for name, kind in _TYPES.items()}
+if __name__ == "__main__":
+    for name, kind in _TYPES.items():
+        Path(sys.argv[1], f"{name}.json").write_bytes(json.format(json.encode(_schema(kind))) + b"\n")
