@@ -21,7 +21,8 @@ from edge.files.readers.stay import is_unit_recording, open_unit_recording
 from edge.files.readers.vital import is_vital, open_vital
 from edge.files.readers.wav import CONVERT, is_wav
 from edge.files.readers.wfdb_record import header_of, open_wfdb
-from edge.files.readers.workbook import Workbook, is_workbook
+from edge.files.readers.workbook import Workbook
+from edge.files.readers.workbook_archive import is_workbook
 from edge.files.reading_list import ReadingList, add_list, read_list
 from edge.files.recording import ICP_READING, Recording
 from edge.files.text.delimited import open_delimited

@@ -1,8 +1,6 @@
-"""Gives the rows of an Excel workbook's one sheet of samples as lines of text, through openpyxl."""
+"""Gives the rows of one sheet of an Excel workbook as lines of text."""
 
-import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -10,71 +8,46 @@ from typing import Any
 
 from edge.errors import InputError
 from edge.files.channels.names import is_usual_name
-from edge.files.readers.libraries import refusing_damage, require
+from edge.files.readers.libraries import refusing_damage
+from edge.files.readers.workbook_archive import FORMAT, opened_sheets
 from edge.files.text.lines import LineSource, text_of
+from edge.plain_text import printable
 
-MAX_ROWS = 1_048_576
-MAX_UNPACKED_BYTES = 1 << 30
-# Words and styles, which the library holds in memory.
-MAX_HELD_BYTES = 1 << 26
+MAX_ROWS = 1_048_576  # Excel's own limit
+MAX_COLUMNS = 1000
 
-_FORMAT = "Excel"
+_MAX_CELL_CHARS = 500  # a longer text is no name, number or rate
 _RUN_ROWS = 5000
+_KEPT_RUNS = 6  # the library is slow, and the top of a file is read more than once
 _JUDGED_ROWS = 200
 _UNSAFE = str.maketrans('\t\r\n"', "   '")
 
-
-def is_workbook(path: Path, lead: bytes) -> bool:
-    if not lead.startswith(b"PK\x03\x04") or not zipfile.is_zipfile(path):
-        return False
-    with refusing_damage(_FORMAT), zipfile.ZipFile(path) as archive:
-        return "xl/workbook.xml" in archive.namelist()
+_IsHeading = Callable[[list[str]], bool]
 
 
 class Workbook(LineSource):
-    def __init__(self, path: Path, is_heading: Callable[[list[str]], bool] | None = None) -> None:
-        """With `is_heading`, the sheet that is read is the one which has such a row."""
-        self.path = path
-        self.notes: list[str] = []
-        with refusing_damage(_FORMAT), zipfile.ZipFile(path) as archive:
-            sizes = [
-                (part.file_size, part.filename.startswith("xl/worksheets/")) for part in archive.infolist()
-            ]
-        held = sum(size for size, streamed in sizes if not streamed)
-        if held > MAX_HELD_BYTES or sum(size for size, _ in sizes) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB, or {MAX_HELD_BYTES >> 20} MiB of words "
-                "and pictures, the limits for a workbook. Save the sheet as CSV."
-            )
-        with self._opened() as book, refusing_damage(_FORMAT):
-            stated = [sheet.max_row or 0 for sheet in book.worksheets]
-            scores = [_likeness_to_samples(sheet, is_heading) for sheet in book.worksheets]
-        if scores.count(best := max(scores, default=0)) > 1 and best:
-            raise InputError(
-                f"its sheets {' and '.join(str(i + 1) for i, s in enumerate(scores) if s == best)} each hold "
-                "samples. Save the one that you want as a file of its own."
-            )
-        if not scores:
-            raise InputError("it has no sheet of cells. Save it again.")
-        self._sheet = scores.index(best)
-        self._rows = stated[self._sheet]
+    def __init__(self, path: Path, sheet: str | None = None, is_heading: _IsHeading | None = None) -> None:
+        """`sheet` is a name or a number from 1. Without it, the sheet with the samples or heading is read."""
+        self.path, self.notes = path, []
+        with opened_sheets(path) as sheets, refusing_damage(FORMAT):
+            if not sheets:
+                raise InputError("it has no sheet of cells. Save it again.")
+            stated_rows = [each.max_row or 0 for each in sheets]
+            self._sheet = _best_sheet(sheets, is_heading) if sheet is None else _named_sheet(sheets, sheet)
+        self._rows = stated_rows[self._sheet]
         if self._rows > MAX_ROWS:
             raise _too_long()
-        if len(scores) > 1:
-            self.notes.append(f"Of its {len(scores)} sheets, sheet {self._sheet + 1} is read.")
-        # The library is slow, and the top of a file is read more than once.
-        self._first_runs: list[list[str]] = []
+        if len(sheets) > 1:
+            self.notes.append(f"Of its {len(sheets)} sheets, sheet {self._sheet + 1} is read.")
+        self._first_texts: list[str] = []
 
     def texts(self) -> Iterator[str]:
-        return map(text_of, self._runs())
-
-    def _runs(self) -> Iterator[list[str]]:
-        yield from filter(None, kept := list(self._first_runs))
+        yield from filter(None, kept := list(self._first_texts))
         done = len(kept) * _RUN_ROWS
-        with self._opened() as book:
-            rows = islice(_rows_of(book.worksheets[self._sheet]), done, None)
+        with opened_sheets(self.path) as sheets:
+            rows = islice(_rows_of(sheets[self._sheet]), done, None)
             while True:
-                with refusing_damage(_FORMAT):
+                with refusing_damage(FORMAT):
                     lines = ["\t".join(map(_cell, row)) for row in islice(rows, _RUN_ROWS)]
                 if (done := done + len(lines)) > MAX_ROWS:
                     raise _too_long()
@@ -85,34 +58,37 @@ class Workbook(LineSource):
                     self.notes.append(
                         f"The sheet is full at {MAX_ROWS:,} rows, so Excel may have cut it off."
                     )
-                lines = lines if self.typed else list(filter(str.strip, lines))
-                if len(self._first_runs) < 6 and done == (len(self._first_runs) + 1) * _RUN_ROWS:
-                    self._first_runs.append(lines)
-                if lines:
-                    yield lines
-
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        openpyxl = require("openpyxl", _FORMAT)
-        # Given a path, the library would go by its suffix.
-        with self.path.open("rb") as file:
-            with refusing_damage(_FORMAT):
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            with closing(book):
-                yield book
+                text = text_of(lines if self.typed else filter(str.strip, lines))
+                if len(self._first_texts) < _KEPT_RUNS and done == (len(self._first_texts) + 1) * _RUN_ROWS:
+                    self._first_texts.append(text)
+                if text:
+                    yield text
 
 
-def _too_long() -> InputError:
-    return InputError(f"its sheet has over {MAX_ROWS:,} rows, which is Excel's limit. Save it as CSV.")
+def _named_sheet(sheets: list[Any], wanted: str) -> int:
+    titles = [sheet.title.strip().casefold() for sheet in sheets]
+    for keys in (titles, [str(number + 1) for number in range(len(sheets))]):
+        if wanted.strip().casefold() in keys:
+            return keys.index(wanted.strip().casefold())
+    raise InputError(
+        f"it has no sheet {printable(wanted)!r}. Give --sheet the name on a sheet's tab, "
+        f"or its number from 1 to {len(sheets)}."
+    )
 
 
-def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    # Some writers state too few rows, and the library would stop there.
-    sheet.reset_dimensions()
-    yield from sheet.iter_rows(values_only=True)
+def _best_sheet(sheets: list[Any], is_heading: _IsHeading | None) -> int:
+    """The sheets' names may be patients', so they are never repeated."""
+    scores = [_score(sheet, is_heading) for sheet in sheets]
+    if scores.count(best := max(scores)) > 1 and best:
+        raise InputError(
+            f"its sheets {' and '.join(str(i + 1) for i, s in enumerate(scores) if s == best)} each hold "
+            "samples. Choose one by its name or number with nicp analyze --sheet NAME, "
+            "or save it as a file of its own."
+        )
+    return scores.index(best)
 
 
-def _likeness_to_samples(sheet: Any, is_heading: Callable[[list[str]], bool] | None) -> int:
+def _score(sheet: Any, is_heading: _IsHeading | None) -> int:
     """0 without rows of numbers, and 2 with a signal's name above them."""
     rows = list(islice(_rows_of(sheet), _JUDGED_ROWS))
     if is_heading:
@@ -124,10 +100,26 @@ def _likeness_to_samples(sheet: Any, is_heading: Callable[[list[str]], bool] | N
     return (numeric >= _JUDGED_ROWS / 4) * (1 + named)
 
 
+def _too_long() -> InputError:
+    return InputError(f"its sheet has over {MAX_ROWS:,} rows, which is Excel's limit. Save it as CSV.")
+
+
+def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    # Some writers state too few rows, and the library would stop there.
+    sheet.reset_dimensions()
+    for row in sheet.iter_rows(values_only=True):
+        if any(row[MAX_COLUMNS:]):
+            raise InputError(
+                f"it has a row of over {MAX_COLUMNS} cells, as when each channel is a row. "
+                "Save it with one row a sample."
+            )
+        yield row[:MAX_COLUMNS]
+
+
 def _cell(value: object) -> str:
     if isinstance(value, datetime | time):
         return value.isoformat(timespec="milliseconds")
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else str(value).translate(_UNSAFE)
+    return "" if value is None else str(value)[:_MAX_CELL_CHARS].translate(_UNSAFE)

@@ -4,23 +4,20 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.files.text.lines import text_of
-from edge.files.text.plain_rows import MAX_CELL_BYTES, PlainRows
+from edge.files.text.plain_rows import MAX_CELL_BYTES, Lines, plain_rows
 from hal.readings import Floats
 
 SPACES = " "
 
 Texts = NDArray[np.bytes_]
-_TEXT_TYPE = f"S{MAX_CELL_BYTES}"
-_MAX_ODD_CELLS = 1000
+Mask = NDArray[np.bool_]
 
 FILLED = re.compile(r"\w")
 _MISSING = re.compile(r"|[-.?*]+|#.*[!?]|#?n/?a|[-+]?nan|[-+]?inf|null|none|missing|-?1\.#\w+", re.IGNORECASE)
@@ -33,19 +30,29 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 
 @dataclass(frozen=True)
 class Columns:
-    numbers: Floats  # rows by the columns that were asked for
+    lines: Lines
+    # These two have a row for each line, and the columns that were asked for.
+    numbers: Floats
+    is_word: Mask
     texts: Texts | None
-    # Rows that hold a sample, be it a missing one, rather than a comment or a repeated header.
-    is_sample: NDArray[np.bool_]
-    # Rows that are a comment, or have a word or nothing where a number was asked for.
-    worded: NDArray[np.bool_]
+    # Rows that are a comment, or have a word or no cell where a number was asked for.
+    worded: Mask
     # True if every row is known to have the same number of cells.
-    even: bool = False
+    even: bool
+
+    @property
+    def is_sample(self) -> Mask:
+        """Rows that hold a sample, be it a missing one, rather than a comment or a repeated header."""
+        return np.isfinite(self.numbers).any(axis=1) | ~self.worded
 
 
 def split(line: str, separator: str) -> list[str]:
     if separator == SPACES:
-        cells = _WORD.findall(_joined_stamps(line))
+        if ":" in line:
+            line = _CLOCK_THEN_HALF.sub("", _DATE_THEN_CLOCK.sub(r"\1T", line))
+        if '"' not in line and "'" not in line:
+            return line.split()
+        cells = _WORD.findall(line)
     elif '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     elif "'" in line:
@@ -83,83 +90,53 @@ def read_columns(
     lines: list[str], separator: str, width: int, columns: Sequence[int], text_column: int | None = None
 ) -> Columns:
     """`width` is the number of cells in a whole row."""
-    with suppress(ValueError):
-        return read_plain(PlainRows(text_of(lines), separator), columns, text_column)
-    with suppress(ValueError):
-        return _read_clean(lines, separator, width, columns, text_column)
-    return _read_any(lines, separator, width, columns, text_column)
+    plain = read_plain(text_of(lines), separator, columns, text_column)
+    return plain or _read_any(lines, separator, width, columns, text_column)
 
 
-def read_plain(rows: PlainRows, columns: Sequence[int], text_column: int | None) -> Columns:
-    """The fastest way. Raises ValueError at a word, and where many numbers are not short decimals."""
+def read_plain(text: str, separator: str, columns: Sequence[int], text_column: int | None) -> Columns | None:
+    """Several times faster than splitting each line. None if the rows are not all alike."""
+    rows = plain_rows(text, separator, max([*columns, text_column or 0]) + 1)
+    if rows is None:
+        return None
     numbers = np.empty((len(rows), len(columns)), order="F")
+    is_word = np.zeros_like(numbers, bool)
     for place, column in enumerate(columns):
         numbers[:, place], others = rows.numbers(column)
-        if len(others) > _MAX_ODD_CELLS:
-            raise ValueError("the numbers are not short decimals")
-        cells = rows.cells(others, column)
-        known = {cell: number(cell) for cell in set(cells)}
-        if any(math.isnan(known[cell]) and not is_missing(cell) for cell in known):
-            raise ValueError("a cell holds a word")
-        numbers[others, place] = [known[cell] for cell in cells]
+        numbers[others, place], is_word[others, place] = _numbers(rows.cells(others, column))
     texts = None if text_column is None else rows.texts(text_column)
-    return Columns(numbers, texts, np.ones(len(rows), bool), np.zeros(len(rows), bool), even=True)
-
-
-def _read_clean(
-    lines: list[str], separator: str, width: int, columns: Sequence[int], text_column: int | None
-) -> Columns:
-    """Many times faster than `_read_any`, but raises ValueError at the first cell that is not a number."""
-    text = "\n".join(lines)
-    text = _joined_stamps(text) if separator == SPACES and ":" in text else text
-    pointed = text if separator == "," else text.replace(",", ".")
-    load: Callable[..., np.ndarray] = partial(
-        np.loadtxt,
-        comments=None,
-        delimiter=None if separator == SPACES else separator,
-        quotechar='"',
-        ndmin=1,
-    )
-    table = load(
-        pointed.split("\n"),
-        np.dtype([("numbers", float, (len(columns),)), ("last", "S1")]),
-        # Between spaces an empty cell leaves no trace, except that the row has no last cell.
-        usecols=[*columns, width - 1 if separator == SPACES else 0],
-    )
-    if len(table) != len(lines) or (separator != SPACES and (table["last"] == b"#").any()):
-        raise ValueError("a quote was left open, or a row is commented out")
-    # A comma in a date is no decimal mark.
-    texts = None if text_column is None else load(text.split("\n"), _TEXT_TYPE, usecols=text_column)
-    return Columns(table["numbers"], texts, np.ones(len(lines), dtype=bool), np.zeros(len(lines), dtype=bool))
+    return Columns(rows, numbers, is_word, texts, np.any(is_word, axis=1), even=True)
 
 
 def _read_any(
     lines: list[str], separator: str, width: int, columns: Sequence[int], text_column: int | None
 ) -> Columns:
     if separator == SPACES:
+        # Between spaces an empty cell leaves no trace, so a short row cannot be read past its first cell.
         rows = [row if len(row := split(line, separator)) >= width else row[:1] for line in lines]
     else:
         rows = [split(line, separator) if '"' in line else line.split(separator) for line in lines]
-    numbers = np.empty((len(rows), len(columns)))
-    worded = np.zeros(len(rows), dtype=bool)
+    rows = [[] if row[0][:1] == "#" and not is_missing(row[0]) else row for row in rows]
+
+    def cells_of(column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in rows]
+
+    numbers = np.empty((len(rows), len(columns)), order="F")
+    is_word = np.zeros_like(numbers, bool)
     for place, column in enumerate(columns):
-        cells = [row[column] if column < len(row) else "absent" for row in rows]
-        try:
-            numbers[:, place] = [float(cell.replace(",", ".")) if cell else math.nan for cell in cells]
-        except ValueError:
-            known = {cell: number(cell) for cell in set(cells)}
-            numbers[:, place] = [known[cell] for cell in cells]
-            words = {cell for cell, value in known.items() if math.isnan(value) and not is_missing(cell)}
-            worded |= [cell in words for cell in cells]
-    comment = np.array([row[0][:1] == "#" and not is_missing(row[0]) for row in rows], dtype=bool)
-    numbers[comment] = np.nan
+        numbers[:, place], is_word[:, place] = _numbers(cells_of(column))
     texts = None
     if text_column is not None:
-        stamps = (row[text_column] if text_column < len(row) else "" for row in rows)
-        texts = np.array([stamp.encode("ascii", "replace") for stamp in stamps], _TEXT_TYPE)
-        texts[comment] = b""
-    return Columns(numbers, texts, ~comment & (np.isfinite(numbers).any(axis=1) | ~worded), worded | comment)
+        texts = np.array([c.encode("ascii", "replace") for c in cells_of(text_column)], f"S{MAX_CELL_BYTES}")
+    is_short = np.fromiter(map(len, rows), int) <= max(columns, default=0)
+    return Columns(lines, numbers, is_word, texts, is_short | is_word.any(axis=1), even=False)
 
 
-def _joined_stamps(text: str) -> str:
-    return _CLOCK_THEN_HALF.sub("", _DATE_THEN_CLOCK.sub(r"\1T", text))
+def _numbers(cells: list[str]) -> tuple[list[float], list[bool]]:
+    """Each cell's number or NaN, and whether it is a word rather than a mark of a missing sample."""
+    try:
+        return [float(cell.replace(",", ".")) if cell else math.nan for cell in cells], [False] * len(cells)
+    except ValueError:
+        known = {cell: number(cell) for cell in set(cells)}
+        words = {cell for cell, value in known.items() if math.isnan(value) and not is_missing(cell)}
+        return [known[cell] for cell in cells], [cell in words for cell in cells]

@@ -6,21 +6,21 @@ from collections.abc import Iterator
 from itertools import chain, groupby, takewhile
 from statistics import mode
 
-import numpy as np
-
 from edge.errors import InputError
 from edge.files.channels import units
 from edge.files.channels.channel import Channel
 from edge.files.channels.rates import AVERAGES_BELOW_HZ
 from edge.files.channels.roles import Asked, choose_channels, find_again, names_of
 from edge.files.recording import Recording
-from edge.files.text import cells, clock
+from edge.files.text import cells
 from edge.files.text.clock import DAY_S
 from edge.files.text.columns import Kind, kinds_of, places_of
-from edge.files.text.lines import LineSource
-from edge.files.text.row_fit import RowFit
-from edge.files.text.rows import CUT_OFF_NOTE
-from edge.files.text.timeline import MAX_GAP_S, Timeline, find_cadence
+from edge.files.text.layout import Layout
+from edge.files.text.lines import LineSource, text_of
+from edge.files.text.rows import timed_rows
+from edge.files.text.stated_rate import StatedRate
+from edge.files.text.timeline import MAX_GAP_S
+from edge.files.text.timing import Timing, find_timing
 from hal.readings import Block, Floats, Reading
 
 _HEADING = re.compile(r'"?([A-Za-z]+)="?([\t,;]|$)')
@@ -65,7 +65,7 @@ def open_labchart(file: LineSource, asked: Asked, rate_hz: float | None) -> Reco
                         Block(role, start_s + t, present[role].convert(x))
                         for role, x in zip(present, values.T, strict=True)
                     ]
-        notes.extend([CUT_OFF_NOTE] * file.cut_off)
+        file.note_if_cut_off()
 
     return Recording(
         rates_hz=dict.fromkeys(chosen, round(1 / first.interval_s, 6)),
@@ -88,67 +88,35 @@ class _Block:
         head: list[str] = []
         while len(head) < _JUDGED_ROWS and (run := next(runs, None)):
             head += run
-        self._separator, self._runs = separator, chain([head], runs)
+        self._runs = chain([head], runs)
         split = [cells.split(line.partition(f"{separator}#")[0], separator) for line in head[:_JUDGED_ROWS]]
         length = mode(map(len, split[:40]))
-        self._usual = [line for line, row in zip(head, split, strict=False) if len(row) == length]
+        usual = [line for line, row in zip(head, split, strict=False) if len(row) == length]
         rows = [row for row in split if len(row) == length]
-        kinds = kinds_of(rows[:: len(rows) // 400 + 1], mode(len(cells.trimmed(row)) for row in rows))
+        width = mode(len(cells.trimmed(row)) for row in rows)
+        kinds = kinds_of(rows[:: len(rows) // 400 + 1], width)
         leading = _leading_cells(kinds, len(self.channels), len(rows))
         titles = [channel.name for channel in self.channels]
         places = [None] * leading + places_of(titles, kinds[leading:], padded=False)
         self._columns = {c.number: places.index(i) for i, c in enumerate(self.channels)}
-        self._named = len(places)
-        time = next((i for i in reversed(range(leading)) if kinds[i] in _TIMES), None)
-        self._time = None if rate_hz else time
-        self._clock = clock.wrap_s(rows[0][time]) if time is not None and kinds[time] is Kind.clock else None
+        self._clocks = [] if rate_hz else [i for i in range(leading) if kinds[i] in _TIMES][-1:]
+        self._layout = Layout(
+            separator=separator,
+            names=["" if i is None else titles[i] for i in places],
+            units=[""] * len(places),
+            rows=rows,
+            width=width,
+            usual_lines=usual,
+            stated_rates=[StatedRate(1 / self.interval_s)],
+        )
 
     def read(self, channels: list[Channel], notes: list[str]) -> Iterator[tuple[Floats, Floats]]:
         """Times from the block's start, and a column for each channel."""
-        columns = [self._columns[channel.number] for channel in channels]
-        fit = RowFit(self._separator, self._named, columns, self._usual)
-        cadence = find_cadence(self._read(self._usual, [])[0])
-        scale = self._scale(cadence.period) if cadence else 1.0
-        timeline = Timeline(cadence.scaled(scale), self._clock, len(columns)) if cadence else None
-        done = skipped = 0
-        for lines in self._runs:
-            stamps, values, kept = self._read(lines, columns)
-            misfits = fit.misfits(lines)
-            stamps[misfits] = values[misfits] = np.nan
-            stamps, values = stamps[kept | misfits], values[kept | misfits]
-            if timeline:
-                yield timeline.add(stamps * scale, values)
-            else:
-                yield (done + np.arange(len(values), dtype=float)) * self.interval_s, values
-            done, skipped = done + len(values), skipped + len(lines) - len(values)
-        if timeline:
-            yield timeline.finish()
-        said = fit.notes + (timeline.notes if timeline else [])
-        said += [f"Lines among the samples that hold none, skipped: {skipped}."] * bool(skipped)
-        notes += [note for note in said if note not in notes][: max(50 - len(notes), 0)]
-
-    def _read(self, lines: list[str], columns: list[int]) -> tuple[Floats, Floats, np.ndarray]:
-        numeric = [] if self._time is None or self._clock else [self._time]
-        table = cells.read_columns(
-            lines, self._separator, 0, columns + numeric, self._time if self._clock else None
-        )
-        stamps = table.numbers[:, -1].copy() if numeric else np.full(len(lines), np.nan)
-        stamps = stamps if table.texts is None else clock.seconds(table.texts)
-        return (
-            np.where(np.abs(stamps) < 1e15, stamps, np.nan),
-            table.numbers[:, : len(columns)],
-            table.is_sample,
-        )
-
-    def _scale(self, step: float) -> float:
-        """Seconds in the unit of the times, which must agree with the interval."""
-        for scale in (1.0, 60.0, 1e-3, 3600.0):
-            if abs(step * scale / self.interval_s - 1) < 0.05:
-                return scale
-        raise InputError(
-            f"its header says {1 / self.interval_s:g} Hz, but its times say {1 / step:.5g} Hz. "
-            "Choose with --rate HZ."
-        )
+        layout, columns = self._layout, [self._columns[channel.number] for channel in channels]
+        timing = Timing(1 / self.interval_s)
+        if self._clocks:
+            timing = find_timing(layout, layout.usual_lines, self._clocks, columns, None, notes)
+        return timed_rows(map(text_of, self._runs), layout, columns, timing, notes)
 
 
 def _leading_cells(kinds: list[Kind], channels: int, rows: int) -> int:

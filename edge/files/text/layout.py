@@ -1,11 +1,11 @@
 """Finds the separator, the column names and the first row of samples in the top of a text file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import mode
 
 from edge.errors import InputError
-from edge.files.channels.names import is_usual_name
+from edge.files.channels.names import MAX_NAME, is_usual_name
 from edge.files.text import cells, clock
 from edge.files.text.cells import SPACES
 from edge.files.text.columns import Kind, Places, is_time_name, kinds_of, places_of
@@ -19,29 +19,34 @@ from edge.files.text.shape import (
     values_in,
 )
 from edge.files.text.stated_rate import StatedRate, stated_rates
+from edge.plain_text import printable
 
 _SAMPLED_ROWS = 40
 _JUDGED_ROWS = 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Layout:
     separator: str
-    # The lines above the first row of samples. They may name the patient, so are never repeated.
-    header: list[str]
     # One for each column; empty where there is none.
     names: list[str]
     units: list[str]
-    # The heading of a column whose name comes from elsewhere.
-    aliases: list[str]
-    # The row of names as it is written.
-    heading: list[str]
     # Some rows of samples, each with a cell for every column.
     rows: list[list[str]]
     # The cells in a usual row, which may leave out empty ones at its end.
     width: int
     usual_lines: list[str]
     stated_rates: list[StatedRate]
+    # The lines above the first row of samples. They may name the patient, so are never repeated.
+    header: list[str] = field(default_factory=list)
+    # The row of names as it is written.
+    heading: list[str] = field(default_factory=list)
+    # The heading of a column whose name comes from elsewhere.
+    aliases: list[str] = field(default_factory=list)
+
+    def label(self, index: int) -> str:
+        name = printable(self.names[index])[:MAX_NAME]
+        return f'column {index + 1} "{name}"' if name else f"column {index + 1}"
 
 
 def find_layout(head: list[str]) -> Layout:
@@ -84,9 +89,17 @@ def find_layout(head: list[str]) -> Layout:
     rows = [
         row for line in head[first : first + 5] + sampled if values_in(row := cells.split(line, separator))
     ]
-    rows = [_padded(row, count) for row in rows if is_sample(row)]
     return Layout(
-        separator, header, names, unit_row, aliases, heading, rows, width, usual, stated_rates(header)
+        separator=separator,
+        names=names,
+        units=unit_row,
+        rows=[_padded(row, count) for row in rows if is_sample(row)],
+        width=width,
+        usual_lines=usual,
+        stated_rates=stated_rates(header),
+        header=header,
+        heading=heading,
+        aliases=aliases,
     )
 
 

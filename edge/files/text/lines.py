@@ -1,20 +1,14 @@
 """Decodes a text file, whatever its encoding and line ends, into runs of whole lines."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
-import tarfile
-import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
 
 from edge.errors import InputError
+from edge.files.text.compressed import refuse_oversized, unpacked
 from edge.files.text.encoding import encoding_of
 from edge.files.text.serial_log import serial_log
 
@@ -24,14 +18,10 @@ _RUN_CHARS = 1 << 19
 _SNIFFED_BYTES = 1 << 16
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _STRAY = "\0\ufeff\x1a"
-_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
 _OPENS_QUOTE = re.compile(r'(?:^|[\t,;|])"(?:[^"]|"")*+$')
 _CLOSES_QUOTE = re.compile(r'(?:[^"]|"")*+"(?:[\t,;|]|$)')
 _MAX_LINES_IN_CELL = 6
+_CUT_OFF_NOTE = "The last line may be cut off, and was left out."
 
 
 class LineSource(ABC):
@@ -49,6 +39,23 @@ class LineSource(ABC):
 
     def runs(self) -> Iterator[list[str]]:
         return filter(None, map(lines_of, self.texts()))
+
+    def below(self, header: list[str]) -> Iterator[str]:
+        """As `texts`, without these first lines."""
+        texts, above = self.texts(), len(header)
+        while above and (text := next(texts, "")):
+            # Cutting the header off whole spares splitting the rest into lines.
+            if above == len(header) and text.startswith(whole := text_of(header)):
+                yield text.removeprefix(whole)
+                break
+            lines = lines_of(text)
+            yield text_of(lines[above:])
+            above = max(above - len(lines), 0)
+        yield from texts
+
+    def note_if_cut_off(self) -> None:
+        if self.cut_off and _CUT_OFF_NOTE not in self.notes:
+            self.notes.append(_CUT_OFF_NOTE)
 
     def head(self, count: int) -> list[str]:
         """At least `count` lines where there are so many, unless they are very long."""
@@ -73,7 +80,8 @@ def text_of(lines: Iterable[str]) -> str:
 class TextFile(LineSource):
     def __init__(self, path: Path, expected_names: Iterable[str] = ()) -> None:
         self.path, self.notes = path, []
-        with _unpacked(path) as (_, file):
+        refuse_oversized(path)
+        with unpacked(path) as (_, file):
             head = (file.read(_SNIFFED_BYTES) + file.readline(MAX_LINE_CHARS)).rstrip(b"\0")
         if b"\0" in head:
             head += bytes(-len(head) % 4)  # completes the last character of UTF-16 or UTF-32
@@ -99,7 +107,7 @@ class TextFile(LineSource):
 
     def _texts(self) -> Iterator[str]:
         size, rest, last = self.path.stat().st_size, "", ""
-        with _unpacked(self.path) as (raw, data), io.TextIOWrapper(data, self._encoding, "replace") as file:
+        with unpacked(self.path) as (raw, data), io.TextIOWrapper(data, self._encoding, "replace") as file:
             while text := file.read(_RUN_CHARS):
                 self.progress = min(raw.tell() / size, 1.0)
                 for stray in filter(text.__contains__, self._stray):
@@ -127,30 +135,6 @@ def _has_overlong_line(text: str) -> bool:
         if not (start := text.rfind("\n", start, start + MAX_LINE_CHARS + 1) + 1):
             return True
     return False
-
-
-@contextmanager
-def _unpacked(path: Path) -> Iterator[tuple[io.BufferedReader, Any]]:
-    """The file as it is stored, and its content."""
-    with path.open("rb") as raw:
-        unpack = next((f for start, f in _UNPACKERS.items() if re.match(start, raw.peek(8))), None)
-        is_tar = False
-        try:
-            with unpack(raw) if unpack else nullcontext(raw) as content:
-                is_tar = content.peek(512)[257:262] == b"ustar"
-                yield raw, _only_member(content) if is_tar else content
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError):
-            if unpack is None and not is_tar:
-                raise
-            raise InputError("it is compressed, and damaged or cut off. Copy it again.") from None
-
-
-def _only_member(content: Any) -> Any:
-    archive = tarfile.TarFile(fileobj=content)
-    members = list(islice((m for m in archive if m.isfile() and not Path(m.name).name.startswith("._")), 2))
-    if len(members) != 1:
-        raise InputError("it is an archive, and not of one file. Unpack it, and give a file from it.")
-    return archive.extractfile(members[0])
 
 
 def whole_cells(lines: list[str]) -> list[str]:

@@ -21,28 +21,37 @@ class Lines(Protocol):
     def __getitem__(self, row: SupportsIndex, /) -> str: ...
 
 
-class PlainRows:
-    """Raises ValueError unless all rows have as many cells, and none is blank, quoted or a comment.
+def plain_rows(text: str, separator: str, least_cells: int) -> "PlainRows | None":
+    """None unless all rows have as many cells, none is blank or a comment, and no quote hides a separator.
 
     Making a string of each line would cost as much as reading its numbers, so it takes their text whole.
     """
+    parts = text.split('"')
+    quoted = "".join(parts[1::2])
+    if separator == " " or not separator.isascii() or separator in quoted or "\n" in quoted:
+        return None
+    content = "".join(parts).encode() + b" " * MAX_CELL_BYTES
+    letters = np.frombuffer(content, np.uint8)
+    is_line_end = letters == ord("\n")
+    marks = np.flatnonzero((letters == ord(separator)) | is_line_end)
+    count = np.count_nonzero(is_line_end)
+    if not count or len(marks) % count or len(marks) < count * least_cells:
+        return None
+    ends = marks.reshape(count, -1).T.copy()
+    starts = np.zeros_like(ends)
+    starts[0, 1:], starts[1:] = ends[-1, :-1] + 1, ends[:-1] + 1
+    first = letters.take(starts[0])
+    may_be_blank = (letters.take(ends[-1, first <= ord(" ")] - 1) <= ord(" ")).any()
+    if may_be_blank or (first == ord("#")).any() or not is_line_end.take(ends[-1]).all():
+        return None
+    return PlainRows(content, starts, ends)
 
-    def __init__(self, text: str, separator: str) -> None:
-        if separator == " " or not separator.isascii():
-            raise ValueError("cells do not end at one byte")
-        self._text = text.encode() + b" " * MAX_CELL_BYTES
-        self._bytes = np.frombuffer(self._text, np.uint8)
-        line_ends = self._bytes == ord("\n")
-        ends = np.flatnonzero((self._bytes == ord(separator)) | line_ends)
-        # These two have a row for each column.
-        self._ends = ends.reshape(np.count_nonzero(line_ends), -1).T.copy()
-        self._starts = np.zeros_like(self._ends)
-        self._starts[0, 1:], self._starts[1:] = self._ends[-1, :-1] + 1, self._ends[:-1] + 1
-        first = self._bytes.take(self._starts[0])
-        if b'"' in self._text or (first == ord("#")).any() or not line_ends.take(self._ends[-1]).all():
-            raise ValueError("the rows are not plain")
-        if (self._bytes.take(self._ends[-1, first <= ord(" ")] - 1) <= ord(" ")).any():
-            raise ValueError("a row may be blank")
+
+class PlainRows:
+    def __init__(self, text: bytes, starts: NDArray[np.intp], ends: NDArray[np.intp]) -> None:
+        """`starts` and `ends` bound each cell, by column and then by row."""
+        self._text, self._starts, self._ends = text, starts, ends
+        self._bytes = np.frombuffer(text, np.uint8)
 
     def __len__(self) -> int:
         return len(self._ends[0])
@@ -85,8 +94,6 @@ class PlainRows:
 
     def _letters(self, column: int) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
         """A row for each place in the cells, to an even number, with 0 past their ends; and their lengths."""
-        if column >= len(self._starts):
-            raise ValueError("the rows are short")
         starts = self._starts[column]
         lengths = np.minimum(self._ends[column] - starts, MAX_CELL_BYTES).astype(np.uint8)
         longest = max(int(lengths.max()), 1)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from edge.files.text import cells, clock
 from edge.files.text.cells import SPACES
+from edge.files.text.layout import Layout
 from edge.files.text.plain_rows import Lines
 
 _REFERENCE_ROWS = 200
@@ -19,16 +20,10 @@ _DECISIVE_ROWS = 100
 
 
 class RowFit:
-    def __init__(
-        self,
-        separator: str,
-        named: int,
-        columns: Sequence[int],
-        usual_lines: list[str],
-        time: int | None = None,
-    ) -> None:
-        """`named` columns have a heading, `columns` are read, and `usual_lines` are known to fit."""
-        self._separator, self._named, self._columns = separator, named, columns
+    def __init__(self, layout: Layout, columns: Sequence[int], time: int | None) -> None:
+        """`columns` are the signals that are read."""
+        separator, usual_lines = layout.separator, layout.usual_lines
+        self._separator, self._named, self._columns = separator, len(layout.names), columns
         self._length = mode(self._lengths(usual_lines).tolist())
         # The latest lines, and some of their rows that fit.
         self._usual: tuple[Lines, Sequence[int]] = usual_lines, range(len(usual_lines))
@@ -38,14 +33,6 @@ class RowFit:
         self._numeric = sorted({*numeric, *columns, time or min(numeric, default=0)})
         self._time_is_last = time is not None and time > max(columns)
         self._shifted: dict[int, bool] = {}
-        self.count = 0
-
-    @property
-    def notes(self) -> list[str]:
-        return [
-            f"Rows whose cells do not fit the heading, as when a column is added or a note holds the "
-            f"separator, left out: {self.count}."
-        ] * bool(self.count)
 
     def misfits(self, lines: Lines, *, even: bool = False) -> NDArray[np.bool_]:
         """With `even`, all rows have as many cells as the first, which spares counting them."""
@@ -68,7 +55,6 @@ class RowFit:
             if len(group) >= _DECISIVE_ROWS:
                 self._shifted[length] = shifted
             found[list(group)] = shifted
-        self.count += int(found.sum())
         return found
 
     def _lengths(self, lines: list[str]) -> NDArray[np.intp]:

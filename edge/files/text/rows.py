@@ -1,7 +1,6 @@
-"""Streams the rows of delimited text with their times, and accounts for every line that is left out."""
+"""Streams the rows of a table with their times, and accounts for every line that is left out."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,114 +10,106 @@ from edge.files.channels.names import is_usual_name, squashed
 from edge.files.text import cells, clock
 from edge.files.text.header import is_unit_row, stated_unit
 from edge.files.text.layout import Layout
-from edge.files.text.lines import LineSource, lines_of, text_of
-from edge.files.text.plain_rows import Lines, PlainRows
+from edge.files.text.lines import lines_of
 from edge.files.text.row_fit import RowFit
 from edge.files.text.stated_rate import stated_rates
-from edge.files.text.time_column import TimeColumn
+from edge.files.text.time_column import MAX_STAMP, TimeColumn
 from edge.files.text.timeline import Timeline
+from edge.files.text.timing import Timing
 from hal.readings import Floats
 
-CUT_OFF_NOTE = "The last line may be cut off, and was left out."
-
+_MAX_NOTES = 50
 _SPLIT_IT = "part of the way through. Save each part as a file of its own."
 
 
 def timed_rows(
-    file: LineSource, layout: Layout, columns: list[int], rate_hz: float, time: TimeColumn | None
+    texts: Iterable[str], layout: Layout, columns: list[int], timing: Timing, notes: list[str]
 ) -> Iterator[tuple[Floats, Floats]]:
-    rows = _Rows(file, layout, columns, time)
-    notes = []
+    """Runs of times from 0 and of the columns' values. `texts` are the pieces of a file below its header."""
+    rows, time = _Rows(layout, columns, timing.column), timing.column
+    counts = {}
     if time is None:
         done = 0
-        for _, values in rows:
-            yield (done + np.arange(len(values))) / rate_hz, values
+        for _, values in map(rows.read, texts):
+            yield (done + np.arange(len(values))) / timing.rate_hz, values
             done += len(values)
     else:
-        timeline = Timeline(time.cadence, time.wrap_s, len(columns))
-        for stamps, values in rows:
+        timeline = Timeline(time.cadence.scaled(time.scale), time.wrap_s, len(columns))
+        for stamps, values in map(rows.read, texts):
             yield timeline.add(stamps, values)
         yield timeline.finish()
-        notes += timeline.notes
-    notes += rows.fit.notes
-    notes += [f"Lines among the samples that hold none, skipped: {rows.skipped}."] * bool(rows.skipped)
-    notes += [CUT_OFF_NOTE] * file.cut_off
-    file.notes += [note for note in notes if note not in file.notes]
+        counts = timeline.faults
+    found = [f"{text}: {count}." for text, count in (counts | rows.faults).items() if count]
+    notes += [note for note in found if note not in notes][: max(_MAX_NOTES - len(notes), 0)]
 
 
 class _Rows:
-    """Runs of samples with their stamps in seconds, without comments and repeated headers."""
+    """Reads runs of samples with their stamps in seconds, without comments and repeated headers."""
 
-    def __init__(self, file: LineSource, layout: Layout, columns: list[int], time: TimeColumn | None) -> None:
-        self._file, self._layout, self._columns, self._time = file, layout, columns, time
+    def __init__(self, layout: Layout, columns: list[int], time: TimeColumn | None) -> None:
+        self._layout, self._columns, self._time = layout, columns, time
         self._headings = {line for line in layout.header if any(map(str.isalpha, line))}
         self._read_columns = columns + ([time.index] if time else [])
         # The columns to read as numbers, and the one to read as text.
-        self._wanted = (columns, time.index) if time and time.written else (self._read_columns, None)
-        self.fit = RowFit(
-            layout.separator, len(layout.names), columns, layout.usual_lines, time.index if time else None
-        )
-        self.skipped = 0
+        self._wanted = (columns, time.index) if time and time.first_cell else (self._read_columns, None)
+        self._fit = RowFit(layout, columns, time.index if time else None)
+        self._skipped = self._misfits = 0
+        self._words = np.zeros(len(columns), int)
 
-    def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
-        layout, above = self._layout, len(self._layout.header)
-        header = text_of(layout.header)
-        for text in self._file.texts():
-            lines: Lines
-            if above == len(layout.header) > 0 and text.startswith(header):
-                text, above = text[len(header) :], 0
-            if not above and (plain := self._as_plain(text)):
-                lines, table = plain
-            else:
-                run = lines_of(text)
-                run, above = run[above:], max(above - len(run), 0)
-                lines = kept = [line for line in run if line not in self._headings]
-                self.skipped += len(run) - len(kept)
-                if not kept:
-                    continue
-                table = cells.read_columns(kept, layout.separator, layout.width, *self._wanted)
-            stamps, values = self._read(lines, table)
-            self.skipped += len(lines) - len(values)
-            yield stamps, values
+    @property
+    def faults(self) -> dict[str, int]:
+        return {
+            f"Cells of {self._layout.label(column)} that hold text, such as a unit after the number, "
+            "taken as missing": count
+            for column, count in zip(self._columns, self._words.tolist(), strict=True)
+        } | {
+            "Rows whose cells do not fit the heading, as when a column is added or a note holds the "
+            "separator, left out": self._misfits,
+            "Lines among the samples that hold none, skipped": self._skipped,
+        }
 
-    def _as_plain(self, text: str) -> tuple[PlainRows, cells.Columns] | None:
-        """Nearly all of a long file is plain, and need not be split into lines."""
-        with suppress(ValueError):
-            rows = PlainRows(text, self._layout.separator)
-            count = rows[0].count(self._layout.separator)
-            if not any(
-                line.count(self._layout.separator) == count and line in text for line in self._headings
-            ):
-                return rows, cells.read_plain(rows, *self._wanted)
-        return None
-
-    def _read(self, lines: Lines, table: cells.Columns) -> tuple[Floats, Floats]:
-        time, count = self._time, len(self._columns)
-        for line in dict.fromkeys(lines[row] for row in np.flatnonzero(table.worded)):
+    def read(self, text: str) -> tuple[Floats, Floats]:
+        table = self._table(text)
+        for line in dict.fromkeys(table.lines[row] for row in np.flatnonzero(table.worded)):
             self._refuse_another_header(line)
         # Such a row keeps its place in time, and gives nothing else.
-        misfits = self.fit.misfits(lines, even=table.even)
-        values = table.numbers[:, :count]
+        misfits = self._fit.misfits(table.lines, even=table.even)
+        values = table.numbers[:, : len(self._columns)]
         values[misfits] = np.nan
-        filled = np.isfinite(np.asfortranarray(values)).any(axis=1)
-        if time is None:
-            # One row with nothing in it is a spreadsheet's empty row; several in turn are a dropout.
-            empty = np.pad(table.is_sample & ~filled, 1)
-            spacers = [
-                i
-                for i in np.flatnonzero(empty[1:-1] & ~empty[:-2] & ~empty[2:])
-                if not cells.FILLED.search(lines[i])
-            ]
-            table.is_sample[spacers] = False
-            return np.empty(0), values[table.is_sample | misfits]
-        stamps = table.numbers[:, count] if table.texts is None else clock.seconds(table.texts)
-        stamps = time.in_seconds(np.where((np.abs(stamps) < 1e20) & ~misfits, stamps, np.nan))
-        kept = filled | np.isfinite(stamps) | misfits
-        # An empty row loses nothing, as where a table beside this one goes on for longer.
-        self.skipped -= int(np.count_nonzero(table.is_sample & ~kept))
-        for row in np.flatnonzero(filled & np.isnan(stamps)):
-            kept[row] = not self._has_label(lines[row], time.index)
+        filled = np.any(np.isfinite(values), axis=1)
+        if self._time is None:
+            stamps, kept = np.empty(len(values)), self._untimed_rows(table, filled) | misfits
+        else:
+            stamps = table.numbers[:, -1] if table.texts is None else clock.seconds(table.texts)
+            stamps = self._time.in_seconds(np.where((np.abs(stamps) < MAX_STAMP) & ~misfits, stamps, np.nan))
+            kept = filled | np.isfinite(stamps) | misfits
+            # An empty row loses nothing, as where a table beside this one goes on for longer.
+            self._skipped -= int(np.count_nonzero(table.is_sample & ~kept))
+            for row in np.flatnonzero(filled & np.isnan(stamps)):
+                kept[row] = not self._has_label(table.lines[row], self._time.index)
+        self._skipped += int(np.count_nonzero(~kept))
+        self._misfits += int(np.count_nonzero(misfits))
+        self._words += table.is_word[table.worded & kept & ~misfits, : len(self._columns)].sum(axis=0)
         return (stamps, values) if kept.all() else (stamps[kept], values.compress(kept, axis=0))
+
+    def _table(self, text: str) -> cells.Columns:
+        """Nearly all of a long file is plain, and need not be split into lines."""
+        separator = self._layout.separator
+        repeats_header = any(f"{line}\n" in text for line in self._headings)
+        if not repeats_header and (plain := cells.read_plain(text, separator, *self._wanted)):
+            return plain
+        lines = lines_of(text)
+        kept = [line for line in lines if line not in self._headings]
+        self._skipped += len(lines) - len(kept)
+        return cells.read_columns(kept, separator, self._layout.width, *self._wanted)
+
+    def _untimed_rows(self, table: cells.Columns, filled: cells.Mask) -> cells.Mask:
+        """One row with nothing in it is a spreadsheet's empty row; several in turn are a dropout."""
+        kept = table.is_sample
+        empty = np.pad(kept & ~filled, 1)
+        for row in np.flatnonzero(empty[1:-1] & ~empty[:-2] & ~empty[2:]):
+            kept[row] = bool(cells.FILLED.search(table.lines[row]))
+        return kept
 
     def _has_label(self, line: str, index: int) -> bool:
         """Whether a word stands in place of the time, as in a spreadsheet's row of totals."""

@@ -4,6 +4,7 @@ import math
 import re
 
 from edge.errors import InputError
+from edge.files.channels import units
 from edge.files.channels.names import is_usual_name
 from edge.files.text import cells, clock
 from edge.files.text.cells import SPACES
@@ -11,6 +12,7 @@ from edge.files.text.cells import SPACES
 MAX_HEADER_LINES = 1000
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_NUMBER_AND_WORD = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s?([^\W\d][^,;|\t]{0,9})")
 _SPACED_DECIMALS = re.compile(r" *-?\d+,\d+( +-?\d+,\d+)+( |$)")
 
 
@@ -69,7 +71,13 @@ def find_separator(head: list[str], sampled: list[str]) -> str:
 
 
 def is_value(cell: str) -> bool:
-    return math.isfinite(cells.number(cell)) or clock.is_clock(cell) or clock.is_date(cell)
+    return math.isfinite(cells.number(cell)) or clock.is_clock(cell) or clock.is_date(cell) or has_unit(cell)
+
+
+def has_unit(cell: str) -> bool:
+    """As `81 mmHg` has. Such a cell is not read, but shows where the rows of samples are."""
+    found = _NUMBER_AND_WORD.fullmatch(cell)
+    return bool(found and units.is_signal_unit(found[1]) and found[1] != "ms")
 
 
 def values_in(row: list[str]) -> int:

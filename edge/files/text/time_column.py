@@ -1,154 +1,128 @@
-"""Finds the column that gives the time, its unit, and from those the sampling rate."""
+"""Reads a column of time stamps, and works out its unit and its first moment."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
-from itertools import pairwise
+from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 
 from edge.errors import InputError
+from edge.files.channels import units
 from edge.files.channels.appearance import has_pulse
-from edge.files.text import clock
-from edge.files.text.columns import clock_word, is_time_name
+from edge.files.text import cells, clock
+from edge.files.text.clock import DAY_S
 from edge.files.text.layout import Layout
-from edge.files.text.stamps import (
-    GUESSES,
-    Candidate,
-    evident_scale,
-    first_times,
-    holds_clocks,
-    read_candidates,
-    start_of,
-    stated_scale,
-)
-from edge.files.text.stated_rate import only_rate
 from edge.files.text.timeline import Cadence
 from hal.readings import Floats
 
-_AGREEMENT = 0.05
+# Seconds in each unit that a column without one may be in.
+USUAL_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "minutes": 60.0, "days": DAY_S}
+MAX_STAMP = 1e20  # in any unit; a larger number marks a missing stamp
+
+_UNIX_S = (3e8, 5e9)
+# Days since 1900, as spreadsheets and ICM+ count them, or since the year 0, as MATLAB does.
+_SERIAL_DAYS = ((2e4, 8e4), (7e5, 7.6e5))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TimeColumn:
     index: int
-    # Set for clock times, which start again after so long.
-    wrap_s: float | None
-    # A clock is written with colons, or packed into one number, which counts so many to a second.
-    written: bool
+    # Those of the first rows, and how they advance, in the column's own unit.
+    stamps: Floats
+    # The first cell of a clock that is written with colons. Otherwise empty.
+    first_cell: str
+    # For a clock that is written as one number, how many it counts to a second. Otherwise 0.
     packed: float
-    seconds_per_unit: float
     cadence: Cadence
-    # Subtracted before scaling, to keep the digits of large stamps.
-    origin: float
-    start: datetime | None
-    written_start: datetime | None
-    # Of the first sample: the time of day where the column is a clock, and otherwise its stamp in seconds.
-    time_of_day_s: float | None
-    first_stamp_s: float
+    # Seconds in the column's unit.
+    scale: float = 1.0
+
+    @property
+    def wrap_s(self) -> float | None:
+        """After how long a clock's stamps start again."""
+        if self.first_cell:
+            return clock.wrap_s(self.first_cell) * self.scale
+        return DAY_S if self.packed else None
+
+    @cached_property
+    def middle(self) -> float:
+        return float(np.nanmedian(self.stamps))
+
+    @cached_property
+    def first_s(self) -> float:
+        """The median of a few rows, each counted back to the first, is safe from one wild stamp."""
+        rows = np.flatnonzero(np.isfinite(self.stamps))[:5]
+        period = 0 if self.cadence.tick else self.cadence.period
+        return float(np.median(self.stamps[rows] - rows * period)) * self.scale
+
+    @property
+    def time_of_day_s(self) -> float | None:
+        """Of the first sample. A clock that starts at zero counts the time that has elapsed instead."""
+        is_clock = clock.wrap_s(self.first_cell) >= DAY_S or self.packed or self.scale == DAY_S
+        return self.first_s % DAY_S if is_clock and abs(self.first_s) > 1 else None
+
+    @property
+    def start(self) -> datetime | None:
+        if self.first_cell:
+            agrees = abs(self.first_s - self.stamps[np.isfinite(self.stamps)][0]) < 2
+            return clock.utc_of(self.first_cell) if agrees else None
+        is_unix = self.scale <= 1 and _UNIX_S[0] < self.first_s < _UNIX_S[1]
+        return datetime.fromtimestamp(round(self.first_s, 3), UTC) if is_unix else None
 
     def in_seconds(self, stamps: Floats) -> Floats:
-        return (
-            (clock.unpacked(stamps / self.packed) if self.packed else stamps) - self.origin
-        ) * self.seconds_per_unit
+        """Counted from the middle of the first rows, which keeps the digits of large stamps."""
+        return ((clock.unpacked(stamps / self.packed) if self.packed else stamps) - self.middle) * self.scale
 
 
-def time_like_columns(layout: Layout) -> list[int]:
-    """The columns that are named or written as times."""
-    return [i for i, name in enumerate(layout.names) if is_time_name(name) or holds_clocks(layout, i)]
+def holds_clocks(layout: Layout, index: int) -> bool:
+    return sum(clock.is_clock(row[index]) for row in layout.rows) > len(layout.rows) / 2
 
 
-def own_clocks(layout: Layout, signals: list[int]) -> list[tuple[list[int], list[int]]]:
-    """Columns of time, and the signals that they are for: all, unless tables stand side by side."""
-    times = time_like_columns(layout)
-    moving = [i for i in times if len({row[i] for row in layout.rows}) > len(layout.rows) / 4]
-    groups = [
-        ([at], [i for i in signals if at < i < end]) for at, end in pairwise([*moving, len(layout.names)])
+def read_stamps(layout: Layout, index: int, lines: list[str]) -> tuple[Floats, str, float]:
+    """A TimeColumn's `stamps`, `first_cell` and `packed`."""
+    if holds_clocks(layout, index):
+        texts = cells.read_columns(lines, layout.separator, layout.width, [], index).texts
+        assert texts is not None
+        stamps = clock.seconds(texts)
+        return stamps, texts[np.isfinite(stamps).argmax()].decode("ascii", "replace"), 0
+    stamps = cells.read_columns(lines, layout.separator, layout.width, [index]).numbers[:, 0]
+    stamps = np.where(np.abs(stamps) < MAX_STAMP, stamps, np.nan)
+    packed = next((per_s for per_s in (1, 100, 1000) if clock.is_packed(stamps / per_s)), 0)
+    return clock.unpacked(stamps / packed) if packed else stamps, "", packed
+
+
+def stated_scale(layout: Layout, column: TimeColumn) -> float | None:
+    """Seconds in one unit of the column, where its form, heading or size leaves no doubt."""
+    if column.packed or column.first_cell:
+        # 10:15 may be hours and minutes, or minutes and seconds.
+        return None if re.fullmatch(r"\W*\d+:\d+\W*", column.first_cell) else 1.0
+    name, period = layout.names[column.index], column.cadence.period
+    for unit in (units.split_unit(name)[1], name, layout.units[column.index]):
+        if scale := units.seconds_in(unit):
+            return scale
+    for scale in (1, 1e-3, 1e-6, 1e-9):
+        if _UNIX_S[0] < column.middle * scale < _UNIX_S[1] and (period * scale < 1.5 or scale < 1):
+            return scale
+    is_serial = any(low < column.middle < high for low, high in _SERIAL_DAYS)
+    return DAY_S if is_serial and period < (0.01 if "date" in name.lower() else 5e-5) else None
+
+
+def evident_scale(column: TimeColumn, signals: Callable[[], Floats], notes: list[str]) -> float:
+    """With no unit given, seconds where they give a usual rate; else the one unit that gives a heart rate."""
+    period = column.cadence.period
+    if 1 / 1050 < period < 1.5 and (period != 1 or column.first_cell):
+        return 1.0
+    values = signals().T
+    fitting = [
+        unit for unit, scale in USUAL_UNITS.items() if any(has_pulse(x, 1 / (period * scale)) for x in values)
     ]
-    groups = [group for group in groups if group[1]]
-    # Clocks of different sorts, such as `time` and `elapsed`, are two ways to write the same one.
-    sorts = {(holds_clocks(layout, at), clock_word(layout.names[at])) for (at,), _ in groups}
-    if len(groups) < 2 or len(sorts) > 1:
-        return [(times, signals)]
-    return [(groups[0][0], [i for i in signals if i < groups[0][0][0]] + groups[0][1]), *groups[1:]]
-
-
-def find_time(
-    layout: Layout,
-    clocks: list[int],
-    lines: list[str],
-    signals: Callable[[], Floats],
-    rate_hz: float | None,
-    notes: list[str],
-) -> tuple[float, TimeColumn | None]:
-    """The rate, and the one of `clocks` that is to be followed, if any. `signals` reads the other columns."""
-
-    def without_times() -> tuple[float, None]:
-        if rate_hz:
-            return rate_hz, None
-        return only_rate(layout.stated_rates, lambda hz: any(has_pulse(x, hz) for x in signals().T)), None
-
-    stated = [hz for rate in layout.stated_rates for hz in (rate.hz, rate.grouped_hz) if hz]
-    known = [rate_hz] if rate_hz else stated
-    candidates = list(read_candidates(layout, clocks, lines))
-    moving = [candidate for candidate in candidates if candidate.cadence]
-    best = min(moving, key=lambda c: bool(c.cadence and c.cadence.tick), default=None)
-    if best is None or best.cadence is None:
-        if any(np.mean(np.diff(candidate.stamps) < 0) > 0.5 for candidate in candidates if len(lines) > 1):
-            raise InputError("its times run backwards. Sort the rows with the oldest first.")
-        if not known:
-            problem = (
-                "its times cannot be read, or do not advance" if candidates else "it has no column of times"
-            )
-            raise InputError(f"{problem}, and it states no sampling rate. Give the rate with --rate HZ.")
-        return without_times()
-    period = best.cadence.period
-    scale = stated_scale(layout, best, period)
-    if scale is None and known:
-        scale = next(
-            (s for s in GUESSES.values() for hz in known if abs(period * s * hz - 1) < _AGREEMENT), None
+    # A step of 1 may as well count samples.
+    if len(fitting) != 1 or period == 1:
+        raise InputError(
+            f"its times step by {period:.4g} and have no unit. Give the sampling rate with --rate HZ, "
+            "or head the column `time [s]` or `time [ms]`."
         )
-        if scale is None and (rate_hz or period == 1 or not clocks):
-            if period != 1 and rate_hz:
-                notes.append(f"The file's times step by {period:.4g}, and are ignored in favour of --rate.")
-            return without_times()
-    scale = scale or evident_scale(best, period, signals, notes)
-    found_hz = float(f"{1 / (period * scale):.5g}")
-    known_hz = next((hz for hz in known if abs(found_hz / hz - 1) <= _AGREEMENT), None)
-    if known and not known_hz:
-        if not rate_hz:
-            raise InputError(
-                f"its header says {known[0]:g} Hz, but its times say {found_hz:g} Hz. Choose with --rate HZ."
-            )
-        notes.append(f"The file's times say {found_hz:g} Hz, and are ignored in favour of --rate.")
-        return rate_hz, None
-    for other in moving if not known_hz else ():
-        _compare(layout, best, other, found_hz, notes)
-    written = clock.is_clock(best.first_cell)
-    starts = [start_of(best, scale), *(start_of(other, 1) for other in moving if other.first_cell)]
-    return known_hz or found_hz, TimeColumn(
-        best.index,
-        clock.wrap_s(best.first_cell) * scale if written else clock.DAY_S if best.packed else None,
-        written,
-        best.packed,
-        scale,
-        best.cadence.scaled(scale),
-        float(np.nanmedian(best.stamps)),
-        next(filter(None, starts), None),
-        clock.as_written(best.first_cell),
-        *first_times(best, scale),
-    )
-
-
-def _compare(layout: Layout, best: Candidate, other: Candidate, found_hz: float, notes: list[str]) -> None:
-    if not other.cadence or other.cadence.tick or (period := other.cadence.period) == 1:
-        return
-    unit_s = stated_scale(layout, other, period)
-    if any(
-        abs(period * each * found_hz - 1) <= _AGREEMENT for each in ([unit_s] if unit_s else GUESSES.values())
-    ):
-        return
-    said = f"times disagree: column {best.index + 1} says {found_hz:g} Hz, and column {other.index + 1}"
-    if unit_s:
-        raise InputError(f"its {said} says {1 / (period * unit_s):.5g} Hz. Choose with --rate HZ.")
-    notes.append(f"The {said} steps by {period:.4g}. The first is followed; --rate HZ overrules it.")
+    notes.append(f"The times have no unit, and are taken as {fitting[0]}: no other gives a heart rate.")
+    return USUAL_UNITS[fitting[0]]

@@ -10,10 +10,10 @@ from hal.readings import Floats
 
 MAX_GAP_S = 86400
 
-_WILD_ROWS = 3
-_HELD_ROWS = 2 * _WILD_ROWS
-_MAX_HELD_ROWS = 1 << 18
-_SMOOTHED_S = 2.0
+_WILD_ROWS = 3  # up to so many stamps in turn may be wrong; more are a clock that was set
+_HELD_ROWS = 2 * _WILD_ROWS  # kept back until later stamps show which of the two it is
+_MAX_HELD_ROWS = 1 << 18  # while no stamp can be trusted
+_SMOOTHED_S = 2.0  # least time between the knots of a coarse clock
 
 Indices = NDArray[np.intp]
 
@@ -83,15 +83,14 @@ class Timeline:
         self._gaps_s = 0.0
 
     @property
-    def notes(self) -> list[str]:
-        counts = {
+    def faults(self) -> dict[str, int]:
+        return {
             "Time stamps out of line with their neighbours, and ignored": self._wild_stamps,
             "Rows whose time does not advance, left out": self._repeats,
             f"Gaps in the times, {self._gaps_s:,.1f} s in all, kept": self._gaps,
             "Gaps of exactly 1 h, which may only be clocks going forward for summer time": self._hour_gaps,
             "Places where time steps back or skips over a day, joined up": self._jumps,
         }
-        return [f"{text}: {count}." for text, count in counts.items() if count]
 
     def finish(self) -> tuple[Floats, Floats]:
         return self.add(np.empty(0), self._values[:0], last=True)

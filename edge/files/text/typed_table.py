@@ -8,7 +8,8 @@ from pathlib import Path
 from edge.errors import InputError
 from edge.files.channels.channel import Channel
 from edge.files.channels.names import MAX_NAME
-from edge.files.readers.workbook import Workbook, is_workbook
+from edge.files.readers.workbook import Workbook
+from edge.files.readers.workbook_archive import is_workbook
 from edge.files.text import cells
 from edge.files.text.header import is_unit_row, stated_unit
 from edge.files.text.lines import TextFile, whole_cells
@@ -50,7 +51,7 @@ def read_rows(path: Path, is_heading: _IsHeading, max_rows: int) -> tuple[list[s
     if not path.is_file() or not path.stat().st_size:
         raise InputError("there is no such file, or it is empty. Check its name.")
     with path.open("rb") as raw:
-        file = Workbook(path, is_heading) if is_workbook(path, raw.read(4)) else TextFile(path)
+        file = Workbook(path, None, is_heading) if is_workbook(path, raw.read(4)) else TextFile(path)
     file.typed = True
     lines = chain.from_iterable(whole_cells(text.split("\n")[:-1]) for text in file.texts())
     filled = ((number, line) for number, line in enumerate(lines, 1) if cells.FILLED.search(line))

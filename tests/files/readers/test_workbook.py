@@ -1,10 +1,12 @@
+import zipfile
 from datetime import datetime, timedelta
 
+import numpy as np
 import openpyxl
 import pytest
 
 from edge.errors import InputError
-from edge.files.readers import workbook
+from edge.files.readers import workbook, workbook_archive
 from tests.support.saved import ABP, FV, T, assert_is_the_patient, read
 
 START = datetime(2024, 3, 4, 23, 59, 55)
@@ -50,7 +52,49 @@ def test_a_full_sheet_gets_a_note_and_one_past_a_limit_is_refused(tmp_path, monk
     path = saved(tmp_path, samples()[:300])
     monkeypatch.setattr(workbook, "MAX_ROWS", 300)
     assert "may have cut it off" in read(path)[0].notes[0]
-    for limit, message in (("MAX_ROWS", "Excel's limit"), ("MAX_UNPACKED_BYTES", "limits for a workbook")):
-        monkeypatch.setattr(workbook, limit, 299)
+    for module, limit, message in (
+        (workbook, "MAX_ROWS", "Excel's limit"),
+        (workbook_archive, "MAX_UNPACKED_BYTES", "limits for a workbook"),
+    ):
+        monkeypatch.setattr(module, limit, 299)
         with pytest.raises(InputError, match=message):
             workbook.Workbook(path)
+
+
+def with_more(path, part, before, more):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts[part] = parts.get(part, before).replace(before, more.encode() + before, 1)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return path
+
+
+def varied(tag):
+    """So many tags, that do not pack well."""
+    return "".join(map(tag.format, np.random.default_rng(0).integers(99, size=300_000).tolist()))
+
+
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+@pytest.mark.parametrize(
+    ("part", "before", "more", "limit"),
+    [
+        (SHEET, b"</sheetData>", lambda: "<row/>" * 3_000_000, "times its size"),
+        (SHEET, b"</sheetData>", lambda: varied("<a{}>"), "tags outside"),
+        (SHEET, b"</row>", lambda: varied('<c s="{}"/>'), "tags outside"),
+        ("xl/styles.xml", b"</cellXfs>", lambda: varied('<xf xfId="{}"/>'), "tags outside"),
+        (SHEET, b"</row>", lambda: '<c r="XFD1"><v>1</v></c>', "a row of over 1000 cells"),
+    ],
+    ids=["empty rows", "nesting", "a huge row", "styles", "a far cell"],
+)
+def test_a_small_workbook_that_would_fill_the_memory_is_refused(tmp_path, part, before, more, limit):
+    with pytest.raises(InputError, match=limit):
+        read(with_more(saved(tmp_path, samples()[:99]), part, before, more()))
+
+
+def test_a_large_part_that_is_never_read_does_no_harm(tmp_path):
+    path = with_more(saved(tmp_path, samples()), "xl/calcChain.xml", b"</calcChain>", "<c/>" * 400_000)
+    assert_is_the_patient(path)

@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from edge.errors import InputError
 from edge.files.formats import open_recording
 from tests.support.saved import ABP, FV, T, read, save, table
 
@@ -39,6 +40,25 @@ def test_samples_lost_at_random_do_not_make_a_channel_slow(tmp_path):
 def test_a_cuff_column_gives_its_few_readings(tmp_path):
     text = table("time,fv,NIBP mean", lambda t, a, v: f"{t:.2f},{v},{'88' * int(t == 3)}")
     np.testing.assert_array_equal(read(save(tmp_path, text))[1]["cuff"], ([3], [88]))
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_column_with_a_unit_in_each_cell_is_named(tmp_path, separator, timed):
+    def opened(row):
+        text = table("time," * timed + "ABP,FV", lambda t, a, v: f"{t:.2f}," * timed + row.format(a, v))
+        return read(save(tmp_path, text.replace(",", separator)), rate_hz=100)[0]
+
+    named = f'text in place of plain numbers in column {1 + timed} "ABP"'
+    assert named in opened("{}mmHg,{}").notes[0]
+    with pytest.raises(InputError, match=f'{named}, column {2 + timed} "FV"'):
+        opened("{} mmHg,{} cm/s")
+
+
+def test_cells_that_turn_to_text_are_counted(tmp_path):
+    text = table(row=lambda t, a, v: f"{t:.2f},{a}{' mmHg' * int(t >= 9)},{v}")
+    (note,) = read(save(tmp_path, text))[0].notes
+    assert note.startswith('Cells of column 2 "abp" that hold text') and note.endswith(": 300.")
 
 
 def test_lines_that_were_skipped_are_counted(tmp_path):

@@ -63,6 +63,19 @@ def test_an_archive_is_read_only_if_it_holds_one_file(tmp_path):
         read(archive("a.csv", "b.csv"))
 
 
+@pytest.mark.parametrize("library", [gzip, lzma])
+def test_a_small_file_that_unpacks_to_far_more_is_refused_as_it_is_opened(tmp_path, library):
+    packed = library.compress(TEXT.encode()) + library.compress(b"0,0,0\n" * 200_000) * 60
+    with pytest.raises(InputError, match="200 times its size"):
+        lines.TextFile(save(tmp_path, packed))
+
+
+def test_an_archive_of_headers_that_each_lead_to_another_is_refused(tmp_path):
+    header = tarfile.TarInfo("long" * 30).tobuf(tarfile.GNU_FORMAT)[:1024]
+    with pytest.raises(InputError, match="damaged"):
+        read(save(tmp_path, gzip.compress(header * 3000)))
+
+
 @pytest.mark.parametrize("cut", range(2, 17))
 @pytest.mark.parametrize("padding", ["", "\0" * 512], ids=["", "zeros"])
 def test_a_cut_off_last_line_costs_that_line_only(tmp_path, cut, padding):
