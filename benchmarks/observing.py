@@ -30,14 +30,12 @@ from edge.signals.timebase import WINDOW_S
 from edge.summariser import Summariser, clean_share, with_inferred
 from hal.readings import Block
 from simulators.patients import RATE_HZ, ModelName, simulate
-from tests.support.drawn_wave import with_drawn_wave
+from tests.support.drawn_wave import DRAWN, with_drawn_wave
 from tests.support.recorded_abp import recorded_abp
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "recordings"
 # These are defined by their own blood pressure, which a recorded one would replace.
 UNINJURED = ("healthy", "old", "hypertensive")
-# A wave that is drawn on a `healthy` patient's velocity.
-DRAWN = "drawn-wave"
 CUFF_EVERY_S = 300
 CUFF_ERROR_MMHG = 5
 ANSWER_S = 60

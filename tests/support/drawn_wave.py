@@ -9,6 +9,9 @@ from edge.methods.published import WAVE_PI_RATIO, WAVE_RISE_MMHG
 from simulators.patients import RATE_HZ
 from simulators.patients.episodes import Episode
 
+# The name of the scenario in which it is drawn on a `healthy` patient.
+DRAWN = "drawn-wave"
+
 
 def with_drawn_wave(signals: dict[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
     """Scales the mean and the pulse of a resting velocity about as the plateau paper's medians changed.
