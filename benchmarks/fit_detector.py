@@ -13,8 +13,8 @@ from benchmarks.observing import RECORDINGS, UNINJURED, Kit, as_seen
 from edge.files.model_file import save_model
 from edge.methods.learned.detector import Detector, Training
 from edge.study.training.detector.examples import Collector, Course
-from edge.study.training.detector.fitting import fit_network
 from simulators.patients import MODELS
+from tests.support.first_detector import first_network
 
 SHIPPED_FILE = Path(__file__).resolve().parents[1] / "edge" / "methods" / "learned" / "detector.json"
 ROUNDS = 48
@@ -33,9 +33,7 @@ def fitted(patients: dict[Job, list[Course]], models: Collection[str], seed: int
     courses = [course for each in chosen for course in each]
     waves = sum(len(each[0].waves) for each in chosen)
     with ThreadPoolExecutor() as pool:
-        networks = pool.map(
-            lambda line: fit_network(courses, line=line, start=None, seed=seed), (True, False)
-        )
+        networks = pool.map(lambda line: first_network(courses, line=line, seed=seed), (True, False))
     return Detector(Training(version("nicp-edge"), True, len(chosen), waves, []), *networks)
 
 

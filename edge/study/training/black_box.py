@@ -1,6 +1,7 @@
 """Fits the black box, its pulse filter, and its adaptive and kernel forms."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from edge.methods.learned import rules
 from edge.methods.learned.characteristics import TCD_CHARACTERISTICS
@@ -9,8 +10,8 @@ from edge.study.training.examples import Examples, spread_over
 from edge.study.training.ridge import tuned_ridge
 from hal.readings import Floats
 
-_KERNEL_ROWS = 20_000
-_CENTRES = 48
+_KERNEL_ROWS = 20_000  # the most that the kernel is fitted to
+_CENTRES = 48  # training windows that a kernel keeps
 # These two differ much between patients and say little of ICP, so a small cohort would learn them by heart.
 _PENALTY = np.diag(
     [10.0 if name in ("pulse_pressure", "heart_rate") else 1.0 for name in TCD_CHARACTERISTICS]
@@ -35,7 +36,7 @@ def fit_adaptive(examples: Examples) -> rules.Adaptive:
     general = _fit_mean(examples, [_PENALTY])
     impaired = impaired_shares(examples, examples.x @ general)
     terms = np.hstack((examples.x, (impaired - 0.5)[:, None] * examples.x))
-    penalties = [_side_by_side(_PENALTY, stiffness * np.eye(len(general))) for stiffness in (0.3, 3)]
+    penalties = [block_diag(_PENALTY, stiffness * np.eye(len(general))) for stiffness in (0.3, 3)]
     mean, difference = np.split(_fit_mean(examples.with_terms(terms), penalties), 2)
     return rules.Adaptive(
         general.tolist(), (mean - difference / 2).tolist(), (mean + difference / 2).tolist()
@@ -62,7 +63,7 @@ def fit_kernel(examples: Examples) -> rules.Kernel:
     centres, width, roughness = choose_centres(examples)
     # From a straight line that bends a little to a curve with next to no line in it.
     penalties = [
-        _side_by_side(line * _PENALTY, bend * roughness) for line, bend in ((1, 0.3), (1, 0.03), (30, 0.1))
+        block_diag(line * _PENALTY, bend * roughness) for line, bend in ((1, 0.3), (1, 0.03), (30, 0.1))
     ]
     weights = _fit_mean(examples.with_terms(rules.kernel_terms(examples.x, centres, width)), penalties)
     return rules.Kernel(centres.tolist(), width, weights.tolist())
@@ -73,14 +74,9 @@ def choose_centres(examples: Examples) -> tuple[Floats, float, Floats]:
     even = examples.thinned(4 * _CENTRES).x
     centres = even[spread_over(np.arange(len(even)), _CENTRES)]
     width = max(float(np.sqrt(np.median(rules.squared_distances(centres, centres)))), 1.0)
-    likeness = rules.kernel_terms(centres, centres, width)[:, centres.shape[1] :]
-    return centres, width, likeness + 1e-4 * np.eye(len(centres))
+    similarity = rules.kernel_terms(centres, centres, width)[:, centres.shape[1] :]
+    return centres, width, similarity + 1e-4 * np.eye(len(centres))
 
 
 def _fit_mean(examples: Examples, penalties: list[Floats]) -> Floats:
     return np.asarray(tuned_ridge(examples, examples.icp[:, None], penalties)[0])
-
-
-def _side_by_side(first: Floats, second: Floats) -> Floats:
-    corner = np.zeros((len(first), len(second)))
-    return np.block([[first, corner], [corner.T, second]])

@@ -1,4 +1,4 @@
-"""Fits the library of regressions, and the map that foretells each one's error on a window."""
+"""Fits the library of regressions, and the map that predicts each one's error on a window."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def fit_data_mining(examples: Examples) -> rules.DataMining:
 
     scores, weights = np.zeros((len(_MAP_PENALTIES), len(_ENTRIES_USED))), examples.weights()
     for held_out in examples.folds(INNER_FOLDS):
-        # A new patient has no entry in the library, so nor may the patients who stand in for one.
+        # A new patient has no entry in the library, so the held-out patients must have none either.
         others = ~np.isin(owners, examples.patient[held_out])
         counts = _ENTRIES_USED.clip(max=others.sum())
         maps = _error_maps(mapped[~held_out], errors[~held_out][:, others])

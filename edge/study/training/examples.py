@@ -57,19 +57,26 @@ class Examples:
 
     def folds(self, most: int) -> Iterator[Mask]:
         """The rows held out in each fold. No patient is ever on both sides."""
-        for patients in deal(self.referenced().patients(), most):
+        for patients in split_into_folds(self.referenced().patients(), most):
             yield np.isin(self.patient, patients)
 
 
-def joined(parts: Sequence[Examples]) -> Examples:
+def joined(patients: Sequence[Sequence[Examples]]) -> Examples:
+    """Joins each patient's recordings into one table, and numbers the patients and the recordings."""
+    parts: list[Examples] = []
+    for patient, recordings in enumerate(patients):
+        for part in recordings:
+            rows = len(part)
+            parts.append(replace(part, patient=np.full(rows, patient), recording=np.full(rows, len(parts))))
     return Examples(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Examples)))
 
 
-def deal(patients: Sequence[int], most: int) -> list[list[int]]:
+def split_into_folds(patients: Sequence[int], most: int) -> list[list[int]]:
     count = min(len(patients), most)
     return [list(patients[fold::count]) for fold in range(count)]
 
 
 def spread_over(rows: Indices, most: int) -> Indices:
+    """At most this many of the rows, evenly spaced."""
     count = min(len(rows), most)
     return rows[((np.arange(count) + 0.5) * len(rows) / count).astype(np.intp)]

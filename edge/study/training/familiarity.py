@@ -12,9 +12,9 @@ _FOLDS = 10
 _MOST_ROWS = 20_000
 # Few patients make correlations look tighter than they are, so each score gets this much variance of its own.
 _LOOSENESS = 0.1
-_FAMILIAR_SHARE = 0.98
+_FAMILIAR_SHARE = 0.98  # of the left-out patients' windows
 # A tiny cohort's members lie far from one another, which must not make everything familiar.
-_DISTANCE_RANGE = (4.0, 8.0)
+_DISTANCE_RANGE = (4.0, 8.0)  # in standard deviations
 
 
 def fit_scaling(examples: Examples, least_spreads: Mapping[str, float]) -> Scaling:

@@ -5,29 +5,19 @@ import math
 import numpy as np
 
 from edge.methods.learned.model import PressureError, ProbabilityError
+from edge.methods.published import Z_95
 from edge.study.training.examples import Examples
 from hal.readings import Floats
 
-_Z_95 = 1.96
 
-
-def pressure_error(
-    examples: Examples,
-    means: tuple[Floats, Floats],
-    true_amplitudes: Floats,
-    amplitudes: tuple[Floats, Floats],
-) -> PressureError:
-    """Each pair is the model's estimates and the constant guesses."""
-    windows, errors = _by_window(examples, means[0] - examples.icp)
-    rmse = _rms(examples, means[0] - examples.icp)
-    scored = np.isfinite(amplitudes[0] - true_amplitudes).any()
+def pressure_error(examples: Examples, estimates: Floats, constants: Floats) -> PressureError:
+    windows, errors = _by_window(examples, estimates - examples.icp)
+    rmse = rms(examples, estimates - examples.icp)
     return PressureError(
         rmse=rmse,
         bias=float(windows.weights() @ errors),
-        limits=_Z_95 * rmse,
-        constant_rmse=_rms(examples, means[1] - examples.icp),
-        amplitude_rmse=_rms(examples, amplitudes[0] - true_amplitudes) if scored else None,
-        constant_amplitude_rmse=_rms(examples, amplitudes[1] - true_amplitudes) if scored else None,
+        limits=Z_95 * rmse,
+        constant_rmse=rms(examples, constants - examples.icp),
     )
 
 
@@ -40,8 +30,8 @@ def probability_error(
     high, low = (np.bincount(codes, windows.weights() * side) for side in (raised, ~raised))
     return ProbabilityError(
         auc=float(high @ (low.cumsum() - low / 2) / (high.sum() * low.sum())),
-        brier=_rms(examples, probabilities - truth) ** 2,
-        constant_brier=_rms(examples, constants - truth) ** 2,
+        brier=rms(examples, probabilities - truth) ** 2,
+        constant_brier=rms(examples, constants - truth) ** 2,
     )
 
 
@@ -54,6 +44,6 @@ def _by_window(examples: Examples, values: Floats) -> tuple[Examples, Floats]:
     return examples[firsts], np.bincount(codes, values[known]) / np.bincount(codes)
 
 
-def _rms(examples: Examples, errors: Floats) -> float:
+def rms(examples: Examples, errors: Floats) -> float:
     windows, means = _by_window(examples, errors)
     return math.sqrt(windows.weights() @ means**2)

@@ -7,27 +7,26 @@ import numpy as np
 from edge.errors import InputError
 from edge.methods.learned import rules
 from edge.study.training.examples import Examples
-from edge.study.training.ridge import merits
+from edge.study.training.ridge import setting_weights
 from hal.readings import Floats
 
 log = logging.getLogger(__name__)
 
-# A window this close to the threshold is left unlabelled.
-MARGIN_MMHG = 3.0
+MARGIN_MMHG = 3.0  # a window this close to the threshold is left unlabelled
 
-_THRESHOLDS_MMHG = (20.0, 25.0, 30.0, 35.0, 40.0, 15.0, 10.0)
+_THRESHOLDS_MMHG = (20.0, 25.0, 30.0, 35.0, 40.0, 15.0, 10.0)  # in the order in which they are tried
 _LEAST_PATIENTS_A_CLASS = 2
 _LEAST_SHARE_A_CLASS = 0.1
-_MOST_ROWS = 2000
-_GRAPH_ROWS = 1000
-_NEIGHBOURS = 8
+_MOST_ROWS = 2000  # for the regression
+_GRAPH_ROWS = 1000  # for the graph of similar windows
+_NEIGHBOURS = 8  # of each window in that graph
 _FOLDS = 5
-# Of the constant, to keep it finite in a fold of one class, and of PI, which is known to rise with ICP.
+# The penalties of the constant, which must stay finite, and of PI, which is known to rise with ICP.
 _LIGHT_PENALTIES = (1e-3, 0.03)
-# Of the other terms. A pulse's shape also tells patients apart, so it has to earn its weight.
+# The penalties to try for the other terms. They are heavy, since a pulse's shape also identifies a patient.
 _RIDGES = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
-_BETWEEN_PATIENTS = 3.0
-_SMOOTHNESSES = (0.01, 0.1)
+_BETWEEN_PATIENTS = 3.0  # the extra penalty in the directions in which patients differ
+_SMOOTHNESSES = (0.01, 0.1)  # the penalties to try for differences between similar windows
 
 
 def choose_threshold(examples: Examples, asked_mmhg: float | None) -> float:
@@ -70,7 +69,7 @@ def fit_semi_supervised(examples: Examples, threshold_mmhg: float) -> rules.Semi
         raised = known.icp[held_out, None] >= threshold_mmhg
         scores += weights[held_out] @ (rules.logistic(known.x[held_out] @ candidates.T) - raised) ** 2
     # Where the scores are close, the stiffer fit is the safer.
-    votes = merits(scores, len(known.patients())) * np.tile(np.sqrt(_RIDGES), len(_SMOOTHNESSES))
+    votes = setting_weights(scores, len(known.patients())) * np.tile(np.sqrt(_RIDGES), len(_SMOOTHNESSES))
     chosen = np.average(_fit_logistic(known, threshold_mmhg, penalties), axis=0, weights=votes)
     return rules.SemiSupervised(chosen.tolist(), threshold_mmhg)
 

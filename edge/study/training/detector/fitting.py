@@ -18,32 +18,24 @@ from edge.study.training.detector.examples import Course
 from hal.readings import Floats
 
 _RUN = tuning.CONFIRMING_WINDOWS
-# Networks that began from different weights err differently, so a few small ones are averaged.
-_NETWORKS, _HIDDEN_UNITS = 3, 5
-_STEPS = 300
+_STEPS = 300  # of the optimiser
 _STORED_DIGITS = 5
-# A wave should be found by the first of these times after its half-way point, and must be by the second.
-_PROMPT_S, _LATEST_S = 50, 400
-_QUIET_STRETCH_S = 1200
+_PROMPT_S = 50  # after a wave's half-way point, by which it should be found
+_LATEST_S = 400  # by which it must be
+_QUIET_STRETCH_S = 1200  # in which at most one false alert is counted
 # What a late alert and a false one cost, beside a missed wave, with a line and without.
 _LATE_COST = {True: 0.3, False: 0.03}
 _FALSE_COST = {True: 0.9, False: 1.1}
-# Taken off the log odds of a new fit without a line, as a unit's pressure is less fresh than these courses'.
-_CAUTION = 0.5
-# Single windows count a little, so that the score stays high through a wave and low at rest.
-_WINDOW_COST = 0.005
-# The cost of a squared weight, from nothing and from weights that were fitted before.
-_SHRINKAGE, _PULL = 0.3, 2.0
-# The score is 0 at this share of the log odds of no change at all, and 2 at those of the median wave.
-_ZERO_AT = 0.6
-# A telling size of each sign, so that one cost serves all weights. Most are relative changes.
+_WINDOW_COST = 0.005  # of a single wrong window, so that the score stays high through a wave and low at rest
+_PULL = 2.0  # the cost of moving a weight by 1 from where it started
+# A typical size of each sign, so that one cost serves all weights. Most are relative changes.
 _SIZES = {"rise_by_pulsatility": 20.0, "rise_by_closing_pressure": 15}
 _SIZES |= {"sharper_velocity_pulse": 0.04, "difference_index": 0.04}
 _UNITS = np.array([_SIZES.get(sign, 0.15) for sign in SIGNS])
 
 
 @dataclass(frozen=True)
-class _Bags:
+class Bags:
     """A bag is a wave or a quiet stretch. It scores as its best run, and a run as its worst window."""
 
     signs: Floats
@@ -56,39 +48,28 @@ class _Bags:
     labels: Floats
 
 
-def fit_network(courses: Sequence[Course], *, line: bool, start: Network | None, seed: int = 0) -> Network:
-    """With a `start`, the weights leave it only as far as these courses give cause."""
-    bags, rng = _bags(courses, line), np.random.default_rng(seed)
-    if start and not bags.is_wave.any():
+def refit(start: Network, courses: Sequence[Course], *, line: bool) -> Network:
+    """The weights leave those of `start` only as far as these courses give cause."""
+    bags = make_bags(courses, line)
+    if not bags.is_wave.any():
         return start
-    if start:
-        first = np.r_[(np.array(start.weights) * _UNITS).ravel(), start.outputs, start.biases, start.bias]
-        weights, outputs, biases, bias = _fitted(bags, first, is_pulled=True)
-    else:
-        size = _HIDDEN_UNITS
-        firsts = [
-            np.r_[rng.uniform(0, 0.3, size * len(SIGNS)), np.ones(size), rng.normal(-1, 1, size), 0]
-            for _ in range(_NETWORKS)
-        ]
-        fits = [_fitted(bags, first, is_pulled=False) for first in firsts]
-        weights, outputs, biases = (np.concatenate([fit[part] for fit in fits]) for part in (0, 1, 2))
-        outputs, bias = outputs / _NETWORKS, sum(fit[3] for fit in fits) / _NETWORKS
-    in_waves = np.tanh(bags.signs[bags.labels > 0] @ weights.T + biases) @ outputs + bias
-    at_rest = np.tanh(biases) @ outputs + bias
-    scales = (start.below, start.above) if start else (-_ZERO_AT * at_rest, np.median(in_waves))
-    parts = weights / _UNITS, biases, outputs, bias - (0 if start or line else _CAUTION), *scales
-    return Network(*(np.round(part, _STORED_DIGITS).tolist() for part in parts))
+    first = np.r_[(np.array(start.weights) * _UNITS).ravel(), start.outputs, start.biases, start.bias]
+    fitted = minimise(bags, first, centre=first, pull=np.full(len(first), _PULL))
+    return as_network(*fitted, start.below, start.above)
 
 
-def _fitted(bags: _Bags, first: Floats, *, is_pulled: bool) -> tuple[Floats, Floats, Floats, float]:
-    """The weights are pulled towards the first ones, or else shrunk. Only a bias may be negative."""
-    hidden = len(_parts(first)[1])
-    is_sign, is_bounded = (np.arange(len(first)) < hidden * (len(SIGNS) + more) for more in (0, 1))
-    pull = np.full(len(first), _PULL) if is_pulled else _SHRINKAGE * np.where(is_sign, 1, 0.1) * is_bounded
-    bounds = [(0 if bounded else None, None) for bounded in is_bounded]
-    given = bags, first * is_pulled, pull
+def minimise(bags: Bags, first: Floats, centre: Floats, pull: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """Searches from `first`, with each value pulled towards its `centre`. Only a bias may be negative."""
+    weights, outputs, biases, _ = _parts(first)
+    bounds = [(0, None)] * (weights.size + len(outputs)) + [(None, None)] * (len(biases) + 1)
+    given = bags, centre, pull
     fit = optimize.minimize(_loss, first, given, "L-BFGS-B", True, bounds=bounds, options={"maxiter": _STEPS})
     return _parts(fit.x)
+
+
+def as_network(weights: Floats, outputs: Floats, biases: Floats, *scalars: float) -> Network:
+    parts = weights / _UNITS, biases, outputs, *scalars
+    return Network(*(np.round(part, _STORED_DIGITS).tolist() for part in parts))
 
 
 def _parts(values: Floats) -> tuple[Floats, Floats, Floats, float]:
@@ -97,8 +78,8 @@ def _parts(values: Floats) -> tuple[Floats, Floats, Floats, float]:
     return weights.reshape(hidden, -1), outputs, biases, float(values[-1])
 
 
-def _loss(values: Floats, bags: _Bags, centre: Floats, pull: Floats) -> tuple[float, Floats]:
-    """The logistic loss and its gradient. Means of exponentials stand in for the worst and the best."""
+def _loss(values: Floats, bags: Bags, centre: Floats, pull: Floats) -> tuple[float, Floats]:
+    """The logistic loss and its gradient. Means of exponentials approximate the worst and the best."""
     weights, outputs, biases, bias = _parts(values)
     hidden = np.tanh(bags.signs @ weights.T + biases)
     odds = (hidden @ outputs + bias).clip(-100, 100)
@@ -119,7 +100,7 @@ def _loss(values: Floats, bags: _Bags, centre: Floats, pull: Floats) -> tuple[fl
     return float(loss), gradient + 2 * pull * (values - centre)
 
 
-def _bags(courses: Sequence[Course], line: bool) -> _Bags:
+def make_bags(courses: Sequence[Course], line: bool) -> Bags:
     signs, labels, ends, costs, is_wave, first_row = [], [], [], [], [], 0
     for course in courses:
         is_kept = (course.has_line == line) & np.isfinite(course.signs[:, 0])
@@ -145,7 +126,7 @@ def _bags(courses: Sequence[Course], line: bool) -> _Bags:
         signs.append(course.signs[is_kept] / _UNITS)
         labels.append(label[is_kept])
         first_row += int(is_kept.sum())
-    return _Bags(
+    return Bags(
         np.vstack([np.empty((0, len(SIGNS))), *signs]),
         np.concatenate([np.empty(0, np.intp), *ends])[:, None] - np.arange(_RUN),
         np.array([len(each) for each in ends], np.intp),

@@ -21,7 +21,7 @@ from edge.study.cohort.trend import stretches
 from edge.study.cohort.waves import LEAST_WAVE_S, WAVE_MMHG
 from edge.study.table import Table, counted, titled
 from edge.study.training.detector.examples import Collector, Course
-from edge.study.training.detector.fitting import fit_network
+from edge.study.training.detector.fitting import refit
 
 _LEAST_PATIENTS = 3
 _FOLDS = 5
@@ -84,9 +84,7 @@ def train_detector(patients: Sequence[Sequence[Harvest]], *, simulated: bool) ->
 
     def fitted(chosen: Sequence[Sequence[Harvest]]) -> Detector:
         courses = [course for each in chosen for file in each for course in file.courses]
-        networks = (
-            fit_network(courses, line=line, start=SHIPPED.network(line=line)) for line in (True, False)
-        )
+        networks = (refit(SHIPPED.network(line=line), courses, line=line) for line in (True, False))
         return Detector(training, *networks)
 
     folds, scored = min(len(patients), _FOLDS), list[tuple[Course, Detector]]()

@@ -6,6 +6,7 @@ from edge.methods.learned.detector import SHIPPED, SIGNS
 from edge.study.training.detector import fitting
 from edge.study.training.detector.examples import Collector
 from tests.inference.windows import REST, WAVE, hold, ramp, summary
+from tests.support.first_detector import first_network
 
 OVERBREATHING = REST | {"fv": (92, 42, 19), "crcp": 55, "di_dif": 0.015}
 FAINT = ramp(REST, WAVE, 2)[3]
@@ -33,7 +34,7 @@ def test_a_recording_gives_its_wave_and_its_quiet_time_with_a_line_and_without()
 
 
 def test_the_gradient_is_that_of_the_loss():
-    bags = fitting._bags(courses(WAVE, 47) + courses(OVERBREATHING, 20), True)
+    bags = fitting.make_bags(courses(WAVE, 47) + courses(OVERBREATHING, 20), True)
     values = np.random.default_rng(0).uniform(0, 0.2, 2 * (len(SIGNS) + 2) + 1)
     given = bags, values / 2, np.full(len(values), 0.3)
     numeric = optimize.approx_fprime(values, lambda at: fitting._loss(at, *given)[0])
@@ -42,13 +43,13 @@ def test_the_gradient_is_that_of_the_loss():
 
 def test_a_fit_from_nothing_is_seeded_and_tells_a_wave_from_a_look_alike():
     wave, alike = courses(WAVE, 47), courses(OVERBREATHING, 20)
-    first, again = (fitting.fit_network((wave + alike) * 10, line=True, start=None, seed=3) for _ in range(2))
+    first, again = (first_network((wave + alike) * 10, line=True, seed=3) for _ in range(2))
     assert first == again and score_at_the_top(first, wave[0]) > 1 > score_at_the_top(first, alike[0])
 
 
 def test_the_shipped_weights_move_as_far_as_a_hospitals_waves_give_cause():
     faint, start = courses(FAINT, 47), SHIPPED.with_line
-    few, many = (fitting.fit_network(faint * count, line=True, start=start) for count in (1, 30))
+    few, many = (fitting.refit(start, faint * count, line=True) for count in (1, 30))
     scores = [score_at_the_top(network, faint[0]) for network in (start, few, many)]
     assert scores == sorted(scores) and scores[0] < 1 < scores[2]
-    assert fitting.fit_network(courses(OVERBREATHING, 20), line=True, start=start) == start
+    assert fitting.refit(start, courses(OVERBREATHING, 20), line=True) == start
