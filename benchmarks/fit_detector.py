@@ -12,7 +12,7 @@ from benchmarks.detector import OF_THE_LINE, Job, jobs, measured
 from benchmarks.observing import RECORDINGS, UNINJURED, Kit, as_seen
 from edge.files.model_file import save_model
 from edge.methods.learned.detector import Detector, Training
-from edge.study.training.detector.examples import Collector, Course
+from edge.study.training.detector.courses import Course, courses_of
 from simulators.patients import MODELS
 from tests.support.first_detector import first_network
 
@@ -20,12 +20,11 @@ SHIPPED_FILE = Path(__file__).resolve().parents[1] / "edge" / "methods" / "learn
 ROUNDS = 48
 
 
-def courses_of(job: Job, cache: Path | None) -> list[Course]:
+def job_courses(job: Job, cache: Path | None) -> list[Course]:
     """Without etCO2, which most units lack, and which is allowed for by published figures."""
-    collector = Collector(zlib.crc32(repr(job).encode()), with_cuff=not job[0].endswith(OF_THE_LINE))
-    for window in measured(job, cache):
-        collector.add(as_seen(window, Kit(), None))
-    return collector.courses()
+    summaries = (as_seen(window, Kit(), None) for window in measured(job, cache))
+    courses = courses_of(summaries, zlib.crc32(repr(job).encode()))
+    return courses[:1] if job[0].endswith(OF_THE_LINE) else courses
 
 
 def fitted(patients: dict[Job, list[Course]], models: Collection[str], seed: int) -> Detector:
@@ -51,7 +50,7 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
     work = [job for job in jobs(arguments.seed, arguments.rounds) if job[0] not in UNINJURED]
     with ProcessPoolExecutor() as pool:
-        patients = dict(zip(work, pool.map(partial(courses_of, cache=arguments.cache), work), strict=True))
+        patients = dict(zip(work, pool.map(partial(job_courses, cache=arguments.cache), work), strict=True))
     save_model(fitted(patients, MODELS, arguments.seed), arguments.out)
     for model in MODELS if arguments.each_model else ():
         save_model(fitted(patients, [model], arguments.seed), arguments.each_model / f"{model}.json")

@@ -1,25 +1,18 @@
 """`nicp train`: a learned method from recordings with an invasive ICP."""
 
-import logging
-import os
-from collections import Counter
-from collections.abc import Mapping
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from edge.cli.study import Study, print_text, study_command
 from edge.errors import InputError
+from edge.files.model_file import Trained, looks_like_model, save_model
+from edge.methods.learned.stored import MOST_RECORDINGS
 from edge.plain_text import printable
-
-if TYPE_CHECKING:
-    from edge.study.cohort.loading import RunOptions
-    from edge.study.cohort.sources import Source
-
-log = logging.getLogger(__name__)
+from edge.study.cohort.patients import patients_of
 
 _THRESHOLD_RANGE_MMHG = (5, 60)
 
@@ -49,73 +42,47 @@ def train(
     study: Study,
 ) -> None:
     """Train a learned method or the wave detector, and print how it does, cross-validated by patient."""
-    from edge.files.model_file import save_model
-    from edge.methods.learned.stored import MOST_RECORDINGS
-    from edge.study.cohort.parallel import each_file
-    from edge.study.cohort.patients import patients_of
-    from edge.study.training import cohort, description
+    from edge.study.training import description
+    from edge.study.training.collector import extract_examples
+    from edge.study.training.detector.refitting import extract_courses, train_detector
+    from edge.study.training.examples import joined
+    from edge.study.training.reading import TrainingCohort, read_cohort
     from edge.study.training.trainer import train_model
 
-    sources = study.sources
-    if len(sources) > MOST_RECORDINGS:
-        raise InputError(f"{len(sources)} files are too many to train on. Give at most {MOST_RECORDINGS}.")
+    if (count := len(study.sources)) > MOST_RECORDINGS:
+        raise InputError(f"{count} files are too many to train on. Give at most {MOST_RECORDINGS}.")
     _check_threshold(method, threshold)
-    _check_out(out, files)
-    patients, run_with, jobs = patients_of(sources, study.patient), study.run_options, study.jobs
+    name = printable(str(out))
+    if out.exists() and (not out.is_file() or (out.stat().st_size and not looks_like_model(out))):
+        raise InputError(
+            f"--out {name} exists and is not a model, so it may be one of the recordings. Give another name."
+        )
+    study.check_out(out)
+
+    extract = partial(extract_examples, velocity_only=method is Method.semi_supervised, files=count)
+    cohort: TrainingCohort[Any] = read_cohort(
+        extract_courses if method is Method.detector else extract,
+        patients_of(study.sources, study.patient),
+        study.run_options,
+        study.jobs,
+    )
+    cohort.simulated |= simulated
+    model: Trained
     if method is Method.detector:
-        _train_detector(patients, run_with, jobs, out, simulated=simulated)
-        return
-    work = partial(
-        cohort.harvest,
-        options=run_with,
-        velocity_only=method is Method.semi_supervised,
-        files=len(sources),
-    )
-    harvests, skipped = each_file(work, sources, jobs)
-    harvests = cohort.without_copies(harvests)
-    _say_notes([found.notes for found in harvests.values()])
-    model = train_model(
-        method.value,
-        cohort.assemble(harvests, patients),
-        recordings=[found.digest for found in harvests.values()],
-        simulated=simulated or any(found.simulated for found in harvests.values()),
-        threshold_mmhg=threshold,
-    )
+        model, table = train_detector(cohort)
+    else:
+        model = train_model(
+            method.value,
+            joined(cohort.patients),
+            recordings=cohort.digests,
+            simulated=cohort.simulated,
+            threshold_mmhg=threshold,
+        )
+        table = description.error_table(model)
     save_model(model, out)
-    opening = [description.cohort_text(model), *(f"Left out {file.file}: {file.reason}" for file in skipped)]
-    closing = [*description.cautions(model), f"Wrote {printable(str(out))}."]
-    print_text(opening, description.error_table(model), closing)
-
-
-def _train_detector(
-    patients: "Mapping[Source, str]", run_with: "RunOptions", jobs: int | None, out: Path, *, simulated: bool
-) -> None:
-    from edge.files.model_file import save_model
-    from edge.study.cohort.parallel import each_file
-    from edge.study.table import counted
-    from edge.study.training.cohort import without_copies
-    from edge.study.training.detector import trainer
-
-    harvests, skipped = each_file(partial(trainer.harvest, options=run_with), list(patients), jobs)
-    harvests = without_copies(harvests)
-    _say_notes([found.notes for found in harvests.values()])
-    names = {patients[source] for source in harvests}
-    by_patient = [[found for source, found in harvests.items() if patients[source] == name] for name in names]
-    detector, table = trainer.train_detector(by_patient, simulated=simulated)
-    save_model(detector, out)
-    who = counted(len(names), "simulated patient" if detector.simulated else "patient")
-    opening = [
-        f"detector: {who}, {counted(len(harvests), 'file')}, {counted(detector.training.waves, 'wave')}."
-    ]
-    opening += [f"Left out {file.file}: {file.reason}" for file in skipped]
-    closing = [*trainer.cautions(detector), f"Wrote {printable(str(out))}."]
-    print_text(opening, table, closing)
-
-
-def _say_notes(notes: list[list[str]]) -> None:
-    for note, count in Counter(note for own in notes for note in own).items():
-        log.info("%s [%d of %d files]", note, count, len(notes))
-    log.info("Training and cross-validating.")
+    left_out = [f"Left out {file.file}: {file.reason}" for file in cohort.skipped]
+    closing = [*description.cautions(model), f"Wrote {name}."]
+    print_text([description.cohort_text(model), *left_out], table, closing)
 
 
 def _check_threshold(method: Method, threshold: float | None) -> None:
@@ -124,18 +91,3 @@ def _check_threshold(method: Method, threshold: float | None) -> None:
         raise InputError(f"--threshold is for semi-supervised, and not for {method}. Leave it out.")
     if threshold is not None and not low <= threshold <= high:
         raise InputError(f"--threshold {threshold:g} is out of range. Give {low} to {high} mmHg.")
-
-
-def _check_out(out: Path, files: list[Path]) -> None:
-    """Before the work, not after it. Only an earlier model is ever replaced."""
-    from edge.files.model_file import looks_like_model
-
-    name = printable(str(out))
-    if out.exists():
-        if any(file.exists() and file.samefile(out) for file in files):
-            raise InputError(f"--out {name} is one of the recordings. Give the model another name.")
-        if not out.is_file() or (out.stat().st_size and not looks_like_model(out)):
-            raise InputError(f"--out {name} exists and is not a model. Give the model another name.")
-    folder = out.resolve().parent
-    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
-        raise InputError(f"--out {name}: its folder is missing or read-only. Create it, or choose another.")

@@ -5,6 +5,7 @@ import io
 import json
 import shutil
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import edfio
@@ -22,7 +23,8 @@ from edge.errors import InputError
 from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.patients import patients_of
 from edge.study.cohort.sources import Source, find_sources
-from edge.study.training.cohort import harvest
+from edge.study.training.collector import extract_examples
+from edge.study.training.reading import read_file
 from tests.study.report.pages import open_offline, printed_pages, table
 from tests.support.recorded_stays import NOON, UNSET_CLOCK, Run, shared_shift
 from tests.support.units import anonymous
@@ -146,8 +148,9 @@ def test_a_stay_is_one_patient_however_it_is_given(state):
 
 
 def test_training_takes_both_runs_of_a_stay_and_leaves_out_its_standby(state):
-    found = harvest(Source(state, "a-2", True), id, options=RunOptions(), velocity_only=False, files=1)
-    steps = set(found.examples.step.tolist())
+    extract = partial(extract_examples, velocity_only=False, files=1)
+    found = read_file(extract, RunOptions(), Source(state, "a-2", True), id)
+    steps = set(found.data.step.tolist())
     assert {10, 34, 46} <= steps and not steps & {*range(27, 32), *range(38, 42)}
 
 

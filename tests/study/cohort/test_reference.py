@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +8,9 @@ from edge.errors import InputError
 from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.reference import believed, credible
 from edge.study.cohort.sources import Source
-from edge.study.training import cohort
-from edge.study.training.detector import trainer
+from edge.study.training.collector import extract_examples
+from edge.study.training.detector.refitting import extract_courses
+from edge.study.training.reading import read_file
 from edge.study.validation.scoring import validate_runs
 from tests.study.commands import simulated
 
@@ -35,10 +38,12 @@ def test_only_the_clamped_minutes_of_a_drain_are_a_reference_and_no_alert_is_fal
     assert run.scored["icp"].min() > 15 and "as when a drain is open" in run.notes[-1]
     detector = validate_runs([run], ["p"], []).detector
     assert (detector.false_alerts, detector.unjudged_alerts) == (0, 1)
-    examples = cohort.harvest(source, id, options=RunOptions(), velocity_only=False, files=1).examples
+    examples = read_file(
+        partial(extract_examples, velocity_only=False, files=1), RunOptions(), source, id
+    ).data
     assert examples.icp.min() > 15
     with pytest.raises(InputError, match="no usable velocity and ICP"):
-        trainer.harvest(source, id, options=RunOptions())
+        read_file(extract_courses, RunOptions(), source, id)
 
 
 def test_a_drain_that_was_never_clamped_is_no_reference(patient, tmp_path):

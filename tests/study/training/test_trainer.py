@@ -75,7 +75,7 @@ def test_knowing_the_patient_does_not_pass_for_skill(method):
 @pytest.mark.parametrize("method", ["black-box", CLASSIFIER])
 def test_a_model_that_learned_nothing_says_so(method):
     model = train(method, cohort(lambda _, patient: 10 + 20 * (patient % 2), method, 4, windows=10, apart=0))
-    assert "no better than a constant guess" in cautions(model)[0]
+    assert "no better than a constant guess" in next(cautions(model))
 
 
 @pytest.mark.parametrize("method", ["kernel", "data-mining"])

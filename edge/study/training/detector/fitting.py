@@ -14,7 +14,7 @@ from scipy import optimize, special
 from edge.inference import tuning
 from edge.methods.learned.detector import SIGNS, Network
 from edge.study.cohort.waves import windows
-from edge.study.training.detector.examples import Course
+from edge.study.training.detector.courses import Course
 from hal.readings import Floats
 
 _RUN = tuning.CONFIRMING_WINDOWS

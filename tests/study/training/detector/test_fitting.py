@@ -4,7 +4,7 @@ from scipy import optimize
 
 from edge.methods.learned.detector import SHIPPED, SIGNS
 from edge.study.training.detector import fitting
-from edge.study.training.detector.examples import Collector
+from edge.study.training.detector.courses import courses_of
 from tests.inference.windows import REST, WAVE, hold, ramp, summary
 from tests.support.first_detector import first_network
 
@@ -13,12 +13,12 @@ FAINT = ramp(REST, WAVE, 2)[3]
 
 
 def courses(state, icp, seed=0):
-    collector, rest, top = Collector(seed), REST | {"icp": 22}, state | {"icp": icp}
+    summaries, rest, top = [], REST | {"icp": 22}, state | {"icp": icp}
     for each in hold(rest, 6) + ramp(rest, top, 2) + hold(top, 4) + ramp(top, rest, 2) + hold(rest, 2):
         window = summary(0, each)
         window.icp = each["icp"]
-        collector.add(window)
-    return collector.courses()
+        summaries.append(window)
+    return courses_of(summaries, seed)
 
 
 def score_at_the_top(network, course):

@@ -1,6 +1,6 @@
 """The signs in each window of a recording, as a unit would see them, beside what the ICP did."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import median
 
@@ -20,11 +20,9 @@ from edge.study.cohort.reference import believed
 from edge.study.cohort.waves import Wave, find_waves, smoothed, windows
 from hal.readings import Floats, Role
 
-# A smaller change of ICP is nothing to alert for. A larger one that is no wave teaches nothing.
-_QUIET_RISE_MMHG = 8
-# The stand-in for a cuff is always fresh, as a unit asks for one. Its error changes as often as a cuff's.
-_CUFF_EVERY_S = 300
-_CUFF_ERROR_MMHG = 5
+_QUIET_RISE_MMHG = 8  # a smaller change of ICP is nothing to alert for; a larger that is no wave is not used
+_CUFF_EVERY_S = 300  # how often the simulated cuff's error changes
+_CUFF_ERROR_MMHG = 5  # its standard deviation
 
 
 @dataclass(frozen=True)
@@ -43,34 +41,33 @@ class Course:
         return bool(self.has_line.sum() > self.is_quiet.sum() / 2)
 
 
-class Collector:
-    """Is shown each summary in turn. `with_cuff` adds the course that a unit with no line would have had."""
+def courses_of(
+    summaries: Iterable[Summary],
+    seed: int,
+    rates_hz: Mapping[Role, float] = {},
+    notes: list[str] | None = None,
+) -> list[Course]:
+    """The course as it was recorded and, if there was a line, the course that a cuff would have given.
 
-    def __init__(self, seed: int, *, with_cuff: bool = True) -> None:
-        self._rng, self._with_cuff = np.random.default_rng(seed), with_cuff
-        self._error_mmhg = self._rng.normal(0, _CUFF_ERROR_MMHG)
-        self._cuff_phase = self._rng.integers(windows(_CUFF_EVERY_S))
-        self._icp: list[tuple[float | None, float | None]] = []
-        self._inputs, self._cuffs = (Inputs(), Inputs()), [Held(), Held()]
-        self._seen: tuple[list[Seen], list[Seen]] = [], []
-
-    def add(self, summary: Summary) -> None:
-        cuff = self._cuffs[0]
-        self._icp.append((summary.icp, summary.icp_amp))
-        self._note(0, summary, None if summary.cuff_mean == cuff.value else summary.cuff_mean)
-        if len(self._icp) % windows(_CUFF_EVERY_S) == self._cuff_phase:
-            self._error_mmhg = self._rng.normal(0, _CUFF_ERROR_MMHG)
-        self._note(1, without_line(summary), summary.abp_mean and summary.abp_mean + self._error_mmhg)
-
-    def _note(self, unit: int, summary: Summary, new_cuff: float | None) -> None:
-        cuff = self._cuffs[unit] = self._cuffs[unit].after(new_cuff)
-        self._seen[unit].append(self._inputs[unit].follow(summary, cuff, Analysis().cuff_valid_s))
-
-    def courses(self, rates_hz: Mapping[Role, float] = {}, notes: list[str] | None = None) -> list[Course]:
-        mean, amplitude = np.array(self._icp, dtype=float).reshape(-1, 2).T
-        icp = believed(mean, amplitude, rates_hz, [] if notes is None else notes)
-        has_cuff = self._with_cuff and self._cuffs[1].value is not None
-        return [_course(seen, smoothed(icp), find_waves(icp)) for seen in self._seen[: 1 + has_cuff]]
+    The simulated cuff is always fresh, since a unit asks for a pressure when it needs one.
+    """
+    rng, valid_s = np.random.default_rng(seed), Analysis().cuff_valid_s
+    error_mmhg, phase = rng.normal(0, _CUFF_ERROR_MMHG), rng.integers(windows(_CUFF_EVERY_S))
+    inputs, cuff, recorded = Inputs(), Held(), []
+    simulated_inputs, simulated_cuff, simulated = Inputs(), Held(), []
+    pressures = []
+    for count, summary in enumerate(summaries, 1):
+        pressures.append((summary.icp, summary.icp_amp))
+        cuff = cuff.after(None if summary.cuff_mean == cuff.value else summary.cuff_mean)
+        recorded.append(inputs.follow(summary, cuff, valid_s))
+        if count % windows(_CUFF_EVERY_S) == phase:
+            error_mmhg = rng.normal(0, _CUFF_ERROR_MMHG)
+        simulated_cuff = simulated_cuff.after(summary.abp_mean and summary.abp_mean + error_mmhg)
+        simulated.append(simulated_inputs.follow(without_line(summary), simulated_cuff, valid_s))
+    mean, amplitude = np.array(pressures, dtype=float).reshape(-1, 2).T
+    icp = believed(mean, amplitude, rates_hz, [] if notes is None else notes)
+    units = [recorded] if simulated_cuff.value is None else [recorded, simulated]
+    return [_course(seen, smoothed(icp), find_waves(icp)) for seen in units]
 
 
 def without_line(summary: Summary) -> Summary:
