@@ -67,6 +67,9 @@ def analyze(
     stop: options.ToOption = None,
     child: options.ChildOption = False,
     conditions: options.ConditionOption = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, by its name or number.")
+    ] = None,
 ) -> None:
     """Estimate ICP from a recording: a summary for every 10 s, and the alerts."""
     low, high = CUFF_RANGE_MMHG
@@ -77,7 +80,15 @@ def analyze(
     cut, patient = options.parse_cut(start, stop), options.parse_patient(child, conditions)
     marks = not keep_artefacts
     recording = options.open_and_describe(
-        file, channel, rate, probe_mhz, config, artefact_marks=marks, with_file=with_file, stay=stay
+        file,
+        channel,
+        rate,
+        probe_mhz,
+        config,
+        artefact_marks=marks,
+        with_file=with_file,
+        stay=stay,
+        sheet=sheet,
     )
     replay = Replay(
         recording, trained, partial(options.read_settings, config, head_height), cut, cuff, patient=patient

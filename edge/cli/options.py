@@ -179,11 +179,14 @@ def open_and_describe(
     artefact_marks: bool = True,
     with_file: Path | None = None,
     stay: str | None = None,
+    sheet: str | None = None,
 ) -> Recording:
     """Opens a recording, and says on standard error which channels were taken."""
     from edge.files.formats import open_as
 
-    asked = replace(parse_asked(channels, rate_hz, probe_mhz, config), artefact_marks=artefact_marks)
+    asked = replace(
+        parse_asked(channels, rate_hz, probe_mhz, config), artefact_marks=artefact_marks, sheet=sheet
+    )
     try:
         recording = open_as(path, asked, with_file, stay)
     except InputError as error:

@@ -88,6 +88,8 @@ def open_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str |
         recording = _open_checked(path, asked)
     if asked.probe_mhz and not (is_wav(path) or is_wav(with_file or path)):
         recording.notes.append("--probe-mhz is ignored, as it is only for a WAV file of a Doppler's sound.")
+    if asked.sheet and not (is_workbook(path) or is_workbook(with_file or path)):
+        recording.notes.append("--sheet is ignored, as it is only for an Excel workbook.")
     return recording
 
 
@@ -191,8 +193,8 @@ def _open(path: Path, asked: Asked) -> Recording:
     elif is_matlab(lead):
         recording = open_labchart_mat(path, asked)
     else:
-        text = Workbook(path) if is_workbook(path, lead) else _text_file(path, lead, asked)
-        return (open_labchart if is_labchart(text.head(1)) else open_delimited)(text, asked, asked.rate_hz)
+        text = Workbook(path, asked.sheet) if is_workbook(path) else _text_file(path, lead, asked)
+        return (open_labchart if is_labchart(text) else open_delimited)(text, asked, asked.rate_hz)
     if asked.rate_hz:
         recording.notes.append("--rate is ignored, as this format gives its own rates.")
     return recording

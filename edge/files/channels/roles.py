@@ -36,6 +36,8 @@ class Asked:
     artefact_marks: bool = True
     # Called only for sound, as other files have no use for a config's sources.
     wiring: Callable[[], Wiring] | None = None
+    # A workbook's sheet, by its name or its number.
+    sheet: str | None = None
     # The file is one of two, so what it lacks may be in the other.
     paired: bool = False
 

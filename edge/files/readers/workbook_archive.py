@@ -25,9 +25,12 @@ _ROW = re.compile(rb"[<:]row[ />]")
 _TEXT = re.compile(rb"[<:]si>")
 
 
-def is_workbook(path: Path, lead: bytes) -> bool:
-    if not lead.startswith(b"PK\x03\x04") or not zipfile.is_zipfile(path):
+def is_workbook(path: Path) -> bool:
+    if not path.is_file() or not zipfile.is_zipfile(path):
         return False
+    with path.open("rb") as file:
+        if file.read(4) != b"PK\x03\x04":
+            return False
     with refusing_damage(FORMAT), zipfile.ZipFile(path) as archive:
         return "xl/workbook.xml" in archive.namelist()
 

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,17 +90,23 @@ def read_columns(
     lines: list[str], separator: str, width: int, columns: Sequence[int], text_column: int | None = None
 ) -> Columns:
     """`width` is the number of cells in a whole row."""
-    plain = read_plain(text_of(lines), separator, columns, text_column)
-    return plain or _read_any(lines, separator, width, columns, text_column)
+    if separator == SPACES:
+        text = text_of("\t".join(split(line, SPACES)) for line in lines)
+        plain = read_plain(text, "\t", columns, text_column, width)
+    else:
+        plain = read_plain(text_of(lines), separator, columns, text_column)
+    return replace(plain, lines=lines) if plain else _read_any(lines, separator, width, columns, text_column)
 
 
-def read_plain(text: str, separator: str, columns: Sequence[int], text_column: int | None) -> Columns | None:
+def read_plain(
+    text: str, separator: str, columns: Sequence[int], text_column: int | None, width: int = 1
+) -> Columns | None:
     """Several times faster than splitting each line. None if the rows are not all alike."""
-    rows = plain_rows(text, separator, max([*columns, text_column or 0]) + 1)
+    rows = plain_rows(text, separator, max([*columns, text_column or 0, width - 1]) + 1)
     if rows is None:
         return None
     numbers = np.empty((len(rows), len(columns)), order="F")
-    is_word = np.zeros_like(numbers, bool)
+    is_word = np.zeros(numbers.shape, bool, order="F")
     for place, column in enumerate(columns):
         numbers[:, place], others = rows.numbers(column)
         numbers[others, place], is_word[others, place] = _numbers(rows.cells(others, column))
@@ -122,7 +128,7 @@ def _read_any(
         return [row[column] if column < len(row) else "" for row in rows]
 
     numbers = np.empty((len(rows), len(columns)), order="F")
-    is_word = np.zeros_like(numbers, bool)
+    is_word = np.zeros(numbers.shape, bool, order="F")
     for place, column in enumerate(columns):
         numbers[:, place], is_word[:, place] = _numbers(cells_of(column))
     texts = None

@@ -43,7 +43,9 @@ def open_delimited(file: LineSource, asked: Asked, rate_hz: float | None) -> Rec
         try:
             return choose_channels(channels, asked, notes)
         except InputError as error:
-            raise InputError(f"{unread} Among the others, {error}" if unread else str(error)) from None
+            if not unread:
+                raise
+            raise InputError(f"{unread} Apart from that, {error}" if signals else unread) from None
 
     timings: dict[int, Timing] = {}
     try:

@@ -26,14 +26,16 @@ from hal.readings import Block, Floats, Reading
 _HEADING = re.compile(r'"?([A-Za-z]+)="?([\t,;]|$)')
 # Between blocks that do not say when they began: long enough that no beat spans the join.
 _PAUSE_S = 10.0
+_TOP_LINES = 90  # hold the first header, even with blank lines in it
 _JUDGED_ROWS = 2000
 _TIMES = (Kind.rising, Kind.clock, Kind.count)
 
 Header = dict[str, list[str]]
 
 
-def is_labchart(head: list[str]) -> bool:
-    keys = {match[1] for line in head[:30] if (match := _HEADING.match(line))}
+def is_labchart(file: LineSource) -> bool:
+    top = next(file.texts(), "").split("\n", _TOP_LINES)[:-1]
+    keys = {match[1] for line in top if (match := _HEADING.match(line))}
     return {"Interval", "ChannelTitle"} <= keys
 
 

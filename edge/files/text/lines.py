@@ -15,6 +15,7 @@ from edge.files.text.serial_log import serial_log
 MAX_LINE_CHARS = 1 << 16
 
 _RUN_CHARS = 1 << 19
+_MAX_HEAD_RUNS = 9
 _SNIFFED_BYTES = 1 << 16
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _STRAY = "\0\ufeff\x1a"
@@ -60,7 +61,7 @@ class LineSource(ABC):
     def head(self, count: int) -> list[str]:
         """At least `count` lines where there are so many, unless they are very long."""
         lines: list[str] = []
-        for run in islice(self.runs(), 9):
+        for run in islice(self.runs(), _MAX_HEAD_RUNS):
             lines += run
             if len(lines) >= count:
                 break

@@ -26,11 +26,10 @@ def plain_rows(text: str, separator: str, least_cells: int) -> "PlainRows | None
 
     Making a string of each line would cost as much as reading its numbers, so it takes their text whole.
     """
-    parts = text.split('"')
-    quoted = "".join(parts[1::2])
+    quoted = "".join(text.split('"')[1::2]) if '"' in text else ""
     if separator == " " or not separator.isascii() or separator in quoted or "\n" in quoted:
         return None
-    content = "".join(parts).encode() + b" " * MAX_CELL_BYTES
+    content = text.replace('"', "").encode() + b" " * MAX_CELL_BYTES
     letters = np.frombuffer(content, np.uint8)
     is_line_end = letters == ord("\n")
     marks = np.flatnonzero((letters == ord(separator)) | is_line_end)

@@ -50,8 +50,7 @@ def read_rows(path: Path, is_heading: _IsHeading, max_rows: int) -> tuple[list[s
     """The lines above the heading, its names, and the rows under it, if any. It stops just past the limit."""
     if not path.is_file() or not path.stat().st_size:
         raise InputError("there is no such file, or it is empty. Check its name.")
-    with path.open("rb") as raw:
-        file = Workbook(path, None, is_heading) if is_workbook(path, raw.read(4)) else TextFile(path)
+    file = Workbook(path, None, is_heading) if is_workbook(path) else TextFile(path)
     file.typed = True
     lines = chain.from_iterable(whole_cells(text.split("\n")[:-1]) for text in file.texts())
     filled = ((number, line) for number, line in enumerate(lines, 1) if cells.FILLED.search(line))
