@@ -35,10 +35,9 @@ from edge.mqtt.credentials import load_credentials
 from edge.protocol.reports import Health, Status
 from edge.protocol.topics import topic
 from edge.steps import Feed, Setup
-from edge.ward.beds.run_clock import RunClock
-from edge.ward.history.keeper import History
 from edge.ward.history.rows import COLUMNS, Alerted, Commanded, row_of
 from edge.ward.history.store import FILE_NAME, Store
+from edge.ward.history.write_queue import History
 from hal.readings import Block, Role
 from simulators.patients import RATE_HZ, simulate
 from tests.support.brokers import MOSQUITTO, Broker
@@ -129,11 +128,11 @@ def fill_history(folder: Path, units: int) -> None:
     rows, length_s = [row_of(summary, "good") for summary in summaries], STORED_H * 3600
 
     def fill(store: Store) -> None:
-        clock = RunClock(origin=linux.uptime_s() - length_s - EARLIER_S)
+        origin = linux.uptime_s() - length_s - EARLIER_S
         for t in range(10, length_s + 1, 10):
             store.add_window("bed-0", RUN, "earlier", t, rows[t // 10 % len(rows)])
         for name in (f"bed-{number}" for number in range(units)):
-            store.hear_run(name, "earlier", clock, replay=False)
+            store.hear_run(name, "earlier", origin, None, replay=False)
             store.add_window(name, RUN, "earlier", length_s, rows[0])
             for t in range(0, length_s, 3600):
                 for ended in (False, True):

@@ -7,9 +7,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -27,7 +27,7 @@ from edge.errors import InputError
 from edge.extras import require_extra
 from edge.messages import Alert, AlertKind, Event
 from edge.mqtt.connection import Received
-from edge.ward.feed.broker import BrokerFeed
+from edge.ward.feed.broker_feed import BrokerFeed
 from edge.ward.strip_chart import StripChart, clock
 from hal.readings import Block, Role
 
@@ -68,7 +68,7 @@ WARD_SPEED = 5
 # Played at once, so that the page opens on trends and learned baselines.
 WARD_HEAD_START_S = 10 * 60
 
-_PATIENCE_S = 20.0
+_PATIENCE_S = 20.0  # with no message for this long, the demo fails
 
 
 def demo(
@@ -95,48 +95,46 @@ def _show_patient(story: Story, mqtt: MqttConfig, stop: threading.Event) -> None
     console.print("Research software, not a certified medical device.")
     console.print(f"A SIMULATED patient goes through the bedside loop at {SPEED} times real speed.")
     console.print(f"This is what a subscriber to {mqtt.url} receives.\n")
-    chart, sent, received = StripChart(console), list[bytes](), list[Event]()
-    with closing(_events(story, mqtt, stop, sent)) as events:
-        for event in events:
-            received.append(event)
-            chart.add(event)
+    received, sent = _play(story, mqtt, stop, StripChart(console))
     if stop.is_set():
         sys.exit("nicp: the demo was stopped before its end")
     first = {(e.kind, str(e.state)): clock(e.t) for e in reversed(received) if isinstance(e, Alert)}
-    console.print(f"\n{len(received)} of {len(sent)} messages arrived.")
+    console.print(f"\n{len(received)} of {sent} messages arrived.")
     for kind, state in story.alerts:
         if (kind, state) not in first:
             sys.exit(f"nicp: the demo failed, since it did not see the {_NAMES[kind]} alert {state}")
         console.print(f"The {_NAMES[kind]} alert was {state} at {first[kind, state]}.")
-    if len(received) < len(sent):
+    if len(received) < sent:
         sys.exit("nicp: the demo failed, since it did not receive every message")
     if story is WAVE:
         console.print("For a patient who arrives sick, run: nicp demo --sick")
     console.print("For several beds on a live page, run: nicp demo --ward")
 
 
-def _events(
-    story: Story, mqtt: MqttConfig, stop: threading.Event, sent: list[bytes]
-) -> Generator[Event, None, None]:
-    """What comes back from the broker. `sent` gathers what went to it."""
-    inbound, stop_unit, count = queue.Queue[Received](), threading.Event(), 0
+def _play(
+    story: Story, mqtt: MqttConfig, stop: threading.Event, chart: StripChart
+) -> tuple[list[Event], int]:
+    """Draws what comes back from the broker. Gives that, and the number of messages that went to it."""
+    sent, received = list[bytes](), list[Event]()
+    inbound, stop_unit = queue.Queue[Received](), threading.Event()
     with BrokerFeed(mqtt, inbound.put, lambda _: None), ThreadPoolExecutor() as pool:
         source = _source(story.patient, story.minutes, SPEED)
         unit = pool.submit(run_unit, source, "simulated", mqtt=mqtt, stop=stop_unit, on_message=sent.append)
         heard_at = time.monotonic()
         try:
             while not stop.is_set() and time.monotonic() - heard_at < _PATIENCE_S:
-                if unit.done() and count >= len(sent):
+                if unit.done() and len(received) >= len(sent):
                     break
                 with suppress(queue.Empty):
                     topic, payload, _ = inbound.get(timeout=0.1)
                     heard_at = time.monotonic()
                     if topic.endswith(("/summary", "/alert")):
-                        count += 1
-                        yield msgspec.json.decode(payload, type=Event)
+                        received.append(msgspec.json.decode(payload, type=Event))
+                        chart.add(received[-1])
         finally:
             stop_unit.set()
         unit.result()
+    return received, len(sent)
 
 
 def _show_ward(mqtt: MqttConfig, stop: threading.Event) -> None:

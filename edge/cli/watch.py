@@ -9,8 +9,8 @@ from rich.console import Console
 from edge.cli.running import BrokerOption, MqttConfigOption, stop_on_signal, viewer_broker
 from edge.errors import InputError
 from edge.ward.beds.board import Board
-from edge.ward.feed.broker import BrokerFeed
-from edge.ward.history.keeper import History
+from edge.ward.feed.broker_feed import BrokerFeed
+from edge.ward.history.write_queue import History
 from edge.ward.terminal import print_changes, show_table
 
 
@@ -22,7 +22,7 @@ def watch(broker: BrokerOption = None, config: MqttConfigOption = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # The heading says what the feed would log.
-    logging.getLogger("edge.ward.feed.broker").disabled = True
+    logging.getLogger("edge.ward.feed.broker_feed").disabled = True
     with (
         stop_on_signal() as stop,
         history,

@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from edge.config.broker import MqttConfig
-from edge.ward.feed.broker import BrokerFeed
+from edge.ward.feed.broker_feed import BrokerFeed
 from tests.deploy.ward_broker import (
     CERTIFICATE_PORT,
     PASSWORD_PORT,

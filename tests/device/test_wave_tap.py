@@ -15,7 +15,7 @@ from edge.mqtt.connection import Received
 from edge.protocol.reports import Status
 from edge.steps import Feed
 from edge.storage.recording.format import SIGNATURE, frames
-from edge.ward.beds.waves import LiveWaves
+from edge.ward.beds.live_waves import LiveWaves
 from edge.ward.feed import inbox
 from hal.readings import SPECTRUM_CM_S, Block, Numerics
 from simulators.broker import free_port

@@ -31,8 +31,8 @@ from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors
 from edge.storage.recording.parts import find_parts
 from edge.storage.recording.survey import find_segments
-from edge.ward.feed import unit_socket
-from edge.ward.history import keeper
+from edge.ward.feed import unit_feed
+from edge.ward.history import write_queue
 from tests.support.simulated_unit import SimulatedUnit
 from tests.support.units import Viewer, patient, running, wait_until
 
@@ -51,7 +51,7 @@ FORKS = multiprocessing.get_context("forkserver")
 
 
 def serve_page(unit, command):
-    unit_page._BEAT_S = unit_socket._POLL_S = keeper._WRITE_EVERY_S = 0.01
+    unit_page._BEAT_S = unit_feed._POLL_S = write_queue._WRITE_EVERY_S = 0.01
     os.dup2(unit.fileno(), 0)
     unit_page.sys.argv[1:] = command[-1:]
     unit_page.main()
@@ -80,7 +80,7 @@ class Bed:
             self.folder.mkdir()
             zero = Calibration(wiring=wiring_of(config.source[0], "abp"), zero=12.0, time=datetime.now(UTC))
             save_calibrations(self.folder, {"abp": zero})
-            with keeper.History(self.folder) as history:
+            with write_queue.History(self.folder) as history:
                 history.keep_logouts({"a login": 1.0})
         sensors, self._until_s, self._loop = unit.start(build_sensors(config, unit.machine)), 0, None
         read = sensors.read

@@ -9,9 +9,9 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from edge.mqtt.connection import Received
 from edge.ward.beds.board import Board
-from edge.ward.beds.commands import give
-from edge.ward.feed.sender import CommandSender
-from edge.ward.history.keeper import History
+from edge.ward.beds.dispatch import give
+from edge.ward.feed.outgoing import CommandSender
+from edge.ward.history.write_queue import History
 
 
 def date(ago_s=0):
@@ -88,7 +88,7 @@ class Ward:
         self.feed = CommandSender()
 
     def give(self, kind, name="bed-1", **keys):
-        """A command from the page. Gives its entry in the bed's ledger."""
+        """A command from the page. Gives its entry among the bed's sent commands."""
         return give(self.board, self.feed, name, {"type": kind, "by": "Sam"} | keys)
 
     def sent(self):

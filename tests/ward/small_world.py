@@ -14,7 +14,7 @@ from edge.device.pipeline_run import PipelineRun
 from edge.mqtt.connection import Received
 from edge.protocol.reports import Health, Status
 from edge.steps import Advance, Feed, SetClock, Setup
-from edge.ward.beds import commands
+from edge.ward.beds import dispatch
 from edge.ward.web.routes import ANSWER_S
 from hal.readings import Block, Numerics
 from tests.ward.senders import Ward
@@ -136,7 +136,7 @@ class World:
         dated = SimpleNamespace(now=lambda _zone: self.date(), fromtimestamp=datetime.fromtimestamp)
         with (
             mock.patch("edge.device.pipeline_run.datetime", dated),
-            mock.patch("edge.ward.beds.commands.datetime", dated),
+            mock.patch("edge.ward.beds.dispatch.datetime", dated),
             mock.patch("time.time", lambda: _EPOCH + self.now),
         ):
             self.start_server()
@@ -182,10 +182,10 @@ class World:
     def give(self, bed, fields):
         """As the page's route does. Gives the command's id and what its giver was told."""
         board = self.server.board
-        sent = commands.give(board, self.server.feed, bed, fields | {"by": "Sam"})
+        sent = dispatch.give(board, self.server.feed, bed, fields | {"by": "Sam"})
         for _ in range(round(ANSWER_S)):
             self.wait(1)
-        return sent.id, commands.tell(board, bed, sent).state
+        return sent.id, dispatch.tell(board, bed, sent).state
 
     def give_at_bedside(self, bed, fields):
         unit = self.units[bed]

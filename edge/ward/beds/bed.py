@@ -11,19 +11,18 @@ from msgspec import Struct, field
 
 from edge.messages import Alert, Summary
 from edge.protocol.reports import Health, Status
-from edge.ward.beds.ledger import Ledger
 from edge.ward.beds.run_clock import RunClock, moved
+from edge.ward.beds.sent_commands import SentCommands
 from edge.ward.feed.inbox import AnyStatus, AnySummary
 from edge.ward.feed.translator import CURRENT_S
 from edge.ward.views.wording import usable_channels
 
-# Four missed health reports.
-SILENT_S = 20.0
-_CONFLICT_S = 60.0
-# A status goes out with every summary.
-_STATUS_TRAILS_S = 90.0
+SILENT_S = 20.0  # four missed health reports
+_CONFLICT_S = 60.0  # how long two units are still taken to share a name
+_STATUS_TRAILS_S = 90.0  # a status goes out with every summary, so one this far behind the health is stale
 _MAX_RUNS = 16
 _LONG_AGO = -1e12
+_NO_STATUS = Status(device="", run="", state="offline", source="live")
 
 Contact = Literal[
     "live", "waiting", "stalled", "silent", "missing", "offline", "stopped", "conflict", "no_broker"
@@ -53,9 +52,10 @@ class Bed(Struct, kw_only=True):
     replay: bool = False
     # The channels that have been usable in this stay.
     had: set[str] = set()
-    ledger: Ledger = field(default_factory=Ledger)
+    commands: SentCommands = field(default_factory=SentCommands, name="ledger")
     clocks: dict[str, RunClock] = {}
     newest: AnySummary | None = None
+    # When `newest` becomes too old to show.
     current_until: float | None = None
     waiting_since: float
     # When the viewer was last known to be listening.
@@ -70,16 +70,25 @@ class Bed(Struct, kw_only=True):
         return self.clocks[self.run] if self.run else RunClock()
 
     @property
+    def known(self) -> Status:
+        """The last status, or before the first, one in which everything is unknown."""
+        return self.status or _NO_STATUS
+
+    @property
     def mode(self) -> str | None:
-        return self.status.mode if self.status else None
+        return self.known.mode
 
     @property
     def blind(self) -> bool:
-        return bool(self.status and self.status.blind)
+        return bool(self.known.blind)
+
+    @property
+    def is_idle(self) -> bool:
+        return self.mode in ("empty", "standby")
 
     @property
     def spot_checks(self) -> bool:
-        return bool(self.status and self.status.spot_checks and self.mode not in ("empty", "standby"))
+        return bool(self.known.spot_checks) and not self.is_idle
 
     @property
     def is_between_checks(self) -> bool:
@@ -89,12 +98,12 @@ class Bed(Struct, kw_only=True):
     @property
     def status_at(self) -> float:
         """The time that the ages in a status which holds are counted from."""
-        return (self.clock.origin or 0) + (self.status.t or 0 if self.status else 0)
+        return (self.clock.origin or 0) + (self.known.t or 0)
 
     @property
     def stay(self) -> str | None:
         """As last known. None for an empty bed, and before any status."""
-        return self.status.stay if self.status and self.mode != "empty" else None
+        return None if self.mode == "empty" else self.known.stay
 
     @property
     def latest(self) -> Summary | None:
@@ -113,7 +122,7 @@ class Bed(Struct, kw_only=True):
         if now - self.heard_at > SILENT_S:
             return "waiting" if self.heard_at < self.expected_at > now - CURRENT_S else "silent"
         measuring = self.latest and now < (self.current_until or -math.inf)
-        needs_no_window = self.mode in ("empty", "standby") or (self.spot_checks and not self.latest)
+        needs_no_window = self.is_idle or (self.spot_checks and not self.latest)
         if self.status_holds(now) and (measuring or needs_no_window):
             return "live"
         return "waiting" if waiting else "stalled"
@@ -123,12 +132,9 @@ class Bed(Struct, kw_only=True):
 
     def status_holds(self, now: float) -> bool:
         """Whether the alerts in `status` are the unit's present ones."""
-        status = self.status
-        if self.offline or self.heard_at is None or now - self.heard_at > SILENT_S:
+        if self._is_away(now) or self.known.run != self.run or "status" in self.unreadable_at:
             return False
-        if status is None or status.run != self.run or "status" in self.unreadable_at:
-            return False
-        return self.replay or not self.health or self.health.t - (status.t or 0) < _STATUS_TRAILS_S
+        return self.replay or not self.health or self.health.t - (self.known.t or 0) < _STATUS_TRAILS_S
 
     @property
     def loss_matters(self) -> bool:
@@ -151,27 +157,27 @@ class Bed(Struct, kw_only=True):
         self.expected_at += by_s
         self.conflict_at += by_s
         self.heard_at, self.current_until = moved(self.heard_at, by_s), moved(self.current_until, by_s)
-        for sent in self.ledger.sent:
+        for sent in self.commands.sent:
             sent.at, sent.answered_at = sent.at + by_s, moved(sent.answered_at, by_s)
         self.unreadable_at = {topic: at + by_s for topic, at in self.unreadable_at.items()}
         self.clocks = {run: clock.moved(by_s) for run, clock in self.clocks.items()}
 
     def forget_reports(self) -> None:
-        """Those so far were only inferred."""
+        """For when a sender's first true report comes. Those before it were only inferred."""
         self.status, self.heard_at, self.clocks = None, None, {run: RunClock() for run in self.clocks}
 
     def ignores(self, status: Status, now: float, *, fresh: bool) -> bool:
-        """A late word of another run must not end the present one."""
-        is_farewell = status.state == "offline"
-        is_past = self._has_heard(status.run) and (is_farewell or not fresh)
-        return status.run != self.run and (is_past or (is_farewell and self.status_holds(now)))
+        """A late status of another run must not end the present one."""
+        is_offline = status.state == "offline"
+        is_past = self._has_heard(status.run) and (is_offline or not fresh)
+        return status.run != self.run and (is_past or (is_offline and self.status_holds(now)))
 
     def take_status(self, status: Status, now: float, *, fresh: bool) -> None:
-        is_farewell = status.state == "offline"
+        is_offline = status.state == "offline"
         if self.ignores(status, now, fresh=fresh):
             return
         if status.run != self.run:
-            if self.run and (is_farewell or not fresh):
+            if self.run and (is_offline or not fresh):
                 # A whole run has begun while the viewer was away.
                 self.retired = self.loss_acknowledged = False
             self._begin(status.run, now)
@@ -185,7 +191,7 @@ class Bed(Struct, kw_only=True):
         if held and (stay != self.stay or mode == "standby"):
             # The first window is still to come.
             self.waiting_since = now
-        if is_farewell:
+        if is_offline:
             self.offline = "stopped" if status.reason == "stopped" else "offline"
         elif fresh:
             self._hear(status, now)
@@ -197,14 +203,14 @@ class Bed(Struct, kw_only=True):
         self._hear(health, now)
 
     def take_summary(self, summary: Summary, now: float) -> None:
-        self.note_letter(now)
+        self.note_activity(now)
         if summary.run == self.run and not (self.newest and (summary.seq or 0) <= (self.newest.seq or 0)):
             self.newest, self.current_until = summary, None
             self.had |= usable_channels(summary) if self._newest_of_stay else set()
             self._judge_latest(now)
             self._note_recovery(now)
 
-    def note_letter(self, now: float) -> None:
+    def note_activity(self, now: float) -> None:
         """A summary or alert from a unit that is gone shows that it was back while the viewer was away."""
         self.seen = True
         if self.is_gone(now):
@@ -213,6 +219,9 @@ class Bed(Struct, kw_only=True):
     @property
     def _newest_of_stay(self) -> Summary | None:
         return self.newest if self.newest and self.newest.stay == self.stay else None
+
+    def _is_away(self, now: float) -> bool:
+        return bool(self.offline) or self.heard_at is None or now - self.heard_at > SILENT_S
 
     def _has_heard(self, run: str) -> bool:
         return run in self.clocks and self.clocks[run].origin is not None
@@ -232,9 +241,8 @@ class Bed(Struct, kw_only=True):
             return
         first = self.clock.reported_at is None
         sent_at = self.clock.sent_at(report.t, report.time, now, replay=self.replay)
-        was_away = self.offline or self.heard_at is None or now - self.heard_at > SILENT_S
-        # A unit that keeps restarting earns no fresh patience each time.
-        if (first or was_away) and now - self.waiting_since > _CONFLICT_S:
+        # A unit that keeps restarting is not waited for anew each time.
+        if (first or self._is_away(now)) and now - self.waiting_since > _CONFLICT_S:
             self.waiting_since = now
         self.heard_at = sent_at if self.heard_at is None else max(sent_at, self.heard_at)
         self.offline, self.seen, self.retired = None, True, False
@@ -244,7 +252,7 @@ class Bed(Struct, kw_only=True):
         self._note_recovery(now)
 
     def _judge_latest(self, now: float) -> None:
-        """A summary can only be found older than was thought."""
+        """Works out until when the newest summary is current. A later report can only shorten that."""
         if self.newest and (origin := self.clock.origin) is not None:
             until = min(origin + self.newest.t, now) + CURRENT_S
             self.current_until = min(until, self.current_until or math.inf)

@@ -13,53 +13,55 @@ from edge.protocol.reports import Response, Status
 from edge.signals.timebase import WINDOW_S
 from edge.ward.feed.inbox import MAX_ACTIVE
 
-Letter = Summary | Alert | Response
+# The messages that wait in a unit's outbox and at the broker, and so may come late.
+Queued = Summary | Alert | Response
 
 _MODE_AFTER: dict[object, Mode] = {"standby": "standby", "resume": "learning"}
 _FOLLOWED = ("acknowledge", "admit", "new_patient", "patient", "discharge", *_MODE_AFTER)
+_OF_UNIT = ("device", "run", "time", "state", "reason", "source", "version", "t")
 
 
-def is_followed(letter: Letter) -> bool:
+def is_followed(message: Queued) -> bool:
     """Whether it can change what is worked out here."""
-    command = getattr(letter, "command", None)
-    return not isinstance(letter, Response) or (
+    command = getattr(message, "command", None)
+    return not isinstance(message, Response) or (
         isinstance(command, dict) and command.get("type") in _FOLLOWED
     )
 
 
-def at_death(last: Status | None, set_aside: list[Status], letters: Sequence[Letter], will: Status) -> Status:
-    """`letters` have come since the `last` status, and may be of runs that began and ended after it."""
-    left = {each.stay: each for each in set_aside}
-    status = inferred(last or structs.replace(will, alerts=[]), letters, left)
+def at_death(last: Status | None, set_aside: list[Status], queued: Sequence[Queued], will: Status) -> Status:
+    """The `queued` messages came after the `last` status. Whole runs may have begun and ended in them."""
+    by_stay = {each.stay: each for each in set_aside}
+    status = inferred(last or structs.replace(will, alerts=[]), queued, by_stay)
     if status.run != will.run:
         # A backlog from an earlier run is told by its date.
-        between = [str(each.run) for each in letters if each.time and status.time and each.time > status.time]
+        between = [str(each.run) for each in queued if each.time and status.time and each.time > status.time]
         for run in [*dict.fromkeys(run for run in between if run not in (status.run, will.run)), will.run]:
             # After a restart, a unit sounds again for whatever still holds.
-            status = inferred(structs.replace(status, run=run, t=None, acknowledged=[]), letters, left)
+            status = inferred(structs.replace(status, run=run, t=None, acknowledged=[]), queued, by_stay)
     return structs.replace(status, state=will.state, reason=will.reason, source=will.source, blind=will.blind)
 
 
-def inferred(status: Status, letters: Sequence[Letter], left: dict[str | None, Status]) -> Status:
-    """Takes in the `letters` of the status's run, in any order. It may already show the effect of some.
+def inferred(status: Status, queued: Sequence[Queued], by_stay: dict[str | None, Status]) -> Status:
+    """Applies the `queued` messages of the status's run, in any order. It may already show some of them.
 
-    `left` gathers the last that was known of each stay, since one may be taken up again after a power cut.
+    `by_stay` gathers the last that was known of each stay, since one may be taken up again after a power cut.
     """
     since_t = -1 if status.t is None else status.t
-    for letter in sorted((each for each in letters if each.run == status.run), key=_order):
-        left[status.stay], t = status, letter.t or 0
-        is_new = t >= since_t if isinstance(letter, Response) else t > since_t
-        if is_new and letter.stay not in (None, status.stay):
-            status = _moved(status, letter.stay, left, letters)
-        if letter.stay not in (None, status.stay):
+    for message in sorted((each for each in queued if each.run == status.run), key=_order):
+        by_stay[status.stay], t = status, message.t or 0
+        is_new = t >= since_t if isinstance(message, Response) else t > since_t
+        if is_new and message.stay not in (None, status.stay):
+            status = _moved(status, message.stay, by_stay, queued)
+        if message.stay not in (None, status.stay):
             continue
         # An alert that a command raises or clears bears the time of the window before.
-        if isinstance(letter, Alert) and t > since_t - 2 * WINDOW_S:
-            status = _after_alert(status, letter)
-        elif isinstance(letter, Summary) and is_new:
-            status = structs.replace(status, mode=mode_of(letter))
-        elif isinstance(letter, Response) and is_new:
-            status = _after_response(status, letter)
+        if isinstance(message, Alert) and t > since_t - 2 * WINDOW_S:
+            status = _after_alert(status, message)
+        elif isinstance(message, Summary) and is_new:
+            status = structs.replace(status, mode=mode_of(message))
+        elif isinstance(message, Response) and is_new:
+            status = _after_response(status, message)
     return status
 
 
@@ -70,41 +72,32 @@ def mode_of(summary: Summary) -> Mode:
     return "learning" if summary.wave_score is None else "monitoring"
 
 
-def _order(letter: Letter) -> tuple[float, int]:
-    return letter.t or 0, getattr(letter, "seq", 0)
+def _order(message: Queued) -> tuple[float, int]:
+    return message.t or 0, getattr(message, "seq", 0)
 
 
 def _moved(
-    status: Status, stay: str | None, left: dict[str | None, Status], letters: Sequence[Letter]
+    status: Status, stay: str | None, by_stay: dict[str | None, Status], queued: Sequence[Queued]
 ) -> Status:
     """A stay comes back only after a power cut."""
-    if stay not in left:
+    if stay not in by_stay:
         return _begun(status, stay)
-    joined = next(
-        (each.joined for each in letters if isinstance(each, Response) and each.joined and each.stay == stay),
-        None,
-    )
-    if not joined:
+    responses = [each for each in queued if isinstance(each, Response) and each.stay == stay]
+    if not (joined := next((each.joined for each in responses if each.joined), None)):
         return status
-    parts = [left[each] for each in (stay, *joined) if each in left]
-    return _joined(structs.replace(status, stay=stay), parts, letters)
+    parts = [by_stay[each] for each in (stay, *joined) if each in by_stay]
+    return _joined(structs.replace(status, stay=stay), parts, queued)
 
 
 def _begun(status: Status, stay: str | None) -> Status:
-    return Status(
-        **{
-            key: getattr(status, key)
-            for key in ("device", "run", "time", "state", "reason", "source", "version", "t")
-        },
-        stay=stay,
-        mode="learning" if stay else "empty",
-        alerts=[],
-    )
+    """A new stay, or with None an empty bed. Nothing of the last patient is kept."""
+    of_unit = {key: getattr(status, key) for key in _OF_UNIT}
+    return Status(**of_unit, stay=stay, mode="learning" if stay else "empty", alerts=[])
 
 
-def _joined(status: Status, parts: list[Status], letters: Sequence[Letter]) -> Status:
+def _joined(status: Status, parts: list[Status], queued: Sequence[Queued]) -> Status:
     """`parts` are oldest first."""
-    cleared = {each.id for each in letters if isinstance(each, Alert) and each.state == "cleared"}
+    cleared = {each.id for each in queued if isinstance(each, Alert) and each.state == "cleared"}
     alerts = {alert.kind: alert for part in parts for alert in part.alerts or () if alert.id not in cleared}
     alerts.pop("confirm_patient", None)
     return structs.replace(

@@ -1,11 +1,14 @@
-"""Puts a command in the form that a sender's release can read."""
+"""Commands on their way to units, in the form that each unit's release can read."""
 
+import time
+from collections import deque
 from typing import Literal, get_args
 
 import msgspec
 
 from edge.protocol.commands import Admit, Command, Cuff, NewPatient
 from edge.protocol.reports import Status
+from edge.protocol.waves import LEASE_S, AskForWaves
 
 # A sender of summaries and alerts alone, or a unit from before stays, from before examinations, or of today.
 Release = Literal["no_status", "no_stays", "no_examinations", "present"]
@@ -17,6 +20,24 @@ ACCEPTED: dict[Release, tuple[str, ...]] = {
     "no_examinations": (*_FIRST, "standby", "resume", "discharge", "limits", "zero"),
     "present": tuple(kind.__struct_config__.tag for kind in get_args(Command)),
 }
+
+
+class CommandSender:
+    """Each kind of feed carries away what is `unsent`."""
+
+    def __init__(self) -> None:
+        # What is wrong with the link, or None.
+        self.problem: str | None = None
+        # The device, the command's id if it has one, and the payload.
+        self.unsent: deque[tuple[str, str | None, bytes]] = deque(maxlen=10_000)
+        self._waves_asked_at: dict[str, float] = {}
+
+    def ask_for_waves(self, device: str) -> None:
+        """Call it for as long as someone looks."""
+        now = time.monotonic()
+        if not self.problem and now - self._waves_asked_at.get(device, -LEASE_S) > LEASE_S / 4:
+            self._waves_asked_at[device] = now
+            self.unsent.append((device, None, msgspec.json.encode(AskForWaves())))
 
 
 def release_of(status: Status) -> Release:

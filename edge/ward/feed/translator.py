@@ -5,26 +5,20 @@ Whatever is of a patient names their stay.
 """
 
 from datetime import UTC, datetime
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 
 from edge.messages import Alert, Summary, gravest
 from edge.protocol.reports import Health, Response, Status
 from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, Incoming
-from edge.ward.feed.inferred_status import Letter, at_death, inferred, is_followed, mode_of
+from edge.ward.feed.inferred_status import Queued, at_death, inferred, is_followed, mode_of
 from edge.ward.feed.outgoing import Release, release_of
 
 # Since a window's end: one missed summary, and the 2.5 s that the next may take.
 CURRENT_S = 23.0
-_MAX_LETTERS = 100
+_MAX_QUEUED = 100
 _MAX_POWER_CUTS = 4
-
-
-class Translated(NamedTuple):
-    message: Incoming
-    # False for what the broker retained or was worked out here, which is no sign of life.
-    fresh: bool
 
 
 class Translator(Struct):
@@ -35,30 +29,29 @@ class Translator(Struct):
     # The last of each stay that the unit has set aside, oldest first.
     set_aside: list[AnyStatus] = []
     # The newest summary of each run, the newest word on each alert, and the responses, since that status.
-    letters: dict[str, AnySummary | AnyAlert | AnyResponse] = {}
+    queued: dict[str, AnySummary | AnyAlert | AnyResponse] = field(default={}, name="letters")
     # Of a sender with no status: the alerts that came late or were acknowledged here, which do not sound.
     quiet: dict[str, Literal["late", "acknowledged"]] = {}
 
-    def take(self, message: Incoming, *, retained: bool) -> list[Translated]:
+    def take(self, message: Incoming, *, fresh: bool) -> Status | None:
+        """Gives the unit's status as it is now known, if the message bears on it. Fills in a missing stay."""
         if isinstance(message, Status | Health) and self.release == "no_status":
             self.release, self.status = "present", None
         if isinstance(message, Status):
-            return [Translated(self._take_status(message), not retained)]
-        if isinstance(message, Health) and not retained:
+            return self._take_status(message)
+        if isinstance(message, Health) and fresh:
             self.will = None
-        translated = Translated(message, not retained)
-        if not isinstance(message, Letter):
-            return [translated]
+        if not isinstance(message, Queued):
+            return None
         # Only of today's units does a response with no stay mean an empty bed.
         if not isinstance(message, Response) or self.release in ("no_status", "no_stays"):
             message.stay = message.stay or self._unnamed_stay(message)
-        if retained or not is_followed(message):
-            return [translated]
+        if not fresh or not is_followed(message):
+            return None
         self._keep(message)
         if self.release == "no_status":
-            return [*self._stand_for_status(message), translated]
-        is_outdated = self.will or self.release == "no_stays"
-        return [Translated(self._known(), False), translated] if is_outdated else [translated]
+            return self._make_status(message)
+        return self._known() if self.will or self.release == "no_stays" else None
 
     def acknowledge(self, alert_id: str) -> Status | None:
         """Only for a sender with no status, which could never confirm an acknowledgement."""
@@ -77,62 +70,62 @@ class Translator(Struct):
             status.stay = status.stay or unnamed_stay(status.run, status.new_patient_t)
         if not (last := self.status) or last.run != status.run or (status.t or 0) >= (last.t or 0):
             self.status, self.will, self.set_aside = status, None, _set_aside(status, [*self.set_aside, last])
-            self.letters = {key: each for key, each in self.letters.items() if _may_follow(each, status)}
+            self.queued = {key: each for key, each in self.queued.items() if _may_follow(each, status)}
         return self._known()
 
     def _known(self) -> Status:
-        status, letters = self.status, [*self.letters.values()]
+        status, queued = self.status, [*self.queued.values()]
         if status and self.release == "no_status":
-            known = inferred(structs.replace(status, t=None), letters, {})
+            known = inferred(structs.replace(status, t=None), queued, {})
             acknowledged = [key for key, why in self.quiet.items() if why == "acknowledged"]
             sounding = gravest(alert.priority for alert in known.alerts or () if alert.id not in self.quiet)
             return structs.replace(known, t=status.t, sounding=sounding, acknowledged=acknowledged)
         if status and self.release == "no_stays":
-            windows = [each for each in letters if isinstance(each, Summary) and each.stay == status.stay]
+            windows = [each for each in queued if isinstance(each, Summary) and each.stay == status.stay]
             status = structs.replace(status, mode=mode_of(windows[0]) if windows else "learning")
         if self.will:
-            return at_death(status, self.set_aside, letters, self.will)
+            return at_death(status, self.set_aside, queued, self.will)
         assert status
         return status
 
-    def _keep(self, letter: Letter) -> None:
-        key = f"{letter.run} {type(letter).__name__} {getattr(letter, 'id', '')}"
-        if getattr(letter, "seq", 1) <= getattr(self.letters.get(key), "seq", -1):
+    def _keep(self, message: Queued) -> None:
+        key = f"{message.run} {type(message).__name__} {getattr(message, 'id', '')}"
+        if getattr(message, "seq", 1) <= getattr(self.queued.get(key), "seq", -1):
             return
-        self.letters.pop(key, None)
-        self.letters[key] = letter
-        if isinstance(letter, Alert) and self.release == "no_status":
-            self.quiet.pop(letter.id, None)
-            if letter.state == "raised" and _age_s(letter) > CURRENT_S:
-                self.quiet[letter.id] = "late"
-        if len(self.letters) > _MAX_LETTERS:
-            dropped = self.letters.pop(min(self.letters, key=lambda key: self._matters(self.letters[key])))
+        self.queued.pop(key, None)
+        self.queued[key] = message
+        if isinstance(message, Alert) and self.release == "no_status":
+            self.quiet.pop(message.id, None)
+            if message.state == "raised" and _age_s(message) > CURRENT_S:
+                self.quiet[message.id] = "late"
+        if len(self.queued) > _MAX_QUEUED:
+            dropped = self.queued.pop(min(self.queued, key=lambda key: self._matters(self.queued[key])))
             self.quiet.pop(getattr(dropped, "id", ""), None)
 
-    def _matters(self, letter: Letter) -> bool:
+    def _matters(self, message: Queued) -> bool:
         """False for an alert that has come and gone, which is the first thing to forget."""
         listed = [alert.id for alert in self.status.alerts or ()] if self.status else []
-        return not isinstance(letter, Alert) or letter.state == "raised" or letter.id in listed
+        return not isinstance(message, Alert) or message.state == "raised" or message.id in listed
 
-    def _stand_for_status(self, letter: Letter) -> list[Translated]:
-        """Has only a message's own date to tell a backlog by. A message with no date counts as a replay's."""
-        last, age_s = self.status, _age_s(letter)
-        if last and last.run != letter.run:
+    def _make_status(self, message: Queued) -> Status | None:
+        """For a sender with no status. A backlog is told by its date, and a replay by having none."""
+        last, age_s = self.status, _age_s(message)
+        if last and last.run != message.run:
             if age_s > CURRENT_S:
-                return []
+                return None
             last, self.quiet = None, {}
         self.status = Status(
-            device=str(letter.device),
-            run=str(letter.run),
+            device=str(message.device),
+            run=str(message.run),
             time=datetime.now(UTC),
             state="online",
-            source="live" if letter.time else "replay",
-            t=max(last.t or 0 if last else 0, (letter.t or 0) + age_s),
+            source="live" if message.time else "replay",
+            t=max(last.t or 0 if last else 0, (message.t or 0) + age_s),
             alerts=[],
         )
-        return [Translated(self._known(), True)]
+        return self._known()
 
-    def _unnamed_stay(self, event: Letter) -> str:
+    def _unnamed_stay(self, event: Queued) -> str:
         new_patient_t = self.status.new_patient_t if self.status and self.status.run == event.run else None
         return unnamed_stay(str(event.run), new_patient_t if (event.t or 0) > (new_patient_t or 0) else None)
 
@@ -150,10 +143,10 @@ def _set_aside(status: Status, earlier: list[Status | None]) -> list[Status]:
     return [first, *[*known.values()][-_MAX_POWER_CUTS:]]
 
 
-def _age_s(letter: Letter) -> float:
-    return max((datetime.now(UTC) - letter.time).total_seconds(), 0) if letter.time else 0
+def _age_s(message: Queued) -> float:
+    return max((datetime.now(UTC) - message.time).total_seconds(), 0) if message.time else 0
 
 
-def _may_follow(letter: Letter, status: Status) -> bool:
+def _may_follow(message: Queued, status: Status) -> bool:
     """A status that the broker retained can overtake the messages that it kept. Summaries tell the mode."""
-    return letter.run == status.run and (isinstance(letter, Summary) or (letter.t or 0) > (status.t or 0))
+    return message.run == status.run and (isinstance(message, Summary) or (message.t or 0) > (status.t or 0))

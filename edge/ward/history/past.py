@@ -7,10 +7,10 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from edge.ward.history.placing import Place, Run, place_run, place_runs
+from edge.ward.history.corrections import SAME_CUFF_MMHG, Void
 from edge.ward.history.rows import SCALE, Event
 from edge.ward.history.store import OWN_RUN, Store
-from edge.ward.history.withdrawals import SAME_CUFF_MMHG, Void
+from edge.ward.history.timeline import Run, Start, start_of, starts_of
 from hal.readings import Floats
 
 _decoder: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
@@ -25,7 +25,8 @@ class _Part(NamedTuple):
     run: str
     first_t: float
     last_t: float
-    place: Place
+    origin: float
+    sure: bool
 
 
 class Stay(msgspec.Struct):
@@ -46,8 +47,8 @@ class Past:
         query += " LEFT JOIN stays USING (bed, stay) WHERE bed = ?1"
         query += " AND (?2 IS NULL OR coalesce(joined, stay) = ?2)"
         found = self._db.execute(query, (bed, stay)).fetchall()
-        places, self._replays = self._place(store, [part[2] for part in found])
-        self._parts = [_Part._make((*part, places[part[2]])) for part in found if part[2] in places]
+        starts, self._replays = self._starts(store, [part[2] for part in found])
+        self._parts = [_Part._make((*part, *starts[part[2]])) for part in found if part[2] in starts]
 
     def stays(self) -> list[Stay]:
         """Those that have a window, newest first."""
@@ -57,8 +58,8 @@ class Past:
         stays = []
         for name in names:
             parts = [part for part in self._of(name) if not part.run.startswith(OWN_RUN)]
-            ends = [(part.place.origin + part.last_t, part.place.sure) for part in parts]
-            began = min(part.place.origin + part.first_t for part in parts)
+            ends = [(part.origin + part.last_t, part.sure) for part in parts]
+            began = min(part.origin + part.first_t for part in parts)
             unsure_until = max((end for end, sure in ends if not sure), default=None)
             stays.append(Stay(name, labels.get(name), began, max(ends)[0], unsure_until))
         return sorted(stays, key=lambda stay: -stay.ended)
@@ -69,12 +70,7 @@ class Past:
         return next((joined for (joined,) in self._db.execute(query, (self._bed, stay))), stay)
 
     def windows(
-        self,
-        stay: str,
-        columns: Sequence[str],
-        since: float,
-        voids: Sequence[Void],
-        step_s: float | None = None,
+        self, stay: str | None, columns: Sequence[str], since: float, voids: list[Void], step_s: float = 0
     ) -> Floats:
         """Rows of a time and then `columns`, oldest first, less what was worked out from withdrawn entries.
 
@@ -82,7 +78,7 @@ class Past:
         A whole stay also keeps the windows with its lowest CPP and its extremes of heart rate.
         """
         columns, nicp = [_unless_void(name, voids) for name in columns], _unless_void("nicp", voids)
-        if step_s is None:
+        if not step_s:
             return self._rows(stay, columns, "t > ?3 - ?1", since)
         steps = f"SELECT t, max({nicp}) FROM windows WHERE part = ?2 AND t > ?3 - ?1"
         steps += " GROUP BY CAST(t / ?4 AS INT)"
@@ -90,39 +86,39 @@ class Past:
             steps += f" UNION SELECT t, {extreme}({_unless_void(name, voids)}) FROM windows WHERE part = ?2"
         return self._rows(stay, columns, f"t IN (SELECT t FROM ({steps}))", since, step_s)
 
-    def where_set(self, stay: str, *columns: str) -> list[Floats]:
+    def where_set(self, stay: str | None, *columns: str) -> list[Floats]:
         """For each column, rows of a time and its value, for each window in which that is above 0."""
         rows = self._rows(stay, columns, f"({' OR '.join(columns)})")
-        return [rows[rows[:, place] > 0][:, [0, place]] for place in range(1, len(columns) + 1)]
+        return [rows[rows[:, column] > 0][:, [0, column]] for column in range(1, len(columns) + 1)]
 
-    def events(self, stay: str, since: float = -math.inf) -> list[tuple[float, Event]]:
+    def events(self, stay: str | None, since: float = -math.inf) -> list[tuple[float, Event]]:
         """Newest first, and no more than MAX_EVENTS."""
         query = "SELECT t + ?1, rowid, event FROM events WHERE part = ?2 AND t > ?3 - ?1"
         query += f" ORDER BY t DESC LIMIT {MAX_EVENTS}"
         found = []
         for part in self._of(stay):
-            found += self._db.execute(query, (part.place.origin, part.id, since)).fetchall()
+            found += self._db.execute(query, (part.origin, part.id, since)).fetchall()
         return [(at, _decoder.decode(event)) for at, _, event in sorted(found, reverse=True)[:MAX_EVENTS]]
 
-    def _rows(self, stay: str, columns: Sequence[str], condition: str, *values: float) -> Floats:
+    def _rows(self, stay: str | None, columns: Sequence[str], condition: str, *values: float) -> Floats:
         query = f"SELECT t + ?1, {', '.join(columns)} FROM windows WHERE part = ?2 AND {condition}"
         found = []
         for part in self._of(stay):
-            found += self._db.execute(query, (part.place.origin, part.id, *values)).fetchall()
+            found += self._db.execute(query, (part.origin, part.id, *values)).fetchall()
         rows = np.array(found, dtype=float).reshape(-1, len(columns) + 1)
         rows[:, 1:] /= SCALE
         return rows[rows[:, 0].argsort(kind="stable")]
 
-    def _of(self, stay: str) -> list[_Part]:
+    def _of(self, stay: str | None) -> list[_Part]:
         """A replay may bear the id of a stay that was monitored or replayed before. They are kept apart."""
         parts = [part for part in self._parts if part.stay == stay]
         own = [part for part in parts if part.run.startswith(OWN_RUN)]
-        newest = max(set(parts) - set(own), key=lambda part: part.place.origin, default=None)
+        newest = max(set(parts) - set(own), key=lambda part: part.origin, default=None)
         if newest and newest.run in self._replays:
             return [newest, *own]
         return [part for part in parts if part.run not in self._replays]
 
-    def _place(self, store: Store, names: list[str]) -> tuple[dict[str, Place], set[str]]:
+    def _starts(self, store: Store, names: list[str]) -> tuple[dict[str, Start], set[str]]:
         rows = self._db.execute(
             "SELECT replay, run,"
             " (SELECT coalesce(max(last_t), 0) FROM parts WHERE bed = ?1 AND run = runs.run),"
@@ -133,9 +129,9 @@ class Past:
             (self._bed, msgspec.json.encode(names).decode(), OWN_RUN),
         ).fetchall()
         runs, clocks = [Run._make(row[1:]) for row in rows], store.clocks()
-        own = {run.name: place_run(run, None, clocks) for run in runs if run.name.startswith(OWN_RUN)}
-        places = place_runs([run for run in runs if run.name not in own], clocks)
-        return places | own, {row[1] for row in rows if row[0]}
+        own = {run.name: start_of(run, None, clocks) for run in runs if run.name.startswith(OWN_RUN)}
+        starts = starts_of([run for run in runs if run.name not in own], clocks)
+        return starts | own, {row[1] for row in rows if row[0]}
 
 
 def _unless_void(column: str, voids: Sequence[Void]) -> str:

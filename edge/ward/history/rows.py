@@ -7,11 +7,11 @@ from edge.ward.feed.inbox import AnyExam
 from edge.ward.views.wording import estimate_of, plausible, rise_of
 
 SIDE_COLUMNS = ("fv_left", "pi_left", "fv_right", "pi_right")
-COLUMNS = (
+FIRST_COLUMNS = (
     *("nicp", "low", "high", "rise", "degraded", "standby"),
     *("ncpp", "abp", "cuff", "hr", "fv", "pi", "icp", "score", "mx", "prx", "nprx"),
-    *SIDE_COLUMNS,
 )
+COLUMNS = FIRST_COLUMNS + SIDE_COLUMNS
 # Values are stored as whole hundredths, which take a quarter of the room of floats.
 SCALE = 100
 

@@ -9,24 +9,22 @@ from typing import NamedTuple
 import msgspec
 
 from edge.errors import InputError
+from edge.storage.atomic import make_private_folder
 from edge.storage.echo import echo, has_lost_commits
-from edge.ward.beds.run_clock import RunClock
 from edge.ward.feed.translator import unnamed_stay
-from edge.ward.history.audit import keep_tally
-from edge.ward.history.placing import Clocks
-from edge.ward.history.rows import COLUMNS, SIDE_COLUMNS, Commanded, Event, Row
+from edge.ward.history.damage import keep_tally, tell_of_damage
+from edge.ward.history.rows import FIRST_COLUMNS, SIDE_COLUMNS, Commanded, Event, Row
+from edge.ward.history.timeline import Clocks
 
 FILE_NAME = "history.sqlite"
 VERSION = 3
 # What the viewer itself notes goes under a run of this name and its boot's id.
 OWN_RUN = "/"
-_TRIM_S = 3600
+_TRIM_S = 3600  # how much goes at a time when the quota is passed
 _LOG_BYTES = 4_000_000  # SQLite cuts a longer log back to this
 
 # A part is what one run holds of one stay. Each `t` is in seconds since its run's start.
-_SCHEMA = f"""
-PRAGMA journal_mode = WAL;
-BEGIN;
+_VERSION_1 = f"""
 CREATE TABLE viewer (secret TEXT NOT NULL);
 CREATE TABLE beds (bed TEXT PRIMARY KEY, retired INTEGER NOT NULL, reports_itself INTEGER NOT NULL);
 CREATE TABLE stays (bed TEXT, stay TEXT, label TEXT, PRIMARY KEY (bed, stay));
@@ -41,29 +39,20 @@ CREATE TABLE parts (
     UNIQUE (bed, stay, run)
 );
 CREATE TABLE windows (
-    part INTEGER, t REAL, {", ".join(f"{name} INTEGER" for name in COLUMNS)}, PRIMARY KEY (part, t)
+    part INTEGER, t REAL, {", ".join(f"{name} INTEGER" for name in FIRST_COLUMNS)}, PRIMARY KEY (part, t)
 ) WITHOUT ROWID;
 CREATE TABLE events (part INTEGER, key TEXT, t REAL, event TEXT, UNIQUE (part, key));
 INSERT INTO viewer VALUES ('{{secret}}');
-PRAGMA user_version = 2;
-COMMIT;
 """
 # Version 2 has each side's values, and examinations among its events.
-_FROM_1 = f"""
-BEGIN;
-{"".join(f"ALTER TABLE windows ADD {name} INTEGER;" for name in SIDE_COLUMNS)}
-PRAGMA user_version = 2;
-COMMIT;
-"""
+_VERSION_2 = "".join(f"ALTER TABLE windows ADD {name} INTEGER;" for name in SIDE_COLUMNS)
 # Version 3 has what was last known of each bed, the stay that a stay has joined, and the logouts.
-_FROM_2 = """
-BEGIN;
+_VERSION_3 = """
 ALTER TABLE beds ADD state TEXT;
 ALTER TABLE stays ADD joined TEXT;
 CREATE TABLE logouts (login TEXT PRIMARY KEY, date REAL);
-PRAGMA user_version = 3;
-COMMIT;
 """
+_UPGRADES = (_VERSION_1, _VERSION_2, _VERSION_3)
 
 
 class KnownBed(NamedTuple):
@@ -80,18 +69,18 @@ class Store:
         self.clocks, self._path = clocks, path
         self._sizes = {path: 1, Path(f"{path}-wal"): 0} if path else {}
         if path:
+            make_private_folder(path.parent)
             path.touch(0o600)
         self.db = sqlite3.connect(path or ":memory:", timeout=1, check_same_thread=False)
         try:
-            version = self._one("PRAGMA user_version")
+            version = int(self._one("PRAGMA user_version"))
             if version > VERSION:
                 raise InputError(f"{path} was written by a newer release: upgrade, or move that file away")
             if not version:
-                self.db.executescript(_SCHEMA.format(secret=secrets.token_hex(32)))
-            if version == 1:
-                self.db.executescript(_FROM_1)
-            if version < 3:
-                self.db.executescript(_FROM_2)
+                self.db.execute("PRAGMA journal_mode = WAL")
+            if version < VERSION:
+                script = "".join(_UPGRADES[version:]).format(secret=secrets.token_hex(32))
+                self.db.executescript(f"BEGIN; {script} PRAGMA user_version = {VERSION}; COMMIT;")
             self.db.executescript(f"PRAGMA synchronous = FULL; PRAGMA journal_size_limit = {_LOG_BYTES}")
             keep_tally(self.db)
             self.secret: str = self.db.execute("SELECT secret FROM viewer").fetchone()[0]
@@ -101,9 +90,8 @@ class Store:
             # Ages carry on from the newest here, so that a date that went back cannot make the new look old.
             newest, own = self._one("SELECT coalesce(max(age_from + last_t), 0) FROM parts"), clocks()
             self._booted = max(own.date, newest) - own.now
-            self.has_lost_commits = bool(
-                path and has_lost_commits(path, int(self._one("SELECT commits FROM tally")))
-            )
+            if path and has_lost_commits(path, int(self._one("SELECT commits FROM tally"))):
+                tell_of_damage(path)
         except BaseException:
             self.db.close()
             raise
@@ -140,15 +128,15 @@ class Store:
         query = "INSERT INTO stays VALUES (?1, ?2, NULL, ?3) ON CONFLICT DO UPDATE SET joined = ?3"
         self.db.executemany(query, [(bed, stay, whole) for stay in stays])
 
-    def hear_run(self, bed: str, run: str, clock: RunClock, *, replay: bool) -> None:
-        assert clock.origin is not None
-        own, own_date = self.clocks(), None if clock.skew is None else clock.origin - clock.skew
-        date = own.date - own.now + clock.origin
+    def hear_run(self, bed: str, run: str, origin: float, skew: float | None, *, replay: bool) -> None:
+        """For a run that is heard at first hand. `origin` and `skew` are those of its `RunClock`."""
+        own, own_date = self.clocks(), None if skew is None else origin - skew
+        date = own.date - own.now + origin
         self.db.execute("INSERT OR IGNORE INTO runs (bed, run) VALUES (?, ?)", (bed, run))
         self.db.execute(
             "UPDATE runs SET before = NULL, replay = ?, boot = ?, origin = ?, date = ?, date_is_sure = ?,"
             " own_date = ? WHERE bed = ? AND run = ?",
-            (replay, own.boot, clock.origin, date, own.date_is_sure, own_date, bed, run),
+            (replay, own.boot, origin, date, own.date_is_sure, own_date, bed, run),
         )
 
     def date_run(
@@ -178,7 +166,7 @@ class Store:
     def set_own_event(self, bed: str, stay: str, at: float, key: str, event: Commanded) -> None:
         self.drop_own_event(bed, key)
         run = OWN_RUN + self.clocks().boot
-        self.hear_run(bed, run, RunClock(origin=0.0), replay=False)
+        self.hear_run(bed, run, 0.0, None, replay=False)
         self.add_event(bed, stay, run, at, key, event)
 
     def drop_own_event(self, bed: str, key: str) -> None:

@@ -8,10 +8,10 @@ from msgspec import Struct
 from edge.conditions import CONDITIONS
 from edge.signals.timebase import WINDOW_S
 from edge.ward.beds.bed import Bed
+from edge.ward.history.corrections import Corrections
 from edge.ward.history.in_force import Limits, in_force
 from edge.ward.history.past import MAX_EVENTS, Past, Stay
 from edge.ward.history.rows import COLUMNS, Blinded, Configured
-from edge.ward.history.withdrawals import shifted, voids
 from edge.ward.views import wording
 from edge.ward.views.log import Entry, entries
 from edge.ward.views.wording import limits_of, printable
@@ -21,7 +21,7 @@ MAX_POINTS = 1440
 MAX_ENTRIES = 1000
 _MAX_STAYS = 30
 _MAX_CYCLE_POINTS = 200
-_GAP_S = 25
+_GAP_S = 25  # windows in standby that are further apart belong to two standbys
 
 
 class Present(Struct):
@@ -68,19 +68,19 @@ class Detail(Struct):
 
 
 def present_of(bed: Bed, now: float) -> Present:
-    status, cycles = bed.status, {}
+    status, cycles = bed.known, {}
     if bed.latest and bed.contact(now) == "live":
         cycles = {"abp": bed.latest.abp_cycle} | {name: s.fv_cycle for name, s in bed.latest.sides.items()}
     return Present(
         bed.stay,
         bed.mode is not None,
         {name: cycle[:_MAX_CYCLE_POINTS] for name, cycle in cycles.items() if cycle},
-        limits_of(status.limits) if status else {},
-        list(status.roles or ()) if status else [],
-        list(status.zeroable or ()) if status else [],
-        {alert.id for alert in status.alerts or ()} if status else set(),
+        limits_of(status.limits),
+        list(status.roles or ()),
+        list(status.zeroable or ()),
+        {alert.id for alert in status.alerts or ()},
         {key: effect.name for key, effect in CONDITIONS.items() if "patient" in bed.accepts},
-        wording.patient(status.child, status.conditions) if status else {},
+        wording.patient(status.child, status.conditions),
         wording.modes(bed.latest) if bed.latest else [],
         bed.blind,
     )
@@ -97,16 +97,12 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
     shown = next((each for each in stays if each.id == stay), None)
     length_s = span_s or (shown.ended - shown.began if shown else 0)
     step_s = WINDOW_S * max(math.ceil(length_s / MAX_POINTS / WINDOW_S), 1)
-    rows, history, standby = np.empty((0, len(COLUMNS) + 1)), [], []
-    events = [] if stay is None else past.events(stay)
-    if stay is not None:
-        since = now - (span_s or math.inf)
-        rows = past.windows(stay, COLUMNS, since, voids(events), step_s if step_s > WINDOW_S else None)
-        active_ids = present.active_ids if stay == present.stay else set()
-        cuffs, paused = past.where_set(stay, "cuff", "standby")
-        history = entries(events, cuffs, active_ids)
-        standby = _spans(paused[:, 0])
-    is_present = stay == present.stay
+    is_present, since = stay == present.stay, now - (span_s or math.inf)
+    events = past.events(stay)
+    corrections = Corrections(events)
+    rows = past.windows(stay, COLUMNS, since, corrections.voids, step_s if step_s > WINDOW_S else 0)
+    cuffs, standby = past.where_set(stay, "cuff", "standby")
+    history = entries(events, corrections, cuffs, present.active_ids if is_present else set())
     # An older or trimmed history has no status of this stay.
     if is_present and not any(isinstance(event, Configured) for _, event in events):
         events.insert(0, (now, Configured(present.limits, "Child" in present.patient, [])))
@@ -120,11 +116,11 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
         present.patient if is_present else wording.patient(child, conditions),
         dict(zip(("at", *COLUMNS), rows.round(2).T.tolist(), strict=True)),
         step_s,
-        standby,
+        _spans(standby[:, 0]),
         listed,
         len(events) < MAX_EVENTS and len(listed) == len(history),
         limits,
-        shifted(rows[:, 0], events),
+        corrections.shifted(rows[:, 0]),
         present.blind if is_present else any(isinstance(event, Blinded) for _, event in events),
     )
 

@@ -51,7 +51,7 @@ class Examinations(Struct, kw_only=True):
 
 def flows_of(bed: Bed) -> list[SideFlow]:
     """The worst first. A later release's pattern may be worse than any known here."""
-    findings = bed.status.findings if bed.status and bed.mode not in ("empty", "standby") else None
+    findings = None if bed.is_idle else bed.known.findings
     ranks: dict[str, int] = {flow: rank for rank, flow in enumerate(FLOWS)}
     return [
         SideFlow(side, wording.flow(flow), flow not in _HARMLESS, round(bed.status_at - finding.age_s))

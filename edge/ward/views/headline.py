@@ -8,7 +8,7 @@ from edge.ward.beds.bed import Bed
 from edge.ward.views.examinations import SideFlow
 from edge.ward.views.wording import printable, says_nothing
 
-UNREADABLE_S = 60
+UNREADABLE_S = 60  # how long a tile tells of a message that could not be read
 # What is said while an alert's delay runs, with the gravest first.
 _PENDING = {
     "flow_critical": "Possible critical flow",
@@ -45,7 +45,7 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
         return Headline("STANDBY", "no alerts", "idle")
     if mode not in ("learning", "monitoring") and not bed.blind:
         return Headline(printable(str(mode), 30).capitalize(), "unknown mode", "concern")
-    pending = bed.status.pending or () if bed.status else ()
+    pending = bed.known.pending or ()
     coming = next((words for kind, words in _PENDING.items() if kind in pending), None)
     bad = next((each for each in flows if each.bad), None)
     if bed.is_between_checks:
@@ -69,7 +69,6 @@ def headline_of(bed: Bed, flows: list[SideFlow], now: float) -> Headline:
     learning = mode == "learning"
     screen = printable(summary.screen or "", 20)
     if screen not in ("reassuring", ""):
-        return Headline(
-            f"Screen {screen}", "learning" * learning, "concern" if screen != "uncertain" else "calm"
-        )
+        look: Look = "calm" if screen == "uncertain" else "concern"
+        return Headline(f"Screen {screen}", "learning" * learning, look)
     return Headline("Learning" if learning else "No alert", screen and f"screen {screen}")

@@ -29,9 +29,7 @@ class HealthRow(Struct):
 
 
 def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
-    version = bed.status.version if bed.status else None
-    alerts = bed.status.alerts or () if bed.status else ()
-    faults = [*filter(None, map(_fault, alerts)), *_signal_faults(bed)]
+    faults = [*filter(None, map(_fault, bed.known.alerts or ())), *_signal_faults(bed)]
     if bed.health:
         causes = (bed.health.sensor_faults or [])[:8]
         faults += [f"{wording.title('sensor_fault')}: {printable(cause)}" for cause in causes]
@@ -39,7 +37,7 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
     return HealthRow(
         bed.name,
         tile.headline,
-        version and printable(version, 40),
+        bed.known.version and printable(bed.known.version, 40),
         tile.mode,
         tile.alerts_current,
         bed.health,
@@ -58,8 +56,7 @@ def _fault(alert: Alert) -> str | None:
 def _signal_faults(bed: Bed) -> list[str]:
     """Samples that do not arrive are always a fault. Having no pulse is one only where one is expected."""
     summary = bed.newest
-    status_t = bed.status.t or 0 if bed.status else 0
-    if not summary or "cut_short" in summary.flags or status_t - summary.t > CURRENT_S:
+    if not summary or "cut_short" in summary.flags or (bed.known.t or 0) - summary.t > CURRENT_S:
         return []
     is_watched = summary is bed.latest and not bed.spot_checks
     expected = (CHANNELS if summary.quality == "unusable" else bed.had) if is_watched else ()

@@ -10,8 +10,8 @@ from edge.messages import Exam, Priority
 from edge.protocol.commands import Command
 from edge.protocol.wording import COMMAND_NAMES, details, type_of
 from edge.ward.feed.inbox import MAX_TEXT
+from edge.ward.history.corrections import SAME_CUFF_MMHG, Corrections, Void, cuff_mean
 from edge.ward.history.rows import Alerted, Blinded, Commanded, Event, Examined
-from edge.ward.history.withdrawals import SAME_CUFF_MMHG, Void, cuff_mean, voids, withdrawals
 from edge.ward.views import wording
 from edge.ward.views.examinations import Result, result_of
 from edge.ward.views.wording import printable
@@ -60,12 +60,13 @@ class Entry(Struct, kw_only=True):
     outcome: str = ""
 
 
-def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[str]) -> list[Entry]:
+def entries(
+    events: list[tuple[float, Event]], corrections: Corrections, cuffs: Floats, active_ids: set[str]
+) -> list[Entry]:
     """Newest first, as `events` are. `cuffs` has the time and the cuff mean of each window with one."""
     alerts = {event.id: event for _, event in events if isinstance(event, Alerted)}
     ends = {event.id: (at, event) for at, event in events if isinstance(event, Alerted) and event.ended}
     raised = {event.id for _, event in events if isinstance(event, Alerted) and not event.ended}
-    withdrawn, spoiled = withdrawals(events), voids(events)
     found, entered = [], []
     for at, event in events:
         if isinstance(event, Alerted):
@@ -74,7 +75,7 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
             if end.ended and not (event.ended and event.id in raised):
                 found[-1].outcome = printable(end.text, MAX_TEXT)
         elif isinstance(event, Examined):
-            found.append(_exam(at, event.exam, spoiled))
+            found.append(_exam(at, event.exam, corrections.voids))
         elif isinstance(event, Blinded):
             text = "The unit gave no estimate, and no alert about the patient."
             found.append(Entry(at=at, kind="command", title="Blinded for a study", text=text))
@@ -86,11 +87,11 @@ def entries(events: list[tuple[float, Event]], cuffs: Floats, active_ids: set[st
     examined = {entry.id for entry in found if entry.result}
     found = [entry for entry in found if entry.result or entry.id not in examined]
     for entry in found:
-        entry.by, entry.withdrawn = asked.get(entry.id or "", entry).by, entry.id in withdrawn
+        entry.by, entry.withdrawn = asked.get(entry.id or "", entry).by, entry.id in corrections.withdrawn
     # A patient monitor's cuff pressures are known only by the change that they make to the summaries.
     for at, mean in cuffs[np.diff(cuffs[:, 1], prepend=-1) != 0].tolist():
         before = [value for when, value in entered if when < at + _CUFF_SLACK_S]
-        restored = any(abs(at - when) < _CUFF_SLACK_S for when in withdrawn.values())
+        restored = any(abs(at - when) < _CUFF_SLACK_S for when in corrections.withdrawn.values())
         if not restored and not any(abs(value - mean) < SAME_CUFF_MMHG for value in before[:3]):
             found.append(Entry(at=at, kind="cuff", title=f"Cuff mean {mean:.0f} mmHg"))
     return sorted(found, key=lambda entry: -entry.at)

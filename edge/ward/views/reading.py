@@ -55,11 +55,11 @@ def reading_of(summary: Summary, had: set[str]) -> Reading | None:
 
 def labels_of(bed: Bed, now: float, *, current: bool) -> list[str]:
     """Of a unit that is lost, only what is true of the patient is left."""
-    status, summary = bed.status, bed.latest if current else None
+    status, summary = bed.known, bed.latest if current else None
     is_watched = current and bed.stay and not bed.spot_checks and not (summary and summary.nicp_withheld)
-    limits = wording.limits(status.limits) if status and is_watched else ""
+    limits = wording.limits(status.limits) if is_watched else ""
     labels = [
-        *(wording.patient(status.child, status.conditions) if status else ()),
+        *wording.patient(status.child, status.conditions),
         *(wording.modes(summary) if summary else []),
         _cuff(bed, now) if current else "",
         limits and f"Limits {limits}",
@@ -69,12 +69,12 @@ def labels_of(bed: Bed, now: float, *, current: bool) -> list[str]:
 
 
 def _cuff(bed: Bed, now: float) -> str:
-    status, summary, origin = bed.status, bed.latest, bed.clock.origin
+    status, summary = bed.known, bed.latest
     needed = summary is not None and summary.abp_mean is None and "cut_short" not in summary.flags
-    if status and (mean := plausible(status.cuff_mean)) and status.cuff_age_s is not None:
-        if origin is None or status.run != bed.run:
+    if (mean := plausible(status.cuff_mean)) and status.cuff_age_s is not None:
+        if bed.clock.origin is None or status.run != bed.run:
             return ""
-        age_s = max(now - origin - (status.t or 0), 0) + status.cuff_age_s
+        age_s = max(now - bed.status_at, 0) + status.cuff_age_s
         age = wording.duration(age_s) if age_s >= 7200 else f"{age_s // 60:.0f} min"
         due = needed and age_s > (status.cuff_valid_s or math.inf)
         return f"Cuff {'DUE: last ' * due}mean {mean:.0f} mmHg, {age} ago"
@@ -82,6 +82,5 @@ def _cuff(bed: Bed, now: float) -> str:
         return f"Cuff mean {mean:.0f} mmHg"
     if needed and "abp" not in bed.had:
         return "Needs a cuff pressure" + ": CPP not watched" * (not bed.spot_checks and not bed.blind)
-    return (
-        "Arterial line unusable: CPP not watched" if needed and summary and summary.nicp is not None else ""
-    )
+    has_estimate = summary is not None and summary.nicp is not None
+    return "Arterial line unusable: CPP not watched" if needed and has_estimate else ""

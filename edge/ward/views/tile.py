@@ -1,4 +1,4 @@
-"""A bed at a glance: all that a viewer may show of it, and how urgent it is."""
+"""A bed at a recent: all that a viewer may show of it, and how urgent it is."""
 
 import time
 
@@ -6,17 +6,16 @@ from msgspec import Struct
 
 from edge.messages import PRIORITIES, Alert, Priority, gravest
 from edge.ward.beds.bed import Bed, Contact
-from edge.ward.beds.ledger import State
+from edge.ward.beds.sent_commands import State
 from edge.ward.feed.inbox import MAX_ACTIVE, MAX_TEXT
-from edge.ward.history.glance import ENDED_S, NO_GLANCE, Glance
+from edge.ward.history.recent import ENDED_S, NO_RECENT, Recent
 from edge.ward.views import wording
 from edge.ward.views.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.views.headline import UNREADABLE_S, Headline, headline_of
 from edge.ward.views.reading import Reading, labels_of, reading_of
-from edge.ward.views.spark import spark_of
 from edge.ward.views.wording import printable
 
-HEADLINES: dict[Contact, str] = {
+_CONTACT_WORDS: dict[Contact, str] = {
     "live": "",
     "waiting": "Waiting for data",
     "stalled": "No current data",
@@ -86,6 +85,7 @@ class Tile(Struct, kw_only=True):
     # 0 is the most urgent.
     rank: int
     contact: Contact
+    # What is wrong with the contact, in words. Empty while it is live.
     headline: str
     # What to say if there is no alert. None unless the unit's word is current.
     lead: Headline | None
@@ -106,36 +106,33 @@ class Tile(Struct, kw_only=True):
     spark: list[tuple[int, ...] | None]
 
 
-def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
+def tile_of(bed: Bed, recent: Recent, now: float, *, broker_up: bool) -> Tile:
     contact = bed.contact(now) if broker_up else "no_broker"
     current = broker_up and bed.status_holds(now)
-    # The stay may have had estimates and alerts before it was blinded.
-    glance = NO_GLANCE if bed.blind else glance
+    # A blinded stay may have had estimates and alerts before it was blinded.
+    recent = recent if recent.stay == bed.stay and not bed.blind else NO_RECENT
     alerts = _alerts(bed)
     flows = flows_of(bed) if current else []
-    lead = headline_of(bed, flows, now) if contact == "live" else None
+    headline = headline_of(bed, flows, now) if contact == "live" else None
     summary = bed.latest if contact == "live" and not bed.is_between_checks else None
-    sounds = [
-        bed.status.sounding if bed.status and current else None,
-        _loss_sound(bed, contact, alerts, current=current),
-    ]
+    unit_sound = bed.known.sounding if current else None
     return Tile(
         name=bed.name,
         stay=bed.stay,
-        label=printable(bed.status.label, 40) if bed.status and bed.status.label and bed.stay else None,
+        label=printable(bed.known.label, 40) if bed.known.label and bed.stay else None,
         mode=bed.mode and printable(bed.mode, 30),
         blind=bed.blind,
-        child=bool(bed.status and bed.status.child),
-        conditions=[*((bed.status and bed.status.conditions) or ())],
+        child=bool(bed.known.child),
+        conditions=[*(bed.known.conditions or ())],
         interrupted=_set_aside(bed),
         retired=bed.retired,
         expected=bed.expected,
         accepts=bed.accepts,
         commands=_commands(bed, now),
-        rank=_rank(bed, contact, alerts, lead, current=current),
+        rank=_rank(bed, contact, alerts, headline, current=current),
         contact=contact,
-        headline=HEADLINES[contact],
-        lead=lead,
+        headline=_CONTACT_WORDS[contact],
+        lead=headline,
         heard_at=round(bed.heard_at) if bed.heard_at is not None and not current else None,
         loss_acknowledged=bed.loss_acknowledged,
         reading=reading_of(summary, bed.had) if summary else None,
@@ -143,16 +140,16 @@ def tile_of(bed: Bed, glance: Glance, now: float, *, broker_up: bool) -> Tile:
         examinations=examinations_of(bed) if current else None,
         alerts=alerts,
         alerts_current=current,
-        sound=gravest(sounds),
-        silenced=bool(current and bed.status and bed.status.silenced_s),
+        sound=gravest([unit_sound, _loss_sound(bed, contact, alerts, current=current)]),
+        silenced=current and bool(bed.known.silenced_s),
         labels=labels_of(bed, now, current=current),
-        notes=_notes(bed, glance, now, current=current),
-        spark=spark_of(bed, glance, now),
+        notes=_notes(bed, recent, now, current=current),
+        spark=recent.spark(bed.clock.origin or 0.0, now),
     )
 
 
 def _rank(
-    bed: Bed, contact: Contact, alerts: list[ActiveAlert], lead: Headline | None, *, current: bool
+    bed: Bed, contact: Contact, alerts: list[ActiveAlert], headline: Headline | None, *, current: bool
 ) -> int:
     """An alert that is only the last known counts as one that has been acknowledged."""
     if bed.retired:
@@ -165,8 +162,8 @@ def _rank(
         ("medium", False) in active,
         ("medium", True) in active,
         bool(active),
-        lead is not None and lead.look == "concern",
-        contact in ("live", "waiting") and not (lead and lead.look == "idle"),
+        headline is not None and headline.look == "concern",
+        contact in ("live", "waiting") and not (headline and headline.look == "idle"),
         contact == "live",
         True,
     )
@@ -186,20 +183,16 @@ def _loss_sound(bed: Bed, contact: Contact, alerts: list[ActiveAlert], *, curren
 
 
 def _set_aside(bed: Bed) -> SetAside | None:
-    if not bed.status or not (old := bed.status.interrupted):
+    if not (old := bed.known.interrupted):
         return None
     titles = [wording.title(kind) for kind in old.alerts[:MAX_ACTIVE]]
-    return SetAside(
-        old.stay,
-        old.label and printable(old.label, 40),
-        titles,
-        [*wording.patient(old.child, old.conditions)],
-    )
+    patient = [*wording.patient(old.child, old.conditions)]
+    return SetAside(old.stay, old.label and printable(old.label, 40), titles, patient)
 
 
 def _commands(bed: Bed, now: float) -> list[Given]:
     given = []
-    for sent in bed.ledger.recent(now):
+    for sent in bed.commands.recent(now):
         # An empty bed still shows the discharge that emptied it.
         if sent.time and (sent.stay == bed.stay or (not bed.stay and sent.fields["type"] == "discharge")):
             state, text = sent.answer(now)
@@ -208,11 +201,9 @@ def _commands(bed: Bed, now: float) -> list[Given]:
 
 
 def _alerts(bed: Bed) -> list[ActiveAlert]:
-    if bed.status is None:
-        return []
-    acknowledged = set(bed.status.acknowledged or ())
-    explained = bed.status.explained or {}
-    leading = {alert.id for alert in bed.status.alerts or ()} - explained.keys()
+    acknowledged = set(bed.known.acknowledged or ())
+    explained = bed.known.explained or {}
+    unexplained = {alert.id for alert in bed.known.alerts or ()} - explained.keys()
     alerts = [
         ActiveAlert(
             alert.id,
@@ -221,11 +212,11 @@ def _alerts(bed: Bed) -> list[ActiveAlert]:
             printable(alert.text, MAX_TEXT),
             alert.priority,
             alert.id in acknowledged,
-            _raised_at(bed, bed.status.run, alert),
+            _raised_at(bed, alert),
             alert.id in explained,
-            _leader(alert.id, explained, leading),
+            _explanation(alert.id, explained, unexplained),
         )
-        for alert in bed.status.alerts or ()
+        for alert in bed.known.alerts or ()
     ]
     # A tile names only the first, so the newest of equals leads.
     return sorted(
@@ -234,16 +225,16 @@ def _alerts(bed: Bed) -> list[ActiveAlert]:
     )
 
 
-def _leader(alert_id: str, explained: dict[str, str], leading: set[str]) -> str | None:
+def _explanation(alert_id: str, explained: dict[str, str], unexplained: set[str]) -> str | None:
     """An alert that explains another may be explained in turn."""
     for _ in range(min(len(explained), MAX_ACTIVE)):
-        if (alert_id := explained.get(alert_id, "")) in leading:
+        if (alert_id := explained.get(alert_id, "")) in unexplained:
             return alert_id
     return None
 
 
-def _raised_at(bed: Bed, run: str, alert: Alert) -> int | None:
-    clock = bed.clock
+def _raised_at(bed: Bed, alert: Alert) -> int | None:
+    clock, run = bed.clock, bed.known.run
     if run != bed.run or clock.origin is None:
         return None
     if bed.replay or alert.id.startswith(run):
@@ -254,27 +245,20 @@ def _raised_at(bed: Bed, run: str, alert: Alert) -> int | None:
     return None
 
 
-def _notes(bed: Bed, glance: Glance, now: float, *, current: bool) -> list[str]:
+def _notes(bed: Bed, recent: Recent, now: float, *, current: bool) -> list[str]:
     notes = []
     if any(now - at < UNREADABLE_S for at in bed.unreadable_at.values()):
         notes.append("Sends messages that this release cannot read")
-    active = {alert.kind for alert in bed.status.alerts or ()} if bed.status else set()
-    for at, alert in glance.ended:
-        if (
-            alert.priority == "high"
-            and not alert.retracted
-            and alert.kind not in (*active, "confirm_patient")
-            and now - at < ENDED_S
-        ):
+    left_out = {"confirm_patient", *(alert.kind for alert in bed.known.alerts or ())}
+    for at, alert in recent.ended:
+        was_grave = alert.priority == "high" and not alert.retracted
+        if was_grave and alert.kind not in left_out and now - at < ENDED_S:
             ending = "was still active" if alert.unwatched else "ended"
             notes.append(f"{wording.title(alert.kind)} {ending} {max(now - at, 0) // 60:.0f} min ago")
             break
     if current and bed.health:
         notes += wording.problems(bed.health)
-    if current and (skew := bed.clock.skew) is not None:
-        ahead_s = now - skew - time.time()
-        if abs(ahead_s) > _WRONG_CLOCK_S:
-            notes.append(
-                f"Its clock is {wording.duration(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'behind'}"
-            )
+    ahead_s = 0 if bed.clock.skew is None else now - bed.clock.skew - time.time()
+    if current and abs(ahead_s) > _WRONG_CLOCK_S:
+        notes.append(f"Its clock is {wording.duration(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'behind'}")
     return notes

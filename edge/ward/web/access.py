@@ -14,12 +14,12 @@ from aiohttp.typedefs import Handler, Middleware
 
 from edge.config.broker import is_loopback
 from edge.errors import InputError
-from edge.ward.history.keeper import History
+from edge.ward.history.write_queue import History
 from edge.ward.web import logins
 
 log = logging.getLogger(__name__)
 
-_IDLE_S = 12 * 3600
+_IDLE_S = 12 * 3600  # a login ends once its page has been closed for this long
 _FREE_GUESSES = 3
 _MAX_WAIT_S = 300
 _MAX_GUESSERS = 1000

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import PurePath
 from string import Template
-from typing import Literal, Protocol
+from typing import Literal
 
 import msgspec
 from aiohttp import web
@@ -17,38 +17,30 @@ from aiohttp import web
 from edge.errors import InputError
 from edge.protocol.commands import MAX_BYTES
 from edge.ward.beds.board import Board
-from edge.ward.beds.commands import NotSent, Unlikely, give, tell
-from edge.ward.feed.sender import CommandSender
-from edge.ward.views.complaints import complaint
+from edge.ward.beds.dispatch import NotSent, Unlikely, give, tell
+from edge.ward.feed.outgoing import CommandSender
+from edge.ward.views.input_errors import explain
 from edge.ward.views.wording import printable
 from edge.ward.web.access import Login, add_headers, guard
 
-# A request for news is held this long at most, so that no news also proves the connection.
-_HOLD_S = 1.0
-_LOOK_S = 0.1
-_WAVES_LOOK_S = _ANSWER_LOOK_S = 0.03
-# A later answer to a command reaches the page with the news.
-ANSWER_S = 5.0
-_MAX_DOWNLOADS, _STALLED_S = 2, 60
+_HOLD_S = 1.0  # a request for news is answered within this, so that no news also proves the connection
+_LOOK_S = 0.1  # between looks for news
+_QUICK_LOOK_S = 0.03  # between looks for live samples, or for a command's answer
+ANSWER_S = 5.0  # a later answer to a command reaches the page with the news
+_MAX_DOWNLOADS = 2
+_STALLED_S = 60  # a download that takes nothing for this long is ended
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-class Recordings(Protocol):
-    """A unit's recorded stays."""
-
-    def listed(self) -> Sequence[object]: ...
-
-    def archive(self, stay: str) -> Iterator[bytes]:
-        """A .zip in pieces. Raises InputError at once if there is no such stay."""
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Setting:
     """Whose page it is."""
 
     of: Literal["ward", "unit"] = "ward"
     simulated: bool = False
-    recordings: Recordings | None = None
+    # A unit's recorded stays, and one of them as a .zip in pieces. Both raise InputError if there is none.
+    list_stays: Callable[[], Sequence[object]] = list
+    zip_stay: Callable[[str], Iterator[bytes]] | None = None
     blind: bool = False
 
 
@@ -156,13 +148,13 @@ class _Routes:
     async def waves(self, request: web.Request) -> web.Response:
         name, after = request.match_info["name"], _number(request, "after", -1)
         try:
-            with self._board.holding(name) as (place, _):
-                if "standby" in place.bed.accepts:
+            with self._board.holding(name) as (tracker, _):
+                if "standby" in tracker.bed.accepts:
                     self._feed.ask_for_waves(name)
-            await _until(lambda: place.waves.count != after, _WAVES_LOOK_S)
-            with self._board.holding(name) as (place, now):
-                traces = place.waves.shown(now, _number(request, "drawn", 0))
-                return _json({"count": place.waves.count, "traces": traces})
+            await _until(lambda: tracker.waves.count != after, _QUICK_LOOK_S)
+            with self._board.holding(name) as (tracker, now):
+                traces = tracker.waves.shown(now, _number(request, "drawn", 0))
+                return _json({"count": tracker.waves.count, "traces": traces})
         except KeyError:
             raise web.HTTPNotFound from None
 
@@ -182,20 +174,22 @@ class _Routes:
         except KeyError:
             return _refusal("Not sent: there is no such bed.", 404)
         except (ValueError, RecursionError) as error:
-            return _refusal(complaint(error), 400)
-        await _until(lambda: sent.answered is not None, _ANSWER_LOOK_S, ANSWER_S)
+            return _refusal(explain(error), 400)
+        await _until(lambda: sent.answered is not None, _QUICK_LOOK_S, ANSWER_S)
         state, text = tell(self._board, name, sent)
         is_repeat = sent.fields is not fields and state == "done"
         text = "It had been given before, and was done once only. " * is_repeat + printable(text)
         return _json({"ok": state == "done", "text": text, "id": sent.id, "state": state})
 
     async def recordings(self, _request: web.Request) -> web.Response:
-        recordings = self._setting.recordings
-        async with self._reading:
-            return _json(await asyncio.to_thread(recordings.listed) if recordings else [])
+        try:
+            async with self._reading:
+                return _json((await asyncio.to_thread(self._setting.list_stays))[::-1])
+        except InputError:
+            return _json([])
 
     async def download(self, request: web.Request) -> web.StreamResponse:
-        if not self._setting.recordings:
+        if not self._setting.zip_stay:
             raise web.HTTPNotFound(text="Recordings are kept on each unit. Open the unit's own page.")
         if self._setting.blind:
             raise web.HTTPForbidden(
@@ -206,13 +200,12 @@ class _Routes:
             raise web.HTTPTooManyRequests(text="Other downloads are under way. Try again when they end.")
         async with self._downloads:
             try:
-                pieces = await asyncio.to_thread(self._setting.recordings.archive, request.match_info["stay"])
+                pieces = await asyncio.to_thread(self._setting.zip_stay, request.match_info["stay"])
             except InputError:
                 raise web.HTTPNotFound(text="This unit has no recording of that stay.") from None
             response = web.StreamResponse(headers={"Content-Type": "application/zip"})
             await response.prepare(request)
             while (piece := await asyncio.to_thread(lambda: next(pieces, None))) is not None:
-                # A phone that has left must not hold its turn for ever.
                 await asyncio.wait_for(response.write(piece), _STALLED_S)
             return response
 

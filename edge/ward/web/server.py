@@ -8,7 +8,7 @@ import logging
 import socket
 import ssl
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 from aiohttp import web
@@ -19,9 +19,9 @@ from edge.config.page import Site
 from edge.errors import InputError
 from edge.mqtt.credentials import read_password
 from edge.ward.beds.board import Board
-from edge.ward.feed.broker import BrokerFeed
-from edge.ward.feed.sender import CommandSender
-from edge.ward.history.keeper import MEMORY_MB, History
+from edge.ward.feed.broker_feed import BrokerFeed
+from edge.ward.feed.outgoing import CommandSender
+from edge.ward.history.write_queue import MEMORY_MB, History
 from edge.ward.web.access import Login
 from edge.ward.web.logins import MIN_PASSWORD_LENGTH, read_logins
 from edge.ward.web.routes import Setting, make_app
@@ -50,46 +50,40 @@ def page_of(
     board: Board, feed: CommandSender, site: Site, setting: Setting
 ) -> Iterator[tuple[str, asyncio.AbstractEventLoop]]:
     """Gives the page's address, and the loop that serves it."""
-    login, tls = _login(site, board.history), _tls(site)
+    read, tls = _password_reader(site), _tls(site)
+    login = Login(read, board.history, named=bool(site.logins_file)) if read else None
+    app, stop = make_app(board, feed, login, setting), asyncio.Event()
     # aiohttp logs a traceback for each malformed request, as when a browser tries https on http.
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-    with _listen(site) as listener, _loop() as loop:
-        app = web.AppRunner(make_app(board, feed, login, setting), access_log=None, shutdown_timeout=0.2)
-        asyncio.run_coroutine_threadsafe(app.setup(), loop).result()
+
+    async def serve() -> None:
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
+        await runner.setup()
+        await web.SockSite(runner, listener, ssl_context=tls).start()
+        await stop.wait()
+        await runner.cleanup()
+
+    def run() -> None:
+        with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            runner.run(serve())
+
+    # The loop has a thread of its own, since the caller's thread may have a loop too.
+    with _listen(site) as listener:
+        loop, thread = asyncio.new_event_loop(), threading.Thread(target=run, name="page", daemon=True)
+        host, port = f"[{site.host}]" if ":" in site.host else site.host, listener.getsockname()[1]
+        thread.start()
         try:
-            asyncio.run_coroutine_threadsafe(
-                web.SockSite(app, listener, ssl_context=tls).start(), loop
-            ).result()
-            host = f"[{site.host}]" if ":" in site.host else site.host
-            yield f"{'https' if tls else 'http'}://{host}:{listener.getsockname()[1]}/", loop
+            yield f"{'https' if tls else 'http'}://{host}:{port}/", loop
         finally:
-            asyncio.run_coroutine_threadsafe(app.cleanup(), loop).result()
+            loop.call_soon_threadsafe(stop.set)
+            thread.join()
 
 
 def probe_site(site: Site) -> None:
     """Raises InputError for whatever would keep the page from being served."""
-    with History() as history:
-        _login(site, history)
+    _password_reader(site)
     _tls(site)
     _listen(site).close()
-
-
-@contextlib.contextmanager
-def _loop() -> Iterator[asyncio.AbstractEventLoop]:
-    """Runs in a thread of its own, so the caller's thread may have a loop too."""
-    loop, stop = asyncio.new_event_loop(), asyncio.Event()
-
-    def run() -> None:
-        with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            runner.run(stop.wait())
-
-    thread = threading.Thread(target=run, name="page", daemon=True)
-    thread.start()
-    try:
-        yield loop
-    finally:
-        loop.call_soon_threadsafe(stop.set)
-        thread.join()
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
@@ -97,10 +91,9 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 
 
 def _listen(site: Site) -> socket.socket:
+    family = socket.AF_INET6 if ":" in site.host else socket.AF_INET
     try:
-        return socket.create_server(
-            (site.host, site.port), family=socket.AF_INET6 if ":" in site.host else socket.AF_INET
-        )
+        return socket.create_server((site.host, site.port), family=family)
     except (OSError, TypeError) as error:
         cause = str(getattr(error, "strerror", error)).partition(" (")[0]
         raise InputError(
@@ -109,7 +102,7 @@ def _listen(site: Site) -> socket.socket:
         ) from None
 
 
-def _login(site: Site, history: History) -> Login | None:
+def _password_reader(site: Site) -> Callable[[], dict[str, str]] | None:
     if not (path := site.logins_file or site.password_file):
         return None
     read = functools.partial(read_logins if site.logins_file else _one_password, path)
@@ -117,7 +110,7 @@ def _login(site: Site, history: History) -> Login | None:
     current = read if path.is_file() else functools.cache(read)
     if not current():
         raise InputError(f"{path} has no login: add one with nicp login")
-    return Login(current, history, named=bool(site.logins_file))
+    return current
 
 
 def _one_password(path: Path) -> dict[str, str]:

@@ -4,7 +4,7 @@ from unittest.mock import ANY
 
 import pytest
 
-from edge.ward.beds.commands import Unlikely
+from edge.ward.beds.dispatch import Unlikely
 from tests.support.pages import PHONE, printed_pages, see
 from tests.ward.senders import Ward
 from tests.ward.test_terminal import drawn

@@ -24,7 +24,7 @@ from edge.protocol.reports import Refusal
 from edge.settings import AlertLimits
 from edge.stay import Doubt
 from edge.ward.views import wording
-from edge.ward.views.complaints import complaint
+from edge.ward.views.input_errors import explain
 from hal.readings import SensorFault
 from tests.support.pages import fill_in, see
 from tests.test_stay import Unit
@@ -177,12 +177,12 @@ RANGES = {
 PAGES_OWN = ("stay", "v", "id", "time", "by", "alert", "entry")
 
 
-def complaint_about(fields):
+def explanation_of(fields):
     try:
         given = msgspec.json.decode(json.dumps(fields), type=dict[str, object])
         msgspec.convert({"id": "a", "time": datetime.now(UTC)} | given, Command)
     except ValueError as error:
-        return complaint(error)
+        return explain(error)
     return None
 
 
@@ -195,16 +195,16 @@ def ends_of(field):
 @pytest.mark.parametrize("command", inspect.type_info(Command).types, ids=lambda command: command.tag)
 def test_each_way_that_each_key_can_be_wrong_gets_plain_words_with_the_range(command):
     valid = {"type": command.tag} | VALID.get(command.tag, {})
-    assert complaint_about(valid) is None
+    assert explanation_of(valid) is None
     cases = [(field, lambda value, key=field.name: valid | {key: value}) for field in command.fields]
     for field in inspect.type_info(AlertLimits).fields if command.tag == "limits" else ():
         cases.append((field, lambda value, key=field.name: valid | {"alerts": {"cpp_low": {key: value}}}))
     for field, fields_with in cases:
-        assert all(map(is_plain, filter(None, (complaint_about(fields_with(value)) for value in WRONG))))
-        words = complaint_about(fields_with({"x": 1}))
+        assert all(map(is_plain, filter(None, (explanation_of(fields_with(value)) for value in WRONG))))
+        words = explanation_of(fields_with({"x": 1}))
         assert {f"{end:g}" for end in ends_of(field)} <= set(re.findall(r"-?[\d.]*\d", words)), field.name
     lacking = [{key: value for key, value in valid.items() if key != left_out} for left_out in valid]
-    assert all(is_plain(complaint_about(fields)) for fields in [*lacking, valid | {"x_y": 1}])
+    assert all(is_plain(explanation_of(fields)) for fields in [*lacking, valid | {"x_y": 1}])
 
 
 def test_an_empty_mark_and_a_flag_are_shown_in_plain_words(bed_view, ward):

@@ -85,8 +85,8 @@ def test_a_retired_bed_is_listed_keeps_its_sheet_and_can_be_brought_back(bed_vie
     unit.alert()
     unit.status(label="Mr A")
     unit.will()
-    with ward.board.holding("bed") as (place, _):
-        place.bed.expected = True
+    with ward.board.holding("bed") as (tracker, _):
+        tracker.bed.expected = True
     ward.give("retire", "bed")
     see(page, "#active", "This bed is retired")
     assert page.locator("#active button, #controls button:visible").all_inner_texts() == [

@@ -11,7 +11,7 @@ from edge.device.wave_tap import WaveTap
 from edge.mqtt.connection import Received
 from edge.protocol.reports import Status
 from edge.steps import Feed
-from edge.ward.beds.waves import LiveWaves
+from edge.ward.beds.live_waves import LiveWaves
 from edge.ward.feed import inbox
 from hal.readings import SPECTRUM_CM_S, Block, Doubt
 from tests.support.pages import PHONE, see, unreadable

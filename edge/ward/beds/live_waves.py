@@ -7,16 +7,14 @@ from msgspec import Struct
 
 from edge.alerts.table import CHANNELS
 from edge.protocol.waves import COLUMNS_HZ, MAX_RATE_HZ, Column, Waves
-from edge.ward.beds.signal_bars import signal_bars
-from edge.ward.views.probe_advice import advice
+from edge.ward.beds.aiming import advice, signal_bars
 from edge.ward.views.wording import plausible
 from hal.readings import Doubt
 
 SPAN_S = 6.0
-# Samples that took longer than this to come would mislead a hand that is aiming.
-_LIVE_S = 2.0
-_NUMERICS_S = 3.0
-_ADVICE_S = 3.0
+_LIVE_S = 2.0  # samples that took longer to come would mislead a hand that is aiming
+_NUMERICS_S = 3.0  # how long a Doppler machine's numbers are shown
+_ADVICE_S = 3.0  # the stretch of sound that advice rests on
 
 
 class Shown(Struct):

@@ -8,8 +8,7 @@ from msgspec import Struct
 from edge.protocol.commands import MAX_AGE_S
 from edge.protocol.reports import Response
 
-# More than can be sent in a minute.
-_MAX_KEPT = 70
+_MAX_KEPT = 70  # more than can be sent in a minute
 _KEPT_S = 600
 # Given twice, these would be recorded twice, so one that was answered late is still the same.
 _ENTRIES = ("mark", "cuff", "velocities", "calibrate", "reference", "admit", "new_patient")
@@ -47,7 +46,7 @@ class Sent(Struct, kw_only=True):
         return self.answered or (_WAITING if now - self.at < MAX_AGE_S else _UNKNOWN)
 
 
-class Ledger(Struct):
+class SentCommands(Struct):
     sent: list[Sent] = []
 
     def recent(self, now: float) -> list[Sent]:

@@ -1,7 +1,7 @@
 import numpy as np
 
 from edge.files.formats import open_recording
-from edge.ward.beds.signal_bars import signal_bars
+from edge.ward.beds.aiming import signal_bars
 
 T = np.arange(0, 60, 0.02)
 

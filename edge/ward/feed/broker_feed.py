@@ -16,17 +16,17 @@ from edge.mqtt.faults import LinkError, Refused
 from edge.protocol.reports import Response
 from edge.protocol.topics import topic
 from edge.ward.feed import inbox
-from edge.ward.feed.sender import CommandSender
+from edge.ward.feed.outgoing import CommandSender
 from edge.ward.views.wording import printable
 
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.1
-# How long the broker is asked to keep messages for a viewer that is cut off, and for one that will be back.
-_SESSION_S, _LASTING_SESSION_S = 3600, 72 * 3600
-# The rest are of use only while they are new, so at QoS 0 no broker keeps them for a viewer that is away.
+_SESSION_S = 3600  # how long the broker is asked to keep messages for a viewer that is cut off
+_LASTING_SESSION_S = 72 * 3600  # and for one that has a state directory
+# The other topics are of use only while they are new. They go at QoS 0, which no broker keeps.
 _KEPT = ("summary", "alert", "response")
-# For a broker that keeps none: back before the units are, so that none empties its backlog unheard.
+# A viewer reconnects sooner than the units do, or a broker that keeps nothing would lose their backlogs.
 _RETRY_S = 0.1
 _REFUSED_RETRY_S = 5.0
 _CLOSE_S = 1.0
@@ -96,7 +96,7 @@ class BrokerFeed(CommandSender):
             self._end(connection.abort if self._lasting else connection.close, connection)
 
     def _end(self, ending: Callable[[], None], connection: Connection) -> None:
-        """What has come has been acknowledged, so it will not come again."""
+        """Passes on what is still unread. The broker has had its acknowledgement, and will not resend it."""
         ending()
         self._drain(connection)
 

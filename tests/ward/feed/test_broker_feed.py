@@ -1,5 +1,5 @@
 from edge.config.broker import MqttConfig
-from edge.ward.feed.broker import BrokerFeed
+from edge.ward.feed.broker_feed import BrokerFeed
 from tests.support.brokers import Cable, require
 from tests.support.units import wait_until
 from tests.ward.senders import Sender, publishing

@@ -31,7 +31,7 @@ _UNREADABLE = "the request could not be read. Check what was typed, or reload th
 _KEY = re.compile(r"(?:missing required field `|at `\$\S*\.)(\w+)`")
 
 
-def complaint(error: Exception) -> str:
+def explain(error: Exception) -> str:
     if type(error) is ValueError or (isinstance(error, msgspec.ValidationError) and error.__cause__):
         # These are our own sentences, which name a key where staff need its meaning.
         text = str(error)

@@ -14,19 +14,17 @@ from typing import Self
 
 from edge import linux
 from edge.errors import InputError
-from edge.storage.atomic import make_private_folder
-from edge.ward.history.audit import has_changed
-from edge.ward.history.glance import Glance, glance_of
+from edge.ward.history.damage import audit, is_damage, set_aside
 from edge.ward.history.past import Past
-from edge.ward.history.placing import Clocks
+from edge.ward.history.recent import Recent, recent_of
 from edge.ward.history.store import FILE_NAME, Store
+from edge.ward.history.timeline import Clocks
 
 log = logging.getLogger(__name__)
 
 MEMORY_MB = 64
 _WRITE_EVERY_S = 0.5
-_AUDIT_EVERY_S = 6 * 3600.0
-_MAX_WAITING = 50_000
+_MAX_WAITING = 100_000  # changes, of which most messages make two
 _SET_ASIDE_EVERY_S = 600.0  # a fault that comes back must not fill the disk with files
 
 Change = Callable[[Store], None]
@@ -45,7 +43,7 @@ class History:
         self.clock, self.lasting = clock, folder is not None
         # For staff, while the history is not being kept as it should be. One that is given always stands.
         self.problem = self._standing_problem = problem
-        self.glances: dict[str, Glance] = {}
+        self.recent: dict[str, Recent] = {}
         self._path, self._quota_bytes = folder and folder / FILE_NAME, round(quota_mb * 1e6)
         self._boot = linux.boot_id() or secrets.token_hex(8)
         self._date_is_sure = _date_is_sure()
@@ -59,7 +57,9 @@ class History:
         self.secret, self.beds, self.logouts = self._store.secret, self._store.beds, self._store.logouts
 
     def __enter__(self) -> Self:
-        self._threads = [threading.Thread(target=job, daemon=True) for job in (self._run, self._audit)]
+        self._threads = [threading.Thread(target=self._run, daemon=True)]
+        if self._path:
+            self._threads.append(threading.Thread(target=audit, args=(self._path, self._closed), daemon=True))
         for thread in self._threads:
             thread.start()
         return self
@@ -79,11 +79,14 @@ class History:
         return Clocks(self._boot, self.clock(), time.time(), self._date_is_sure)
 
     def keep(self, bed: str, present_stay: str | None, change: Change) -> None:
-        """Never waits. The bed's glance is made anew, for its present stay, once the change is written."""
+        """Never waits. Once the change is written, the bed's `recent` is read anew for its present stay."""
         if len(self._waiting) < _MAX_WAITING:
             self._waiting.append((bed, present_stay, change))
         elif not self.problem:
             self._report("the disk is too slow")
+
+    def refresh(self, bed: str, present_stay: str | None) -> None:
+        self.keep(bed, present_stay, lambda _: None)
 
     def keep_bed(self, bed: str, state: bytes) -> None:
         self._states[bed] = lambda store: store.set_bed(bed, state)
@@ -119,9 +122,11 @@ class History:
                 self._unsaved |= states
                 self._report(str(error))
                 with contextlib.suppress(Exception):
-                    if self._path and _is_damage(error) and self.clock() >= self._set_aside_from:
+                    if self._path and is_damage(error) and self.clock() >= self._set_aside_from:
                         self._set_aside_from = self.clock() + _SET_ASIDE_EVERY_S
-                        self._store = self._open(damaged=self._store)
+                        self._store.db.close()
+                        set_aside(self._path)
+                        self._store = self._open()
                         self._unsaved |= self._states.copy().keys()
                     # A state is written over the last, so a full disk may still have room for it.
                     self._commit([], self._unsaved.copy())
@@ -139,9 +144,9 @@ class History:
             self._store.trim(self._quota_bytes)
             for bed, stay in {bed: stay for bed, stay, _ in batch}.items():
                 if stay is None:
-                    self.glances.pop(bed, None)
+                    self.recent.pop(bed, None)
                 else:
-                    self.glances[bed] = glance_of(Past(self._store, bed, stay), stay, self.clock())
+                    self.recent[bed] = recent_of(Past(self._store, bed, stay), stay, self.clock())
             self._store.commit()
 
     @contextlib.contextmanager
@@ -154,38 +159,15 @@ class History:
         while not self._closed.wait(_WRITE_EVERY_S):
             self.write()
 
-    def _audit(self) -> None:
-        while self._path and not self._closed.is_set():
-            try:
-                is_damaged = has_changed(self._path, self._closed.is_set)
-            except (sqlite3.Error, ValueError) as error:
-                is_damaged = isinstance(error, ValueError) or _is_damage(error)
-            if is_damaged:
-                _tell_of_damage(self._path)
-            self._closed.wait(_AUDIT_EVERY_S)
-
-    def _open(self, damaged: Store | None = None) -> Store:
+    def _open(self) -> Store:
         path = self._path
         try:
-            if path:
-                make_private_folder(path.parent)
             try:
-                if not damaged:
-                    store = Store(path, self.clocks)
-                    if path and store.has_lost_commits:
-                        _tell_of_damage(path)
-                    return store
-                damaged.db.close()
+                return Store(path, self.clocks)
             except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
-                if not _is_damage(error):
+                if not path or not is_damage(error):
                     raise
-            assert path
-            aside = _aside(path)
-            for suffix in ("-wal", "-shm", ""):
-                with contextlib.suppress(FileNotFoundError):
-                    Path(f"{path}{suffix}").replace(f"{aside}{suffix}")
-            aside.touch(0o600)
-            log.warning("the history was damaged: it is kept as %s, and a new one is begun", aside)
+            set_aside(path)
             return Store(path, self.clocks)
         except (OSError, sqlite3.Error) as error:
             cause = getattr(error, "strerror", error)
@@ -198,24 +180,6 @@ class History:
         if problem != self.problem:
             log.warning("%s", problem)
         self.problem = problem
-
-
-def _tell_of_damage(path: Path) -> None:
-    log.warning("the history was changed or deleted: some of it may be lost or wrong")
-    with contextlib.suppress(OSError):
-        _aside(path).touch(0o600)
-
-
-def _aside(path: Path) -> Path:
-    """Even empty, a file of this name tells the unit of the damage."""
-    return path.with_name(f"damaged-{math.floor(time.time())}-{path.name}")
-
-
-def _is_damage(error: Exception) -> bool:
-    """A flipped bit in a table's definition gives a plain SQLITE_ERROR, or a message that is not UTF-8."""
-    codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-    is_unreadable = isinstance(error, EOFError | UnicodeDecodeError)
-    return is_unreadable or getattr(error, "sqlite_errorcode", 0) & 0xFF in codes
 
 
 def _date_is_sure() -> bool:

@@ -9,7 +9,7 @@ import pytest
 
 from edge import linux
 from edge.errors import InputError
-from edge.ward.history.audit import has_changed
+from edge.ward.history.damage import has_changed
 from edge.ward.history.store import FILE_NAME, VERSION
 from edge.ward.views import detail
 from tests.support.units import wait_until
@@ -239,7 +239,7 @@ def test_no_kind_of_write_is_taken_for_damage(tmp_path):
 
 @pytest.mark.parametrize("when", ["open", "crashed"])
 def test_a_flipped_value_is_told_once_though_the_history_was_never_closed(tmp_path, monkeypatch, when):
-    monkeypatch.setattr("edge.ward.history.keeper._AUDIT_EVERY_S", 0.01)
+    monkeypatch.setattr("edge.ward.history.damage._AUDIT_EVERY_S", 0.01)
     night(ward := Ward(folder := tmp_path / "open"))
     assert not changed(folder)
     with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as db:

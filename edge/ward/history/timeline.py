@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-_SLACK_S = 5.0
+_SLACK_S = 5.0  # runs may seem to overlap by this much before their times are called approximate
 _DAY_S = 86_400
 
 
@@ -31,40 +31,41 @@ class Run(NamedTuple):
     own_date_is_sure: bool
 
 
-class Place(NamedTuple):
+class Start(NamedTuple):
+    # The viewer's clock at the run's t = 0.
     origin: float
     # False where it rests on a date that nothing has synchronised.
     sure: bool
 
 
-def place_runs(runs: list[Run], clocks: Clocks) -> dict[str, Place]:
+def starts_of(runs: list[Run], clocks: Clocks) -> dict[str, Start]:
     """`runs` are oldest first. Whatever its date says, each ended before the next began."""
     heard = next((run for run in reversed(runs) if run.boot == clocks.boot), None)
-    places, end = {}, clocks.now
+    starts, end = {}, clocks.now
     for run in reversed(runs):
-        origin, sure = place_run(run, heard, clocks)
+        origin, sure = start_of(run, heard, clocks)
         if run is not heard and origin > end - run.length_s:
             origin, sure = end - run.length_s, sure and origin - _SLACK_S < end - run.length_s
-        places[run.name], end = Place(origin, sure), origin
-    return places
+        starts[run.name], end = Start(origin, sure), origin
+    return starts
 
 
-def place_run(run: Run, heard: Run | None, clocks: Clocks) -> Place:
+def start_of(run: Run, heard: Run | None, clocks: Clocks) -> Start:
     """`heard` is the newest run that is known at first hand, and tells how far off the unit's date is."""
     booted = clocks.date - clocks.now
     if run.origin is not None and run.boot == clocks.boot:
-        return Place(run.origin, True)
+        return Start(run.origin, True)
     if run.date is not None:
-        return Place(run.date - booted, run.date_is_sure and clocks.date_is_sure)
+        return Start(run.date - booted, run.date_is_sure and clocks.date_is_sure)
     if run.own_date is None:
-        return Place(math.inf, False)
+        return Start(math.inf, False)
     if run.own_date_is_sure and clocks.date_is_sure:
-        return Place(run.own_date - booted, True)
+        return Start(run.own_date - booted, True)
     if heard and heard.own_date_is_sure and not run.own_date_is_sure:
         # The unit has learned the date since. Its old one came from a battery, or else may be days behind.
-        return Place(run.own_date - booted if clocks.date - run.own_date < _DAY_S else math.inf, False)
+        return Start(run.own_date - booted if clocks.date - run.own_date < _DAY_S else math.inf, False)
     if heard and heard.origin is not None and heard.own_date is not None:
-        return Place(
+        return Start(
             run.own_date + heard.origin - heard.own_date, run.own_date_is_sure and heard.own_date_is_sure
         )
-    return Place(run.own_date - booted, False)
+    return Start(run.own_date - booted, False)

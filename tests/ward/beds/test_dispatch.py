@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge.ward.beds import commands
+from edge.ward.beds import dispatch
 from tests.ward.senders import Ward, date
 
 
@@ -32,18 +32,18 @@ def test_a_unit_of_the_first_release_gets_only_keys_that_it_knows_and_the_ward_k
 
 def test_a_command_meant_for_the_last_patient_is_not_sent(ward):
     ward.live(stay="second")
-    with pytest.raises(commands.NotSent, match="patient has changed"):
+    with pytest.raises(dispatch.NotSent, match="patient has changed"):
         ward.give("discharge", stay="first")
     assert ward.sent() == []
 
 
 def test_a_page_gone_wild_cannot_use_up_what_a_unit_accepts(ward):
     ward.live(stay="s")
-    for n in range(commands.MAX_A_MINUTE):
+    for n in range(dispatch.MAX_A_MINUTE):
         ward.give("silence", seconds=n)
-    with pytest.raises(commands.NotSent, match="in a minute"):
+    with pytest.raises(dispatch.NotSent, match="in a minute"):
         ward.give("resume")
-    assert len(ward.sent()) == commands.MAX_A_MINUTE
+    assert len(ward.sent()) == dispatch.MAX_A_MINUTE
     ward.wait(61)
     ward.give("resume")
     assert len(ward.sent()) == 1
@@ -71,7 +71,7 @@ def test_a_second_dose_after_an_answered_one_is_a_second_mark(ward):
     for _ in range(2):
         sent = ward.give("mark", text="Mannitol 100 ml")
         unit.answer(*ward.sent())
-        commands.tell(ward.board, "bed-1", sent)
+        dispatch.tell(ward.board, "bed-1", sent)
     assert log(ward) == [("mark", "Sam")] * 2
 
 
@@ -131,7 +131,7 @@ def test_a_retry_is_not_sent_to_the_next_patient(ward):
 def test_a_command_s_minute_counts_from_the_tap(ward):
     unit = ward.live(stay="s")
     unit.status(time=date())
-    with pytest.raises(commands.NotSent, match="over a minute"):
+    with pytest.raises(dispatch.NotSent, match="over a minute"):
         ward.give("standby", given_at=ward.now - 80)
     ward.give("standby", given_at=ward.now - 50)
     assert ward.sent()[0]["time"] < date(45)
