@@ -7,7 +7,7 @@ from rich.text import Text
 
 from edge.messages import Alert, Event, Summary
 from edge.ward.terminal import MARKS, STYLES
-from edge.ward.views.wording import estimate_of, printable, title
+from edge.ward.views.display import estimate_of, printable, title
 
 _WIDTH = 79
 _MMHG_A_COLUMN = 2

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -11,8 +11,8 @@ from rich.text import Text
 
 from edge.messages import Priority
 from edge.ward.beds.board import MAX_BEDS, Board, View
+from edge.ward.views.display import UNCONFIRMED
 from edge.ward.views.tile import Tile
-from edge.ward.views.wording import UNCONFIRMED
 
 MARKS: dict[Priority, str] = {"high": "!!!", "medium": "!!", "low": "!"}
 STYLES: dict[Priority, str] = {"high": "bold white on red", "medium": "black on yellow", "low": "cyan"}
@@ -21,8 +21,7 @@ _REDRAW_S = 0.5
 _BELL_EVERY_S = 10.0
 _SPARK_TOP_MMHG = 40
 _STEPS_A_BAR = 6
-# The heading, the table's header, and the count of what is left out.
-_FRAME_LINES = 4
+_FRAME_LINES = 4  # the heading, the table's header, and the count of what is left out
 
 
 def show_table(board: Board, console: Console, stop: threading.Event) -> None:
@@ -56,18 +55,16 @@ def screen(view: View, console: Console) -> Group:
     bars = "_.-~=+*#" if console.options.ascii_only else "▁▂▃▄▅▆▇█"
     table = Table(box=None, pad_edge=False, expand=True)
     # Only the last column may be cut, so that an estimate never loses its interval or quality.
-    for title in ("Bed", "ICP (95%), mmHg", *(["CPP (95%)", "30 min"] if wide else [])):
-        table.add_column(
-            title, no_wrap=True, max_width=max(console.width // 5, 8) if title == "Bed" else None
-        )
+    table.add_column("Bed", no_wrap=True, max_width=max(console.width // 5, 8))
+    for title in ("ICP (95%), mmHg", *(["CPP (95%)", "30 min"] if wide else [])):
+        table.add_column(title, no_wrap=True)
     table.add_column("Alerts and notes", no_wrap=True, ratio=1)
     for tile in tiles:
         cpp = _interval(tile.reading.cpp, tile.reading.trusted) if tile.reading else "--"
         extra = [Text(cpp), Text(_spark(tile, bars))] if wide else []
         table.add_row(Text(tile.name, "bold"), Text(_estimate(tile)), *extra, _remarks(tile, view.now))
-    heading = Text(
-        f"{time.strftime('%H:%M:%S')} {_heading(view)}", STYLES["high"] if view.broker_problem else ""
-    )
+    style = STYLES["high"] if view.broker_problem else ""
+    heading = Text(f"{time.strftime('%H:%M:%S')} {_heading(view)}", style)
     left_out = len(view.tiles) - len(tiles)
     return Group(heading, table, Text(f"and {left_out} more, none more urgent" if left_out else ""))
 
@@ -101,13 +98,11 @@ def _remarks(tile: Tile, now: float) -> Text:
     return Text("; ").join(_each_remark(tile, now))
 
 
-def _each_remark(tile: Tile, now: float) -> Iterable[Text]:
-    if tile.headline:
-        yield (
-            Text(tile.headline)
-            if tile.contact == "waiting"
-            else Text(f"X {tile.headline.upper()}", "reverse")
-        )
+def _each_remark(tile: Tile, now: float) -> Iterator[Text]:
+    if tile.contact == "waiting":
+        yield Text(tile.headline)
+    elif tile.headline:
+        yield Text(f"X {tile.headline.upper()}", "reverse")
     for alert in tile.alerts:
         if not tile.alerts_current:
             yield Text(f"last known: {alert.title}")
@@ -117,8 +112,9 @@ def _each_remark(tile: Tile, now: float) -> Iterable[Text]:
             words = f"{MARKS[alert.priority]} {alert.title}{' (acknowledged)' * alert.acknowledged}"
             yield Text(words, STYLES[alert.priority])
     spot_checks = tile.examinations and tile.examinations.spot_checks
-    if (lead := tile.lead) and (lead.look == "idle" or spot_checks or not tile.alerts):
-        yield Text(", ".join(filter(None, [lead.words, lead.aside])), "" if lead.look == "calm" else "bold")
+    if (headline := tile.lead) and (headline.look == "idle" or spot_checks or not tile.alerts):
+        style = "" if headline.look == "calm" else "bold"
+        yield Text(", ".join(filter(None, [headline.words, headline.aside])), style)
     if tile.blind:
         yield Text("will not warn about the patient", "bold")
     for flow in tile.flows:

@@ -15,7 +15,7 @@ from edge.ward.beds.run_clock import RunClock, moved
 from edge.ward.beds.sent_commands import SentCommands
 from edge.ward.feed.inbox import AnyStatus, AnySummary
 from edge.ward.feed.translator import CURRENT_S
-from edge.ward.views.wording import usable_channels
+from edge.ward.views.display import usable_channels
 
 SILENT_S = 20.0  # four missed health reports
 _CONFLICT_S = 60.0  # how long two units are still taken to share a name

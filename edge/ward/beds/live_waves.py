@@ -8,7 +8,7 @@ from msgspec import Struct
 from edge.alerts.table import CHANNELS
 from edge.protocol.waves import COLUMNS_HZ, MAX_RATE_HZ, Column, Waves
 from edge.ward.beds.aiming import advice, signal_bars
-from edge.ward.views.wording import plausible
+from edge.ward.views.display import plausible
 from hal.readings import Doubt
 
 SPAN_S = 6.0

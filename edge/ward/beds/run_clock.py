@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-_PROMPT_S = 2.0
+_PROMPT_S = 2.0  # a report that takes no longer to come is on time
 _MAX_DRIFT = 200e-6  # between two crystals
 
 

@@ -17,7 +17,7 @@ from edge.protocol.reports import Response
 from edge.protocol.topics import topic
 from edge.ward.feed import inbox
 from edge.ward.feed.outgoing import CommandSender
-from edge.ward.views.wording import printable
+from edge.ward.views.display import printable
 
 log = logging.getLogger(__name__)
 

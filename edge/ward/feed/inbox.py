@@ -10,12 +10,12 @@ from edge.protocol.topics import DeviceName
 from edge.protocol.waves import Waves
 
 MAX_BYTES = 64 * 1024
-MAX_ACTIVE = 40
-_MAX_T = 1e9
-_MAX_NAME = 128
-_MAX_DEPTH = 8
-MAX_TEXT = 800
-_EVIDENCE = ("cause", "ended_by")
+MAX_ACTIVE = 40  # alerts in one status
+_MAX_T = 1e9  # seconds
+_MAX_NAME = 128  # characters
+_MAX_DEPTH = 8  # of the nesting in a command
+MAX_TEXT = 800  # characters
+_EVIDENCE = ("cause", "ended_by")  # all that a viewer uses of it
 
 
 def _widened(kind: type, /, **fields: object) -> type:
@@ -93,12 +93,9 @@ def decode(topic: str, payload: bytes) -> Incoming:
         message: Incoming = msgspec.json.decode(payload, type=_KINDS[kind])
     except (ValueError, RecursionError):
         raise Unreadable from None
-    named = message.device == name and isinstance(message.run, str) and 0 < len(message.run) <= _MAX_NAME
-    if message.v != 1 or not named:
-        raise Unreadable
-    if isinstance(message, Summary | Alert) and not (
-        isinstance(message.seq, int) and 0 <= message.seq < 2**53
-    ):
+    is_named = message.device == name and isinstance(message.run, str) and 0 < len(message.run) <= _MAX_NAME
+    seq = getattr(message, "seq", 0)
+    if message.v != 1 or not is_named or not (isinstance(seq, int) and 0 <= seq < 2**53):
         raise Unreadable
     return _bounded(message)
 

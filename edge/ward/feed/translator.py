@@ -15,7 +15,7 @@ from edge.ward.feed.inbox import AnyAlert, AnyResponse, AnyStatus, AnySummary, I
 from edge.ward.feed.inferred_status import Queued, at_death, inferred, is_followed, mode_of
 from edge.ward.feed.outgoing import Release, release_of
 
-# Since a window's end: one missed summary, and the 2.5 s that the next may take.
+# A window is current for this long after its end: one missed summary, and the 2.5 s that the next may take.
 CURRENT_S = 23.0
 _MAX_QUEUED = 100
 _MAX_POWER_CUTS = 4

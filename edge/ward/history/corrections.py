@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.ward.history.rows import Commanded, Event, Examined
-from edge.ward.views.wording import plausible
+from edge.ward.views.display import plausible
 from hal.readings import Floats
 
 _CLOSING_S = 2.0  # a window is worked out this long after its end, with a calibration that came meanwhile

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.ward.history.rows import Commanded, Configured, Event
-from edge.ward.views.wording import limits_of
+from edge.ward.views.display import limits_of
 
 Limits = dict[str, float]
 

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from edge.messages import Priority, Quality, Summary
 from edge.ward.feed.inbox import AnyExam
-from edge.ward.views.wording import estimate_of, plausible, rise_of
+from edge.ward.views.display import estimate_of, plausible, rise_of
 
 SIDE_COLUMNS = ("fv_left", "pi_left", "fv_right", "pi_right")
 FIRST_COLUMNS = (

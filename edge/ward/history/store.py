@@ -182,9 +182,8 @@ class Store:
         for old, last_t in self.db.execute(query, (bed, earlier, run, t)).fetchall():
             new = self._part(bed, unnamed_stay(run, t), run, last_t)
             for table in ("windows", "events"):
-                self.db.execute(
-                    f"UPDATE OR IGNORE {table} SET part = ? WHERE part = ? AND t > ?", (new, old, t)
-                )
+                move = f"UPDATE OR IGNORE {table} SET part = ? WHERE part = ? AND t > ?"
+                self.db.execute(move, (new, old, t))
             self.db.execute("UPDATE parts SET last_t = ? WHERE id = ?", (t, old))
             self.db.execute("UPDATE parts SET first_t = ? WHERE id = ?", (t, new))
 

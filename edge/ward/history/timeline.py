@@ -65,7 +65,6 @@ def start_of(run: Run, heard: Run | None, clocks: Clocks) -> Start:
         # The unit has learned the date since. Its old one came from a battery, or else may be days behind.
         return Start(run.own_date - booted if clocks.date - run.own_date < _DAY_S else math.inf, False)
     if heard and heard.origin is not None and heard.own_date is not None:
-        return Start(
-            run.own_date + heard.origin - heard.own_date, run.own_date_is_sure and heard.own_date_is_sure
-        )
+        both_sure = run.own_date_is_sure and heard.own_date_is_sure
+        return Start(run.own_date + heard.origin - heard.own_date, both_sure)
     return Start(run.own_date - booted, False)

@@ -12,7 +12,7 @@ from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.rows import Alerted, Blinded, Commanded, Configured, Event, Examined, row_of
 from edge.ward.history.store import Store
 from edge.ward.history.write_queue import History
-from edge.ward.views.wording import limits_of, quality_of
+from edge.ward.views.display import limits_of, quality_of
 
 _MOVED_S = 0.5  # a run's origin is stored anew once it has moved by this much
 _REDATE_S = 300  # and this often, since the viewer's date may have been set

@@ -12,9 +12,9 @@ from edge.ward.history.corrections import Corrections
 from edge.ward.history.in_force import Limits, in_force
 from edge.ward.history.past import MAX_EVENTS, Past, Stay
 from edge.ward.history.rows import COLUMNS, Blinded, Configured
-from edge.ward.views import wording
+from edge.ward.views import display
+from edge.ward.views.display import limits_of, printable
 from edge.ward.views.log import Entry, entries
-from edge.ward.views.wording import limits_of, printable
 from hal.readings import Floats
 
 MAX_POINTS = 1440
@@ -80,8 +80,8 @@ def present_of(bed: Bed, now: float) -> Present:
         list(status.zeroable or ()),
         {alert.id for alert in status.alerts or ()},
         {key: effect.name for key, effect in CONDITIONS.items() if "patient" in bed.accepts},
-        wording.patient(status.child, status.conditions),
-        wording.modes(bed.latest) if bed.latest else [],
+        display.patient(status.child, status.conditions),
+        display.modes(bed.latest) if bed.latest else [],
         bed.blind,
     )
 
@@ -113,7 +113,7 @@ def detail_of(present: Present, past: Past, now: float, stay: str | None, span_s
         present,
         shown,
         stays[:_MAX_STAYS],
-        present.patient if is_present else wording.patient(child, conditions),
+        present.patient if is_present else display.patient(child, conditions),
         dict(zip(("at", *COLUMNS), rows.round(2).T.tolist(), strict=True)),
         step_s,
         _spans(standby[:, 0]),

@@ -4,8 +4,8 @@ from msgspec import Struct
 
 from edge.messages import Exam
 from edge.ward.beds.bed import Bed
-from edge.ward.views import wording
-from edge.ward.views.wording import FLOWS, plausible, printable
+from edge.ward.views import display
+from edge.ward.views.display import FLOWS, plausible, printable
 
 _HARMLESS = ("borderline", "normal", None)
 _CHANGES = {
@@ -54,7 +54,7 @@ def flows_of(bed: Bed) -> list[SideFlow]:
     findings = None if bed.is_idle else bed.known.findings
     ranks: dict[str, int] = {flow: rank for rank, flow in enumerate(FLOWS)}
     return [
-        SideFlow(side, wording.flow(flow), flow not in _HARMLESS, round(bed.status_at - finding.age_s))
+        SideFlow(side, display.flow(flow), flow not in _HARMLESS, round(bed.status_at - finding.age_s))
         for side, finding in sorted((findings or {}).items(), key=lambda f: (ranks.get(f[1].flow, -1), f[0]))
         if (flow := finding.flow)
     ]
@@ -77,8 +77,8 @@ def examinations_of(bed: Bed) -> Examinations | None:
 
 def result_of(exam: Exam, at: float) -> Result:
     """One look cannot fix the level of ICP, so the range comes before the estimate."""
-    found, estimate = exam.quality != "unusable", wording.estimate_of(exam)
-    icp, pi = estimate and wording.whole(*estimate), plausible(exam.pi)
+    found, estimate = exam.quality != "unusable", display.estimate_of(exam)
+    icp, pi = estimate and display.whole(*estimate), plausible(exam.pi)
     systolic, diastolic, mean = map(plausible, (exam.fv_sys, exam.fv_dia, exam.fv_mean))
     lines = []
     if systolic is not None and diastolic is not None and mean is not None:
@@ -96,13 +96,13 @@ def result_of(exam: Exam, at: float) -> Result:
         lines.append(f"No ICP estimate. {exam.nicp_withheld or ''}".strip() if found else exam.text)
     if exam.change in _CHANGES and exam.since_last_s is not None:
         step = "" if plausible(exam.pi_change) is None else f" (PI {exam.pi_change:+z.2f})"
-        lines.append(_CHANGES[exam.change].format(f"{wording.duration(exam.since_last_s)} before{step}"))
+        lines.append(_CHANGES[exam.change].format(f"{display.duration(exam.since_last_s)} before{step}"))
     return Result(
         id=exam.id,
         side=exam.side,
         at=round(at),
         found=found,
-        words="no usable signal" if not found else "result blinded" if is_blind else wording.flow(exam.flow),
+        words="no usable signal" if not found else "result blinded" if is_blind else display.flow(exam.flow),
         bad=exam.flow not in _HARMLESS,
         lines=[printable(line).rstrip(".") for line in lines],
         icp=icp,

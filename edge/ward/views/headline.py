@@ -5,8 +5,8 @@ from typing import Literal
 from msgspec import Struct
 
 from edge.ward.beds.bed import Bed
+from edge.ward.views.display import printable, says_nothing
 from edge.ward.views.examinations import SideFlow
-from edge.ward.views.wording import printable, says_nothing
 
 UNREADABLE_S = 60  # how long a tile tells of a message that could not be read
 # What is said while an alert's delay runs, with the gravest first.

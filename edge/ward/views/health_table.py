@@ -9,9 +9,9 @@ from edge.messages import Alert, AlertKind
 from edge.protocol.reports import Health
 from edge.ward.beds.bed import Bed
 from edge.ward.feed.translator import CURRENT_S
-from edge.ward.views import wording
+from edge.ward.views import display
+from edge.ward.views.display import printable
 from edge.ward.views.tile import Tile
-from edge.ward.views.wording import printable
 
 
 class HealthRow(Struct):
@@ -32,8 +32,8 @@ def health_row_of(bed: Bed, tile: Tile) -> HealthRow:
     faults = [*filter(None, map(_fault, bed.known.alerts or ())), *_signal_faults(bed)]
     if bed.health:
         causes = (bed.health.sensor_faults or [])[:8]
-        faults += [f"{wording.title('sensor_fault')}: {printable(cause)}" for cause in causes]
-        faults += wording.problems(bed.health)
+        faults += [f"{display.title('sensor_fault')}: {printable(cause)}" for cause in causes]
+        faults += display.problems(bed.health)
     return HealthRow(
         bed.name,
         tile.headline,
@@ -50,7 +50,7 @@ def _fault(alert: Alert) -> str | None:
     """An alert of a later release may be about the equipment."""
     if alert.kind in get_args(AlertKind) and alert.kind not in OF_EQUIPMENT:
         return None
-    return f"{wording.title(alert.kind)}: {printable(str(alert.evidence.get('cause') or alert.text))}"
+    return f"{display.title(alert.kind)}: {printable(str(alert.evidence.get('cause') or alert.text))}"
 
 
 def _signal_faults(bed: Bed) -> list[str]:
@@ -60,7 +60,7 @@ def _signal_faults(bed: Bed) -> list[str]:
         return []
     is_watched = summary is bed.latest and not bed.spot_checks
     expected = (CHANNELS if summary.quality == "unusable" else bed.had) if is_watched else ()
-    lost = tuple(role for role in expected if role not in wording.usable_channels(summary))
+    lost = tuple(role for role in expected if role not in display.usable_channels(summary))
     flags = [flag for flag in summary.flags if flag.endswith("_missing") or flag.startswith(lost)]
-    found = wording.reasons(structs.replace(summary, flags=flags))
+    found = display.reasons(structs.replace(summary, flags=flags))
     return found or ["No usable signal"] * (is_watched and summary.quality == "unusable")

@@ -5,7 +5,7 @@ import re
 import msgspec
 
 from edge.alerts.limits import BOUNDS
-from edge.ward.views.wording import printable
+from edge.ward.views.display import printable
 
 _LIMITS = ", ".join(f"{b.lowest:g} to {b.highest:g}{b.unit} for {b.name}" for b in BOUNDS.values())
 # By key, what staff can type or choose. Any other key is the page's own doing.

@@ -12,9 +12,9 @@ from edge.protocol.wording import COMMAND_NAMES, details, type_of
 from edge.ward.feed.inbox import MAX_TEXT
 from edge.ward.history.corrections import SAME_CUFF_MMHG, Corrections, Void, cuff_mean
 from edge.ward.history.rows import Alerted, Blinded, Commanded, Event, Examined
-from edge.ward.views import wording
+from edge.ward.views import display
+from edge.ward.views.display import printable
 from edge.ward.views.examinations import Result, result_of
-from edge.ward.views.wording import printable
 from hal.readings import Floats
 
 Kind = Literal["alert", "cuff", "exam", "mark", "command", "failed"]
@@ -28,9 +28,9 @@ _NAMES = COMMAND_NAMES | {
 _TYPES = {type_of(kind): kind for kind in get_args(Command)}
 _UNKNOWN = ("an action that this page does not know", "An action that this page does not know")
 _KINDS: dict[str, Kind] = {"mark": "mark", "cuff": "cuff", "velocities": "exam"}
+_SAID_BY_TITLE = ("mark", "cuff", "acknowledge")  # the unit's answer adds nothing
 _WITHDRAWABLE = ("cuff", "mark", "calibrate", "reference", "examine", "velocities")
-# Between a cuff command and the first summary that has its mean.
-_CUFF_SLACK_S = 15
+_CUFF_SLACK_S = 15  # between a cuff command and the first summary that has its mean
 
 
 class Entry(Struct, kw_only=True):
@@ -104,7 +104,7 @@ def _alert(at: float, alert: Alerted, until: float | None, end: Alerted, active:
     return Entry(
         at=at,
         kind="alert",
-        title=wording.title(alert.kind) + f" ({ending})" * alert.ended,
+        title=display.title(alert.kind) + f" ({ending})" * alert.ended,
         unwatched=end.unwatched,
         retracted=end.retracted,
         text=printable(alert.text, MAX_TEXT) + " Its end was not recorded." * (until is None and not active),
@@ -122,7 +122,7 @@ def _exam(at: float, exam: Exam, spoiled: list[Void]) -> Entry:
         exam = structs.replace(exam, nicp=None, nicp_withheld="Its cuff pressure was withdrawn")
     result = result_of(exam, at)
     title, text = f"Examined {exam.side}: {result.words}", "".join(f"{line}. " for line in result.lines)
-    cpp = wording.cpp_of(exam)
+    cpp = display.cpp_of(exam)
     return Entry(at=at, kind="exam", title=title, text=text.strip(), id=exam.id, result=result, cpp=cpp)
 
 
@@ -141,9 +141,7 @@ def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entr
         at=at,
         kind=_KINDS.get(name, "command") if event.ok else "failed",
         title=f"{done} {values}".strip() if values else done.rstrip(",:"),
-        text=""
-        if event.ok and name in ("mark", "cuff", "acknowledge")
-        else printable(event.answer, MAX_TEXT),
+        text="" if event.ok and name in _SAID_BY_TITLE else printable(event.answer, MAX_TEXT),
         by=printable(by, 64) if isinstance(by, str) else None,
         command=printable(name, 40),
         unanswered=event.unanswered,
@@ -154,10 +152,10 @@ def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entr
 def _values(name: str, command: Mapping[str, object], alerts: Mapping[str, Alerted]) -> str:
     """What a title gives of the command besides its name. Limits are as short as on the tile."""
     if name == "limits":
-        return wording.limits(command.get("alerts")) or "changed"
+        return display.limits(command.get("alerts")) or "changed"
     if name == "acknowledge":
         alert = alerts.get(str(command.get("alert")))
-        return wording.title(alert.kind) if alert else "an alert"
+        return display.title(alert.kind) if alert else "an alert"
     if name == "silence" or name not in _TYPES:
         return ""
     # A later release's command may have keys that this one does not know.

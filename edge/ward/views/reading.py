@@ -6,11 +6,10 @@ from msgspec import Struct
 
 from edge.messages import Quality, Summary
 from edge.ward.beds.bed import Bed
-from edge.ward.views import wording
-from edge.ward.views.wording import plausible, printable
+from edge.ward.views import display
+from edge.ward.views.display import plausible, printable
 
-# The screen can find fault with four values on each side.
-_MAX_REASONS = 8
+_MAX_REASONS = 8  # the screen can find fault with four values on each side
 
 
 class Reading(Struct):
@@ -35,15 +34,15 @@ class Reading(Struct):
 
 
 def reading_of(summary: Summary, had: set[str]) -> Reading | None:
-    if wording.says_nothing(summary):
+    if display.says_nothing(summary):
         return None
-    estimate, rise = wording.estimate_of(summary), wording.rise_of(summary)
+    estimate, rise = display.estimate_of(summary), display.rise_of(summary)
     agree = len({side.flow for side in summary.sides.values() if side.quality != "unusable"}) < 2
     return Reading(
-        wording.quality_of(summary, had),
-        wording.reasons(summary),
-        wording.whole(*estimate) if estimate else None,
-        wording.cpp_of(summary),
+        display.quality_of(summary, had),
+        display.reasons(summary),
+        display.whole(*estimate) if estimate else None,
+        display.cpp_of(summary),
         None if rise is None else round(rise),
         summary.nicp_trusted is not False and "spot_checks" not in summary.flags,
         summary.nicp_withheld and printable(summary.nicp_withheld),
@@ -57,10 +56,10 @@ def labels_of(bed: Bed, now: float, *, current: bool) -> list[str]:
     """Of a unit that is lost, only what is true of the patient is left."""
     status, summary = bed.known, bed.latest if current else None
     is_watched = current and bed.stay and not bed.spot_checks and not (summary and summary.nicp_withheld)
-    limits = wording.limits(status.limits) if is_watched else ""
+    limits = display.limits(status.limits) if is_watched else ""
     labels = [
-        *wording.patient(status.child, status.conditions),
-        *(wording.modes(summary) if summary else []),
+        *display.patient(status.child, status.conditions),
+        *(display.modes(summary) if summary else []),
         _cuff(bed, now) if current else "",
         limits and f"Limits {limits}",
         "Replay" * bed.replay,
@@ -75,7 +74,7 @@ def _cuff(bed: Bed, now: float) -> str:
         if bed.clock.origin is None or status.run != bed.run:
             return ""
         age_s = max(now - bed.status_at, 0) + status.cuff_age_s
-        age = wording.duration(age_s) if age_s >= 7200 else f"{age_s // 60:.0f} min"
+        age = display.duration(age_s) if age_s >= 7200 else f"{age_s // 60:.0f} min"
         due = needed and age_s > (status.cuff_valid_s or math.inf)
         return f"Cuff {'DUE: last ' * due}mean {mean:.0f} mmHg, {age} ago"
     if summary and (mean := plausible(summary.cuff_mean)):

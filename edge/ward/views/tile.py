@@ -9,11 +9,11 @@ from edge.ward.beds.bed import Bed, Contact
 from edge.ward.beds.sent_commands import State
 from edge.ward.feed.inbox import MAX_ACTIVE, MAX_TEXT
 from edge.ward.history.recent import ENDED_S, NO_RECENT, Recent
-from edge.ward.views import wording
+from edge.ward.views import display
+from edge.ward.views.display import printable
 from edge.ward.views.examinations import Examinations, SideFlow, examinations_of, flows_of
 from edge.ward.views.headline import UNREADABLE_S, Headline, headline_of
 from edge.ward.views.reading import Reading, labels_of, reading_of
-from edge.ward.views.wording import printable
 
 _CONTACT_WORDS: dict[Contact, str] = {
     "live": "",
@@ -185,8 +185,8 @@ def _loss_sound(bed: Bed, contact: Contact, alerts: list[ActiveAlert], *, curren
 def _set_aside(bed: Bed) -> SetAside | None:
     if not (old := bed.known.interrupted):
         return None
-    titles = [wording.title(kind) for kind in old.alerts[:MAX_ACTIVE]]
-    patient = [*wording.patient(old.child, old.conditions)]
+    titles = [display.title(kind) for kind in old.alerts[:MAX_ACTIVE]]
+    patient = [*display.patient(old.child, old.conditions)]
     return SetAside(old.stay, old.label and printable(old.label, 40), titles, patient)
 
 
@@ -208,7 +208,7 @@ def _alerts(bed: Bed) -> list[ActiveAlert]:
         ActiveAlert(
             alert.id,
             alert.kind,
-            "Standby: resume?" if (alert.kind, bed.mode) == _PULSE_IN_STANDBY else wording.title(alert.kind),
+            "Standby: resume?" if (alert.kind, bed.mode) == _PULSE_IN_STANDBY else display.title(alert.kind),
             printable(alert.text, MAX_TEXT),
             alert.priority,
             alert.id in acknowledged,
@@ -254,11 +254,11 @@ def _notes(bed: Bed, recent: Recent, now: float, *, current: bool) -> list[str]:
         was_grave = alert.priority == "high" and not alert.retracted
         if was_grave and alert.kind not in left_out and now - at < ENDED_S:
             ending = "was still active" if alert.unwatched else "ended"
-            notes.append(f"{wording.title(alert.kind)} {ending} {max(now - at, 0) // 60:.0f} min ago")
+            notes.append(f"{display.title(alert.kind)} {ending} {max(now - at, 0) // 60:.0f} min ago")
             break
     if current and bed.health:
-        notes += wording.problems(bed.health)
+        notes += display.problems(bed.health)
     ahead_s = 0 if bed.clock.skew is None else now - bed.clock.skew - time.time()
     if current and abs(ahead_s) > _WRONG_CLOCK_S:
-        notes.append(f"Its clock is {wording.duration(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'behind'}")
+        notes.append(f"Its clock is {display.duration(abs(ahead_s))} {'ahead' if ahead_s > 0 else 'behind'}")
     return notes

@@ -19,8 +19,8 @@ from edge.protocol.commands import MAX_BYTES
 from edge.ward.beds.board import Board
 from edge.ward.beds.dispatch import NotSent, Unlikely, give, tell
 from edge.ward.feed.outgoing import CommandSender
+from edge.ward.views.display import printable
 from edge.ward.views.input_errors import explain
-from edge.ward.views.wording import printable
 from edge.ward.web.access import Login, add_headers, guard
 
 _HOLD_S = 1.0  # a request for news is answered within this, so that no news also proves the connection

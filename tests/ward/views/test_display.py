@@ -23,7 +23,7 @@ from edge.protocol.commands import Command
 from edge.protocol.reports import Refusal
 from edge.settings import AlertLimits
 from edge.stay import Doubt
-from edge.ward.views import wording
+from edge.ward.views import display
 from edge.ward.views.input_errors import explain
 from hal.readings import SensorFault
 from tests.support.pages import fill_in, see
@@ -89,7 +89,7 @@ def sentences(node):
 @pytest.mark.parametrize("role", CHANNELS)
 def test_each_flag_of_a_channel_has_words(role):
     for flag in get_args(ChannelFlag):
-        (words,) = wording.reasons(summary(f"{role}_{flag}"))
+        (words,) = display.reasons(summary(f"{role}_{flag}"))
         assert is_plain(words) and words.startswith(CHANNELS[role]) and UNKNOWN not in words
 
 
@@ -97,17 +97,17 @@ def test_each_flag_of_a_window_has_words():
     # The tile shows these from the status, or as the alert of that name.
     elsewhere = ("cuff", "cuff_wanted", "standby", "spot_checks", "blind")
     for flag in get_args(WindowFlag):
-        said = wording.reasons(summary(flag)) + wording.modes(summary(flag))
+        said = display.reasons(summary(flag)) + display.modes(summary(flag))
         assert len(said) == (flag not in elsewhere), flag
         assert all(is_plain(words) and UNKNOWN not in words for words in said), flag
     for flag in get_args(Condition):
-        (words,) = wording.patient(False, [flag]).values()
-        assert not wording.reasons(summary(flag)) and is_plain(words) and UNKNOWN not in words
-    assert wording.FLOWS.keys() == set(get_args(Flow))
+        (words,) = display.patient(False, [flag]).values()
+        assert not display.reasons(summary(flag)) and is_plain(words) and UNKNOWN not in words
+    assert display.FLOWS.keys() == set(get_args(Flow))
 
 
 def test_a_later_release_s_flag_is_said_to_be_unknown():
-    assert wording.reasons(summary("abp_new_thing", "new_thing")) == [
+    assert display.reasons(summary("abp_new_thing", "new_thing")) == [
         f'Arterial line: the unit notes "new thing", which {UNKNOWN}',
         f'The unit notes "new thing", which {UNKNOWN}',
     ]
@@ -116,7 +116,7 @@ def test_a_later_release_s_flag_is_said_to_be_unknown():
 @pytest.mark.parametrize("kind", get_args(AlertKind))
 def test_each_alert_has_words_when_it_is_coming_active_and_over(ward, kind):
     rule = RULES[kind]
-    assert all(map(is_plain, [wording.ALERT_NAMES[kind], f"{rule.raised} {rule.advice}", rule.cleared]))
+    assert all(map(is_plain, [display.ALERT_NAMES[kind], f"{rule.raised} {rule.advice}", rule.cleared]))
     unit = ward.live(stay="s")
     unit.status(pending=[kind])
     lead = ward.tile().lead

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import get_args
 
 from edge.alerts.table import CHANNELS
 from edge.conditions import CONDITIONS
-from edge.messages import Exam, Quality, Summary
+from edge.messages import Exam, Quality, Summary, WindowFlag
 from edge.protocol.reports import Health
 from edge.protocol.wording import ALERT_NAMES
 
@@ -54,18 +55,8 @@ _FLAGS = {
     "no_direction": "its sound does not show which way the blood flows",
     "cut_short": "Only a few seconds measured so far",
 }
-# These have a label of their own.
-_MODES = (
-    "cuff",
-    "cuff_wanted",
-    "trained_on_simulation",
-    "calibration_unconfirmed",
-    "demo_allowed",
-    "standby",
-    "spot_checks",
-    "blind",
-    *CONDITIONS,
-)
+# The other flags are no faults of the signal. They are shown as labels, or from the status.
+_MODES = {*get_args(WindowFlag), *CONDITIONS} - _FLAGS.keys()
 _LIMITS = {"icp_high": "ICP >", "cpp_low": "CPP <"}
 _MAX_FLAGS = 12
 
@@ -186,22 +177,17 @@ def modes(summary: Summary) -> list[str]:
     return [label for label in labels if label]
 
 
-def limit_of(alerts: object, kind: str) -> float | None:
-    """From a table of limits by kind of alert."""
-    table = alerts.get(kind) if isinstance(alerts, Mapping) else None
-    return plausible(table.get("limit")) if isinstance(table, Mapping) else None
-
-
 def limits_of(alerts: object) -> dict[str, float]:
-    """Every limit in such a table."""
-    kinds = alerts if isinstance(alerts, Mapping) else ()
-    return {kind: limit for kind in kinds if (limit := limit_of(alerts, kind)) is not None}
+    """The limit of each kind of alert, from the table in a status or a command."""
+    tables = alerts.items() if isinstance(alerts, Mapping) else ()
+    given = {kind: plausible(table.get("limit")) for kind, table in tables if isinstance(table, Mapping)}
+    return {kind: limit for kind, limit in given.items() if limit is not None}
 
 
 def limits(alerts: object) -> str:
-    """The two limits that staff set."""
-    values = {words: limit_of(alerts, kind) for kind, words in _LIMITS.items()}
-    return ", ".join(f"{words}{value:g}" for words, value in values.items() if value is not None)
+    """The two limits that staff set, in words."""
+    values = limits_of(alerts)
+    return ", ".join(f"{words}{values[kind]:g}" for kind, words in _LIMITS.items() if kind in values)
 
 
 def problems(health: Health) -> list[str]:
