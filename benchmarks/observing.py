@@ -24,10 +24,9 @@ from edge.methods.learned.detector import Detector
 from edge.methods.table import RECORDS
 from edge.settings import Analysis
 from edge.signals.features import FeatureExtractor
-from edge.signals.inputs import Inputs
-from edge.signals.late_pressure import MOST_AT_ONCE
 from edge.signals.timebase import WINDOW_S
-from edge.summariser import Summariser, clean_share, with_inferred
+from edge.signals.windowing import MOST_AT_ONCE, Windower
+from edge.summariser import Summariser, with_inferred
 from hal.readings import Block
 from simulators.patients import RATE_HZ, ModelName, simulate
 from tests.support.drawn_wave import DRAWN, with_drawn_wave
@@ -77,19 +76,22 @@ def measure(scenario: str, seed: int, model: ModelName, minutes: float | None = 
 
 
 def windows_of(whole: dict[str, np.ndarray]) -> list[Window]:
-    inputs, extractor = Inputs(dict.fromkeys(_ROLES, RATE_HZ)), FeatureExtractor(Analysis())
+    inputs, extractor = Windower(dict.fromkeys(_ROLES, RATE_HZ)), FeatureExtractor(Analysis())
     icp, etco2 = (whole[key].reshape(-1, WINDOW_S * RATE_HZ) for key in ("icp", "etco2"))
     raws = inputs.windows([Block(role, whole["t"], whole[role]) for role in _ROLES])
     summariser, seen = Summariser(Analysis(), None), []
     while batch := list(islice(raws, MOST_AT_ONCE)):
         extracted = extractor.extract(batch, [None] * len(batch))
-        seen += zip(extracted, summariser.summarise(batch, extracted, Profile()), strict=True)
+        seen += [
+            (each, summariser.summarise(raw, each, Held(), Profile()))
+            for raw, each in zip(batch, extracted, strict=True)
+        ]
     windows = []
-    for index, (features, (summary, _)) in enumerate(seen):
+    for index, (features, measured) in enumerate(seen):
+        summary = measured.summary
         summary.icp, summary.etco2 = float(icp[index].mean()), float(etco2[index, 0])
-        weak = [name for name, side in features.sides.items() if side.fv_wave and not side.fv_wave.convincing]
-        shares = {name: pulse.clean_share for name, pulse in features.velocities.items()}
-        windows.append(Window(summary, clean_share(features), tuple(weak), shares))
+        weak = [name for name in features.sides if not features.velocities[name].is_convincing()]
+        windows.append(Window(summary, measured.clean_share, tuple(weak), dict(measured.probe_shares)))
     return windows
 
 

@@ -13,8 +13,8 @@ from edge.files.formats import open_recording
 from edge.messages import Alert, Summary
 from edge.pipeline import Pipeline
 from edge.signals.features import Features
-from edge.signals.inputs import RawWindow
 from edge.signals.timebase import GRID_HZ, WINDOW
+from edge.signals.windowing import RawWindow
 
 FILES = (
     "clintools/df.data1000.csv",

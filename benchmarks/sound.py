@@ -14,7 +14,7 @@ from benchmarks.detector_tables import table
 from benchmarks.observing import RECORDINGS
 from benchmarks.outcomes import EARLY_S
 from benchmarks.sick import Run
-from edge.alerts.flow import FLOW_KINDS
+from edge.alerts.table import FLOW_KINDS
 from edge.files.formats import open_recording
 from edge.messages import Alert, Summary
 from edge.pipeline import Pipeline

@@ -6,20 +6,19 @@ from msgspec import structs
 
 from edge.alerts import limits
 from edge.alerts.arbiter import Arbiter, Measure
-from edge.alerts.flow import exam_measures, flow_measures
-from edge.alerts.measures import estimate_evidence, patient_measures
-from edge.alerts.table import CHILD_LIMITS, configured_rules
+from edge.alerts.measures import estimate_evidence, exam_measures, flow_measures, patient_measures
+from edge.alerts.table import CHILD_LIMITS
 from edge.alerts.technical import FaultTracker, pressure_measure, question_measure, signal_measure
 from edge.inference import tuning
 from edge.inference.flow import ALERTING, CRITICAL, Look
 from edge.inference.inputs import Held
 from edge.inference.patient import Inferred
-from edge.messages import Alert, Exam, Place, SideName, Summary
+from edge.messages import Alert, Exam, Place, Priority, SideName, Summary
 from edge.methods.interface import at_head
 from edge.methods.learned.detector import Detector
 from edge.settings import Settings
-from edge.signals.inputs import RawWindow
 from edge.signals.timebase import WINDOW_S
+from edge.signals.windowing import RawWindow
 from edge.snapshot import Snapshot
 from hal.readings import Role
 
@@ -30,19 +29,18 @@ class Alerting:
     def __init__(
         self, settings: Settings, detector: Detector, prefix: str, roles: Collection[Role], blind: bool
     ) -> None:
-        self._settings, self._detector, self._prefix, self._blind = settings, detector, prefix, blind
+        self._unit_limits, self.analysis = settings.alerts, settings.analysis
+        self._detector, self._prefix, self._blind = detector, prefix, blind
         self.probes = [side for side in _SIDES if f"fv_{side}" in roles]
         self._has_sensor = bool(self.probes) or "abp" in roles
         self.faults = FaultTracker()
 
-    def take_up(self, state: Snapshot) -> None:
+    def load(self, state: Snapshot) -> None:
         """Call it again whenever the stay's limits change, or whether the patient is a child."""
         self._state, self._stay, self._patient = state, state.stay, state.patient
-        overrides = limits.overlaid(self._settings.alerts, self._stay.limits)
-        own = overrides.get("icp_high")
-        self._trusts_level = self._stay.child or bool(own and own.limit is not None)
-        rules = configured_rules(limits.overlaid(CHILD_LIMITS if self._stay.child else {}, overrides))
-        rules["icp_high"] = structs.replace(rules["icp_high"], is_trusted=self._trusts_level)
+        by_age = CHILD_LIMITS if self._stay.child else {}
+        rules = limits.configured_rules(by_age, self._unit_limits, self._stay.limits)
+        self._trusts_level = rules["icp_high"].is_trusted
         self.limits = limits.in_force(rules)
         self.arbiter = Arbiter(rules, self._prefix, state.alerts, self._blind)
 
@@ -56,14 +54,12 @@ class Alerting:
 
     @property
     def looks(self) -> list[Look]:
-        return self._patient.looks(self._stay.profile, self._settings.analysis)
+        return self._patient.looks(self._stay.profile, self.analysis)
 
     @property
     def exams(self) -> dict[SideName, Exam]:
-        profile, analysis = self._stay.profile, self._settings.analysis
-        return {
-            exam.side: self._patient.result(exam, profile, analysis) for exam in self._patient.exams.latest
-        }
+        patient, profile = self._patient, self._stay.profile
+        return {exam.side: patient.result(exam, profile, self.analysis) for exam in patient.exams.latest}
 
     def judge_window(self, window: RawWindow, summary: Summary, inferred: Inferred | None) -> list[Alert]:
         """`inferred` is None while no one is watched."""
@@ -78,7 +74,7 @@ class Alerting:
                 alerts += [self.arbiter.end_by_limits(watch, summary, {}) for watch in long]
             later = [*self._prolonged(summary), *self._technical(window, summary, bool(faded)), *faults]
             alerts += self.judge(later, summary)
-            self.arbiter.sound_what_still_holds(pulse=not self._stay.presence.absent_s)
+            self._state.alerts.sound_what_still_holds(pulse=not self._stay.presence.absent_s)
         return alerts + self.judge([question_measure(self._stay.doubt)], summary)
 
     def judge(self, measures: Iterable[Measure], at: Summary) -> list[Alert]:
@@ -86,12 +82,17 @@ class Alerting:
         self.arbiter.explain()
         return alerts
 
-    def after_exam(self, sides: Collection[SideName], lead_s: float = 0) -> list[Measure]:
-        """`lead_s` is how long after the last window it ended."""
+    def ask_after_power_cut(self, priority: Priority | None, at: Summary) -> list[Alert]:
+        self._stay.doubt = "power_cut"
+        question = structs.replace(question_measure(self._stay.doubt), priority=priority, at_once=True)
+        return self.judge([question], at)
+
+    def after_exam(self, sides: Collection[SideName], since_window_s: float = 0) -> list[Measure]:
+        """`since_window_s` is how long after the last window it ended."""
         sick = [look.place for look in self.looks if look.flow in ALERTING]
         # A look at the good side does not put off the next at the bad one, unless that would unblind.
         if self._blind or not sick or set(sick) & set(sides):
-            self._stay.put_off_reminder(lead_s)
+            self._stay.put_off_reminder(since_window_s)
         if any(self.exams[side].change == "worse" for side in sides):
             for watch in self.arbiter.active("flow_poor"):
                 watch.acknowledged = False
@@ -99,13 +100,13 @@ class Alerting:
 
     def standing_measures(self) -> list[Measure]:
         """What stands after an examination, which is judged at once."""
-        patient, analysis, looks = self._patient, self._settings.analysis, self.looks
+        patient, analysis, looks = self._patient, self.analysis, self.looks
         measures = self._flow_measures(looks, self._faded(looks), at_once=True)
         # With a baseline or a calibration, the running estimate knows more than one look does.
         if self.spot_checks and not (patient.reference.usual or patient.calibration):
             pressure = patient.pressure_now(self._state.cuff, analysis)
             pressure = pressure and at_head(pressure, analysis)
-            measures += exam_measures([*self.exams.values()], pressure, is_trusted=self._trusts_level)
+            measures += exam_measures([*self.exams.values()], pressure, self._trusts_level)
         return measures
 
     def _reminder(self) -> Measure:
@@ -147,19 +148,16 @@ class Alerting:
         if wave and (wave.paused_s or wave.pressing_s):
             return []
         seen_s = wave.duration_s - wave.unseen_s if wave else 0
-        return [
-            Measure("plateau_prolonged", seen_s, f"{seen_s / 60:.0f} min so far", estimate_evidence(summary))
-        ]
+        detail = f"{seen_s / 60:.0f} min so far"
+        return [Measure("plateau_prolonged", seen_s, detail, estimate_evidence(summary))]
 
     def _technical(self, window: RawWindow, summary: Summary, has_faded: bool) -> list[Measure]:
         raised = bool(self.arbiter.active("pressure_lost"))
-        moved = self._patient.placement.departed_from is not None
+        why = "" if self._patient.placement.departed_from is None else "it came back with quite another pulse"
         pressure = pressure_measure(self._state.pressure, summary, new_cuff=bool(window.cuff), raised=raised)
         signals = [signal_measure(summary, has_faded=has_faded), pressure]
         return [
             *(each for each in signals if each and not (each.value and "cut_short" in summary.flags)),
-            Measure(
-                "confirm_side", self.probe_side == "unnamed", "it came back with quite another pulse" * moved
-            ),
+            Measure("confirm_side", self.probe_side == "unnamed", why),
             self._reminder(),
         ]

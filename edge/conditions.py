@@ -1,5 +1,6 @@
 """What a patient may have that spoils the methods, and what each condition does to the results."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from edge.messages import Condition
@@ -23,6 +24,11 @@ CONDITIONS: dict[Condition, Effect] = {
         "Assisted circulation", True, "ECMO or an assist device flattens the pulse"
     ),
 }
+_WITHHOLDING = {condition for condition, effect in CONDITIONS.items() if effect.withholds}
+
+
+def in_order(conditions: Collection[Condition]) -> list[Condition]:
+    return [condition for condition in CONDITIONS if condition in conditions]
 
 
 class Profile(NamedTuple):
@@ -33,7 +39,7 @@ class Profile(NamedTuple):
 
     @property
     def withholding(self) -> bool:
-        return any(CONDITIONS[condition].withholds for condition in self.conditions)
+        return not _WITHHOLDING.isdisjoint(self.conditions)
 
     @property
     def caveats(self) -> list[str]:

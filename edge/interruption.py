@@ -7,10 +7,10 @@ from msgspec import Struct, structs
 
 from edge.alerts import limits
 from edge.alerts.table import TECHNICAL
-from edge.conditions import CONDITIONS
+from edge.conditions import in_order
 from edge.inference.flow import ALERTING
 from edge.inference.patient import Patient
-from edge.messages import PRIORITIES, Alert, Priority, gravest
+from edge.messages import PRIORITIES, Priority, gravest
 from edge.protocol.reports import Interrupted
 from edge.settings import Analysis
 from edge.snapshot import Snapshot
@@ -31,8 +31,9 @@ class SetAside(Struct):
 
     @property
     def report(self) -> Interrupted:
-        kinds = dict.fromkeys(alert.kind for alert in _alerts(self.state) if alert.kind != "confirm_patient")
-        stay = self.state.stay
+        stay, alerts = self.state.stay, self.state.alerts.active
+        alerts.sort(key=lambda alert: (PRIORITIES.index(alert.priority), alert.kind in TECHNICAL))
+        kinds = dict.fromkeys(alert.kind for alert in alerts if alert.kind != "confirm_patient")
         return Interrupted(stay.id or "", self.label, [*kinds], stay.child, stay.conditions)
 
     def priority(self, blind: bool) -> Priority | None:
@@ -40,9 +41,8 @@ class SetAside(Struct):
 
         It is at least medium if the unit is now judging a child as an adult, or ignoring a condition.
         """
-        priorities = [
-            alert.priority for alert in _alerts(self.state) if not blind and alert.kind not in TECHNICAL
-        ]
+        alerts = [] if blind else self.state.alerts.active
+        priorities = [alert.priority for alert in alerts if alert.kind not in TECHNICAL]
         if self.state.stay.child or self.state.stay.conditions:
             priorities.append("medium")
         return gravest(priorities)
@@ -93,13 +93,12 @@ def join(old: Snapshot, new: Snapshot) -> Snapshot:
         mode="standby",
         label=now.label or was.label,
         child=now.child or was.child,
-        conditions=[each for each in CONDITIONS if each in was.conditions + now.conditions],
+        conditions=in_order(was.conditions + now.conditions),
         limits=limits.overlaid(was.limits, now.limits),
         remind_s=now.remind_s or was.remind_s,
         due_at_s=due_at_s,
     )
-    for watch in old.alerts.watches:
-        watch.doubted, watch.pressing_s = watch.acknowledged, 0
+    old.alerts.doubt_acknowledgements()
     raised = {(watch.kind, watch.subject) for watch in old.alerts.watches}
     watches = old.alerts.watches + [
         structs.replace(watch, alert=watch.alert and structs.replace(watch.alert, stay=stay.id))
@@ -130,10 +129,4 @@ def _patient(old: Snapshot, new: Snapshot) -> Patient:
 
 
 def _in_wave(state: Snapshot) -> bool:
-    return any(alert.kind in ("plateau_wave", "cushing") for alert in _alerts(state))
-
-
-def _alerts(state: Snapshot) -> list[Alert]:
-    """The gravest first."""
-    active = [watch.alert for watch in state.alerts.watches if watch.alert]
-    return sorted(active, key=lambda alert: (PRIORITIES.index(alert.priority), alert.kind in TECHNICAL))
+    return any(alert.kind in ("plateau_wave", "cushing") for alert in state.alerts.active)

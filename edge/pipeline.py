@@ -3,29 +3,33 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from edge.bedside import Bedside
+from edge.alerting import Alerting
 from edge.errors import InputError
+from edge.inference.inputs import Held
+from edge.inference.patient import Measured
 from edge.messages import Alert, Event, Priority, Summary
-from edge.methods.learned.detector import Detector
+from edge.methods.learned.detector import SHIPPED, Detector
 from edge.methods.learned.model import Model
 from edge.settings import Settings
-from edge.signals.features import Features
-from edge.signals.inputs import Inputs, RawWindow
-from edge.signals.timebase import LOOKAHEAD_S
+from edge.signals.features import FeatureExtractor, Features
+from edge.signals.timebase import LOOKAHEAD_S, WINDOW_S
+from edge.signals.windowing import RawWindow, Windower
 from edge.snapshot import Snapshot
-from edge.stay import Move
+from edge.stay import ABSENCE_S, Stay
+from edge.summariser import Summariser, name_side, with_inferred
 from hal.readings import OCCASIONAL_ROLES, Reading, Role, SensorFault
 
 __all__ = ["Pipeline", "Snapshot"]
 
 _DEFAULT_SETTINGS = Settings()
-# A file's last window counts as whole if it is no more than this short.
-_SHORT_WINDOW_S = 1.0
+_SHORT_WINDOW_S = 1.0  # a file's last window counts as whole if no more than this is missing
 
 OnWindow = Callable[[RawWindow, Features, Summary], None]
 
@@ -60,115 +64,200 @@ class Pipeline:
         unit_stay_prefix: str | None = None,
         unit_seam: Seam | None = None,
         unit_blind: bool = False,
+        unit_is_starting: bool = False,
     ) -> None:
-        self._inputs = Inputs(rates_hz, unit_seam.t if unit_seam else 0)
+        self.unit_windower = Windower(rates_hz, unit_seam.t if unit_seam else 0)
         if not (unit_stay_prefix or rates_hz.keys() - OCCASIONAL_ROLES):
             raise InputError("There is no channel to analyse. Give abp, fv_left or fv_right.")
+        self._analysis, self._model, self._on_window = settings.analysis, model, on_window
         self._start = start.astimezone(UTC) if start and start.tzinfo else None
-        self._on_window = on_window
+        self._detector = model if isinstance(model, Detector) else SHIPPED
+        self._stay_prefix = unit_stay_prefix
+        self.unit_alerting = Alerting(settings, self._detector, alert_prefix, rates_hz, unit_blind)
         state = copy.deepcopy(resume) if resume else Snapshot()
-        self.unit_bedside = Bedside(
-            state, settings, model, alert_prefix, unit_stay_prefix, rates_hz, unit_blind
-        )
+        if state.stay.mode != "empty":
+            state.stay.id = state.stay.id or unit_stay_prefix
+        self.unit_load(state)
+        # Until its first window, a live unit's sensors may not have begun to send.
+        self._is_starting = unit_is_starting
         if unit_seam:
             self.feed(unit_seam.faults)
         elif resume:
-            self.unit_bedside.restart(max(downtime_s, 0))
+            state.restart(max(downtime_s, 0))
 
     def feed(self, readings: Iterable[Reading]) -> list[Event]:
         """A window's events come once every channel has passed its end by 1.5 s, plus any delay of ABP."""
-        return self._close(self._inputs.windows(readings))
+        return self._close(self.unit_windower.windows(readings))
 
     def advance(self, t: float) -> list[Event]:
         """Say that no more samples before `t` will come, so that a dead sensor holds nothing up."""
-        return self._close(self._inputs.windows((), t)) if math.isfinite(t) else []
+        return self._close(self.unit_windower.windows((), t)) if math.isfinite(t) else []
 
     def finish(self) -> list[Event]:
         """Close the last whole window of a recording."""
-        base = self._inputs.base
+        base = self.unit_windower.base
         return self.advance(base.latest_s + _SHORT_WINDOW_S + LOOKAHEAD_S + base.wait_s)
 
     @property
     def active_alerts(self) -> list[Alert]:
-        return [watch.alert for watch in self.unit_bedside.state.alerts.watches if watch.alert]
+        return self.unit_state.alerts.active
 
     @property
     def acknowledged(self) -> set[str]:
-        return {
-            watch.alert.id
-            for watch in self.unit_bedside.state.alerts.watches
-            if watch.alert and watch.acknowledged
-        }
+        return {w.alert.id for w in self.unit_state.alerts.watches if w.alert and w.acknowledged}
 
     @property
     def silenced_s(self) -> float:
-        return self.unit_bedside.state.alerts.silenced_s
+        return self.unit_state.alerts.silenced_s
 
     @property
     def sounding(self) -> Priority | None:
         """The priority of the most urgent alert that is neither acknowledged nor silenced."""
-        return self.unit_bedside.arbiter.sounding
+        return self.unit_alerting.arbiter.sounding
 
     def acknowledge(self, alert_id: str) -> None:
-        self.unit_bedside.arbiter.acknowledge(alert_id)
+        self.unit_alerting.arbiter.acknowledge(alert_id)
 
     def silence(self, seconds: float) -> None:
         """A new alert of high priority ends the silence, and so does 0."""
-        self.unit_bedside.arbiter.silence(seconds)
+        self.unit_alerting.arbiter.silence(seconds)
 
     def calibrate(self, icp_mmhg: float) -> None:
         """Shift `nicp` so that the last minute would have read as this known ICP."""
-        self.unit_bedside.state.patient.calibrate(icp_mmhg)
+        self.unit_state.patient.calibrate(icp_mmhg)
 
     def new_patient(self) -> list[Event]:
         """Forget all of the last patient, and clear their alerts."""
-        return self.unit_move("admit")
+        return [*self.unit_admit(Stay())]
 
     def snapshot(self) -> Snapshot:
-        return copy.deepcopy(self.unit_bedside.state)
+        return copy.deepcopy(self.unit_state)
+
+    def unit_admit(self, stay: Stay) -> list[Alert]:
+        """Numbers the stay and begins it. Gives the alerts that this clears."""
+        arbiter = self.unit_alerting.arbiter
+        stay.number = self.unit_state.stay.number + 1
+        stay.id = f"{self._stay_prefix}-{stay.number}" if self._stay_prefix else None
+        # A faulty sensor is the unit's and not the patient's, so it is still faulty for the next.
+        kept = arbiter.active("sensor_fault")
+        cleared = arbiter.end_all(self.unit_now(), "Cleared for a new patient", "admit", kept)
+        for watch in kept:
+            watch.acknowledged, watch.alert = (
+                False,
+                watch.alert and structs.replace(watch.alert, stay=stay.id),
+            )
+        self.unit_load(Snapshot(alerts=arbiter.state, stay=stay))
+        return cleared
+
+    def unit_load(self, state: Snapshot, *, keep_samples: bool = False) -> None:
+        """Goes on as a new pipeline would from this snapshot, at the present seam."""
+        self.unit_state, self._is_starting = state, False
+        self._extractor = FeatureExtractor(self._analysis)
+        self._summariser = Summariser(self._analysis, self._model)
+        # Looks for a pulse while no one is watched.
+        self._listener = FeatureExtractor(self._analysis)
+        self.unit_alerting.load(state)
+        state.settle_mode()
+        if not keep_samples:
+            self.unit_windower.forget()
 
     def unit_now(self) -> Summary:
         """The stay and the time that an alert between two windows is given."""
-        t = self._inputs.base.closed_s
-        return Summary(
-            stay=self.unit_bedside.stay.id, t=t, time=self._time_at(t), quality="unusable", flags=[]
-        )
-
-    def unit_move(self, move: Move) -> list[Event]:
-        cleared = self.unit_bedside.move(move, self.unit_now())
-        if move in ("admit", "discharge"):
-            self._inputs.forget()
-        return [*cleared]
-
-    def unit_take_up(self, state: Snapshot) -> None:
-        """Goes on as a new pipeline would from this snapshot, at the present seam."""
-        self.unit_bedside.take_up(state)
-        self._inputs.forget()
-
-    def unit_drop_cuffs(self) -> None:
-        """Those whose window has not closed."""
-        self._inputs.base.tracks["cuff"].forget()
+        return self._stamped(Summary(t=self.unit_windower.base.closed_s, quality="unusable", flags=[]))
 
     def unit_seam(self) -> Seam:
-        return Seam(
-            self._inputs.base.closed_s,
-            (*self.unit_bedside.alerting.faults.standing, *self._inputs.waiting_faults),
-        )
+        faults = *self.unit_alerting.faults.standing, *self.unit_windower.faults
+        return Seam(self.unit_windower.base.closed_s, faults)
 
     def _close(self, windows: Iterator[RawWindow]) -> list[Event]:
+        """Windows that close together pass each stage together, which is much faster than one by one."""
+        stay = self.unit_state.stay
         events: list[Event] = []
-        while batch := list(islice(windows, self._inputs.late.fixed_windows)):
-            attended = self.unit_bedside.attend(batch, self._time_at)
-            for window, (features, summary, alerts) in zip(batch, attended, strict=True):
-                self._inputs.follow_lag(features.lag if features else None)
-                if self.unit_bedside.stay.mode != "empty":
-                    events += [summary, *alerts]
-                if self._on_window and features:
-                    self._on_window(window, features, summary)
+        while batch := list(islice(windows, self.unit_windower.fixed_windows)):
+            cuffs = [*map(self._follow_cuff, batch)]
+            extractor = self._extractor if stay.is_watched else self._listener
+            extracted = extractor.extract(batch, [cuff.within(self._analysis.cuff_valid_s) for cuff in cuffs])
+            if stay.is_watched:
+                summarise = partial(self._summariser.summarise, profile=stay.profile)
+                measured = [*map(summarise, batch, extracted, cuffs)]
+                events += chain.from_iterable(map(self._watch, batch, extracted, measured))
+            else:
+                events += chain.from_iterable(map(self._listen, batch, extracted))
         return events
 
-    def _time_at(self, t: float) -> datetime | None:
-        try:
-            return self._start and self._start + timedelta(seconds=t)
-        except OverflowError:
-            return None
+    def _follow_cuff(self, window: RawWindow) -> Held:
+        state = self.unit_state
+        state.cuff = state.cuff.after(None)
+        if window.cuff and state.stay.mode != "empty":
+            state.cuff = Held(window.cuff[1], window.end_s - window.cuff[0])
+        return state.cuff
+
+    def _watch(self, window: RawWindow, features: Features, measured: Measured) -> list[Event]:
+        state, alerting, analysis = self.unit_state, self.unit_alerting, self._analysis
+        patient, profile = state.patient, state.stay.profile
+        state.pass_time(WINDOW_S)
+        inferred = patient.follow(measured, self._detector, profile, analysis)
+        summary = with_inferred(measured.summary, inferred, analysis, spot_checks=alerting.spot_checks)
+        if exam := patient.exams.next_to_publish():
+            summary.exam = patient.result(exam, profile, analysis)
+        self._summariser.add_indices(summary, window, features)
+        if alerting.probe_side and (side := patient.placement.side):
+            name_side(summary, side)
+        if self._is_cut_short(summary):
+            summary.flags.append("cut_short")
+        self._follow_presence(features)
+        alerts = alerting.judge_window(window, self._stamped(summary), inferred)
+        self.unit_windower.follow_lag(features.sure_lag_s)
+        if self._on_window:
+            self._on_window(window, features, summary)
+        return [summary, *alerts]
+
+    def _listen(self, window: RawWindow, features: Features) -> list[Event]:
+        """For standby and an empty bed."""
+        state, stay = self.unit_state, self.unit_state.stay
+        state.pass_time(WINDOW_S)
+        stay.presence.note(features)
+        if stay.mode == "standby" and stay.presence.has_just_steadied:
+            stay.doubt = "pulse_in_standby"
+            state.alerts.doubt_acknowledgements()
+            state.alerts.sound_what_still_holds(pulse=True)
+        elif stay.presence.absent_s >= ABSENCE_S:
+            stay.doubt = None
+        summary = self._stamped(Summary(t=window.end_s, quality="unusable", flags=["standby"]))
+        alerts = self.unit_alerting.judge_window(window, summary, None)
+        self.unit_windower.follow_lag(None)
+        return [] if stay.mode == "empty" else [summary, *alerts]
+
+    def _follow_presence(self, features: Features) -> None:
+        """After a minute with no pulse, the sensors may be on someone else."""
+        state, stay, presence = self.unit_state, self.unit_state.stay, self.unit_state.stay.presence
+        was_absent = presence.seen and presence.absent_s >= ABSENCE_S
+        presence.note(features)
+        if self.unit_alerting.spot_checks:
+            if presence.absent_s == ABSENCE_S:
+                state.patient.interrupt()
+        elif presence.seen and presence.absent_s == ABSENCE_S:
+            # After an answer, or after critical flow has faded, the question waits for a pulse.
+            was_critical = any(watch.kind == "flow_critical" for watch in self.unit_alerting.arbiter.shown)
+            stay.doubt = stay.doubt or (None if presence.answered or was_critical else "no_signal")
+            state.patient.interrupt()
+            state.patient.doubt_calibration(True)
+        elif was_absent and not presence.absent_s:
+            stay.doubt = stay.doubt or "no_signal"
+            state.alerts.doubt_acknowledgements()
+        state.settle_mode()
+
+    def _is_cut_short(self, summary: Summary) -> bool:
+        """Whether watching began within this window, so that its faults may be those of the time before."""
+        stay = self.unit_state.stay
+        of_channels = [flag for flag in summary.flags if flag.startswith(("abp_", "fv_"))]
+        began_late = self._is_starting and any(flag.endswith("_missing") for flag in of_channels)
+        was_unwatched = stay.unwatched_s > 0 and any(not f.endswith("no_direction") for f in of_channels)
+        self._is_starting, stay.unwatched_s = False, max(stay.unwatched_s - WINDOW_S, 0)
+        return began_late or was_unwatched
+
+    def _stamped(self, summary: Summary) -> Summary:
+        summary.stay = self.unit_state.stay.id
+        with suppress(OverflowError):
+            summary.time = self._start and self._start + timedelta(seconds=summary.t)
+        return summary

@@ -13,24 +13,23 @@ from edge.inference.episode import Episode
 from edge.inference.estimate import Calibration, Rise
 from edge.inference.inputs import Held, Inputs
 from edge.inference.level import Level
+from edge.inference.metrics import Metrics, typical
 from edge.inference.patient import Patient
 from edge.inference.reference import Probe, Reference
 from edge.inference.screen import Findings
-from edge.inference.traits import Traits, typical
 from edge.messages import Place, SideName
-from edge.stay import Stay
+from edge.stay import Presence, Stay
 
-# Versions 1 and 2 gave a wave's height in these.
-_HEIGHT_UNIT_MMHG = 16
+_HEIGHT_UNIT_MMHG = 16  # versions 1 and 2 gave a wave's height in these
 
 
 class _Baseline(Struct):
-    minutes: list[Traits] = []
-    this_minute: list[Traits] = []
-    latest: list[Traits] = []
-    usual: Traits | None = None
-    settled: Traits | None = None
-    before_break: Traits | None = None
+    minutes: list[Metrics] = []
+    this_minute: list[Metrics] = []
+    latest: list[Metrics] = []
+    usual: Metrics | None = None
+    settled: Metrics | None = None
+    before_break: Metrics | None = None
     unseen_s: float = 0
 
 
@@ -88,11 +87,28 @@ class Snapshot(Struct, kw_only=True):
         self.stay.age_s += seconds
         self.patient.pass_time(seconds)
 
+    def settle_mode(self) -> None:
+        if self.stay.is_watched:
+            self.stay.mode = "monitoring" if self.patient.reference.usual else "learning"
+
+    def restart(self, downtime_s: float) -> None:
+        self.pass_time(downtime_s)
+        self.cuff = Held(self.cuff.value, self.cuff.age_s + downtime_s)
+        # Whoever comes to an empty bed now has come after a time with no pulse.
+        self.stay.presence = Presence(seen=self.stay.presence.seen, vacated=True)
+        if self.stay.is_watched:
+            self.stay.doubt = "restart"
+            self.patient.interrupt()
+            self.patient.doubt_calibration(True)
+            self.alerts.doubt_acknowledgements()
+
 
 def _patient(old: Snapshot) -> Patient:
     plateau, pressure, cushing = old.plateau or _Plateau(), old.mean_pressure or _Pressure(), old.cushing
     active = {watch.kind for watch in old.alerts.watches if watch.alert}
-    episode, offset = Episode(), old.offset_mmhg
+    episode, calibration = Episode(), None
+    if old.offset_mmhg is not None and old.offset_mmhg is not UNSET:
+        calibration = Calibration(old.offset_mmhg, 0, bool(old.offset_unconfirmed))
     if "plateau_wave" in active:
         episode = Episode("wave", height_mmhg=_HEIGHT_UNIT_MMHG * plateau.height)
     elif plateau.undershoot_s:
@@ -111,9 +127,7 @@ def _patient(old: Snapshot) -> Patient:
         rise=old.rise or Rise(),
         screen=old.screen or {},
         cushing=cushing or Cushing(),
-        calibration=None
-        if offset in (None, UNSET)
-        else Calibration(offset or 0, 0, bool(old.offset_unconfirmed)),
+        calibration=calibration,
     )
 
 

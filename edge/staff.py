@@ -1,121 +1,157 @@
-"""Carries out the commands by which staff say what they know of the patient, and take it back."""
+"""Carries out the commands that staff give, and words the answers."""
 
 from collections.abc import Collection, Iterable
 
 import numpy as np
-from msgspec import structs
 
 from edge.alerts import limits
-from edge.alerts.flow import FLOW_KINDS
-from edge.conditions import CONDITIONS
+from edge.alerts.arbiter import Arbiter, Measure
+from edge.alerts.table import FLOW_KINDS
+from edge.conditions import in_order
 from edge.entries import Entry, Kind
 from edge.errors import InputError
 from edge.inference import tuning
-from edge.inference.estimate import Calibration
 from edge.inference.examinations import Examination, Request
 from edge.inference.inputs import Held
-from edge.messages import AlertKind, Condition, Event
-from edge.pipeline import Pipeline
+from edge.messages import AlertKind, Event
+from edge.pipeline import Pipeline, Snapshot
 from edge.protocol import commands
 from edge.protocol.unlikely import doubt_about
+from edge.stay import MOVES, Presence, Stay
 from hal.readings import Block
 
 _LEVEL_KINDS: tuple[AlertKind, ...] = ("icp_high", "cpp_low")
-_SHAPE_KINDS: tuple[AlertKind, ...] = (
-    *_LEVEL_KINDS,
-    "plateau_wave",
-    "plateau_prolonged",
-    "cuff_wanted",
-    "cushing",
-)
-# An alert is dated by whole windows, so one that rests on an entry can seem this much older than it.
-_SLACK_S = 30
+_WAVE_KINDS: tuple[AlertKind, ...] = ("plateau_wave", "plateau_prolonged", "cuff_wanted", "cushing")
+_SLACK_S = 30  # an alert is dated by whole windows, so it can seem this much older than an entry it rests on
+_NEED_NO_PATIENT = (commands.Admit, commands.Acknowledge, commands.Silence, commands.Zero)
 _DETAILS_CHANGED = "No longer judged so, as the patient's details were changed. Cleared"
-
-# What a command gave, and what was done in words.
-Done = tuple[list[Event], str]
+_RAISED_AGAIN = "The same alert has been raised again since the power cut, and replaces this one"
+_IN_STANDBY = "No longer watched, as the unit went to standby"
 
 
 class Staff:
-    """Serves one command, which is given at `t`."""
+    """Serves one command, which is given at `t`. What it raises and clears is gathered in `events`."""
 
     def __init__(self, pipeline: Pipeline, t: float) -> None:
-        self._pipeline, self._t, self._at, bedside = pipeline, t, pipeline.unit_now(), pipeline.unit_bedside
-        self._state, self._alerting, self._analysis = bedside.state, bedside.alerting, bedside.analysis
+        self._pipeline, self._t, self._at = pipeline, t, pipeline.unit_now()
+        self._state, self._alerting = pipeline.unit_state, pipeline.unit_alerting
         self._stay, self._patient = self._state.stay, self._state.patient
-        # Ages are kept as at the end of the last window, which was this long ago.
-        self._lead_s = round(t - self._at.t, 2)
+        # Every age is kept as it was at the end of the last window.
+        self._since_window_s = round(t - self._at.t, 2)
+        self.events: list[Event] = []
 
-    def obey(self, command: commands.Command) -> Done:
-        self._stay.require_patient()
-        events: list[Event] = []
+    @property
+    def _arbiter(self) -> Arbiter:
+        return self._alerting.arbiter
+
+    def obey(self, command: commands.Command) -> str:
+        """Gives the answer."""
+        if not isinstance(command, _NEED_NO_PATIENT):
+            self._stay.require_patient()
+        answer, doubt = self._carry_out(command), doubt_about(command)
+        return f"{answer} {doubt} Withdraw it if it was mistyped." if doubt else answer
+
+    def _carry_out(self, command: commands.Command) -> str:
         match command:
+            case commands.Admit():
+                return self._admit(command)
+            case commands.Discharge():
+                return self._discharge()
+            case commands.Standby():
+                return self._standby()
+            case commands.Resume():
+                return self._resume()
+            case commands.Acknowledge():
+                self._pipeline.acknowledge(command.alert)
+                return "Acknowledged. The alert stays active until its cause has gone."
+            case commands.Silence():
+                self._pipeline.silence(command.seconds)
+                return f"Silenced for {command.seconds:g} s." if command.seconds else "The sound is on again."
+            case commands.Zero():
+                # The source applies it, so the samples that follow already show it.
+                return ""
             case commands.Cuff():
-                events, text = self._cuff(command)
+                return self._cuff(command)
             case commands.Examine():
-                events, text = self._examine(command)
+                return self._examine(command)
             case commands.Velocities():
-                events, text = self._velocities(command)
+                return self._velocities(command)
             case commands.Patient():
-                events, text = self._change_patient(command)
+                return self._change_patient(command)
             case commands.Withdraw():
-                events, text = self._withdraw(command.entry)
+                return self._withdraw(command.entry)
             case commands.Calibrate():
                 shift = self._patient.calibrate(command.icp_mmhg)
-                self._enter(command, "calibration", calibration=self._patient.calibration)
-                text = f"Calibrated by {shift:+z.0f} mmHg, to an ICP of {command.icp_mmhg:g}."
+                self._enter(command, "calibration").calibration = self._patient.calibration
+                return f"Calibrated by {shift:+z.0f} mmHg, to an ICP of {command.icp_mmhg:g}."
             case commands.Limits():
                 self._stay.limits = limits.changed(self._stay.limits, command.alerts)
-                self._alerting.take_up(self._state)
-                events = self._judge_standing(_LEVEL_KINDS)
-                text = limits.describe(command.alerts, self._alerting.limits)
+                self._alerting.load(self._state)
+                self._judge_standing(_LEVEL_KINDS)
+                return limits.describe(command.alerts, self._alerting.limits)
             case commands.Remind():
                 self._stay.remind_s = 60 * command.minutes
-                self._stay.put_off_reminder(self._lead_s)
+                self._stay.put_off_reminder(self._since_window_s)
                 every = f"A reminder comes {command.minutes:g} min from now, and after each examination."
-                text = every if command.minutes else "There will be no reminder."
+                return every if command.minutes else "There will be no reminder."
             case commands.Mark():
                 self._enter(command, "mark")
-                text = "Marked in the recording."
+                return "Marked in the recording."
             case commands.Reference():
                 self._enter(command, "reference")
-                text = f"Recorded a measured ICP of {command.icp_mmhg:g} mmHg. It changes no estimate."
-        doubt = doubt_about(command)
-        return events, f"{text} {doubt} Withdraw it if it was mistyped." if doubt else text
+                return f"Recorded a measured ICP of {command.icp_mmhg:g} mmHg. It changes no estimate."
 
-    def describe(self, label: str | None, child: bool, conditions: Collection[Condition]) -> None:
-        self._stay.label, self._stay.child = label, child
-        self._stay.conditions = [condition for condition in CONDITIONS if condition in conditions]
-        self._alerting.take_up(self._state)
+    def _admit(self, command: commands.Admit) -> str:
+        stay = Stay(mode=MOVES[self._stay.mode]["admit"], label=command.label, child=command.child)
+        stay.conditions, stay.unwatched_s = in_order(command.conditions or []), self._since_window_s
+        self.events += self._pipeline.unit_admit(stay)
+        return "A new patient is admitted. No wave can be found until a baseline has been learned."
 
-    def _enter(
-        self,
-        command: commands.Command,
-        kind: Kind,
-        cuff_mmhg: float | None = None,
-        calibration: Calibration | None = None,
-    ) -> None:
-        at_s = round(self._stay.age_s + self._lead_s, 2)
-        self._state.entries.add(Entry(command.id, kind, at_s, cuff_mmhg, calibration))
+    def _discharge(self) -> str:
+        self.events += self._arbiter.end_all(self._at, "Cleared by the discharge", "discharge")
+        empty = Stay(number=self._stay.number, mode=MOVES[self._stay.mode]["discharge"])
+        self._pipeline.unit_load(Snapshot(alerts=self._state.alerts, stay=empty))
+        return "Discharged. The bed is empty."
 
-    def _cuff(self, command: commands.Cuff) -> Done:
-        events = self._pipeline.feed([Block("cuff", np.array([self._t]), np.array([command.mean]))])
+    def _standby(self) -> str:
+        self.events += self._arbiter.end_all(self._at, _IN_STANDBY, "standby")
+        stay = self._stay
+        stay.mode, stay.doubt, stay.presence = MOVES[stay.mode]["standby"], None, Presence()
+        self._patient.exams.requests = []
+        self._pipeline.unit_load(self._state, keep_samples=True)
+        return "In standby: no estimates or alerts until resume."
+
+    def _resume(self) -> str:
+        stay, arbiter, was_away = self._stay, self._arbiter, self._stay.mode == "standby"
+        if was_away:
+            self._patient.interrupt()
+            stay.unwatched_s = self._since_window_s
+        stay.mode, stay.doubt = MOVES[stay.mode]["resume"], None
+        stay.presence = Presence(seen=True, answered=True)
+        self._patient.doubt_calibration(False)
+        self._state.settle_mode()
+        self._clear(["confirm_patient"], "Confirmed as the same patient")
+        # An alert from before a power cut gives way to the one that has been raised for the same since.
+        newest = {(watch.kind, watch.subject): watch for watch in arbiter.active()}
+        doubled = [watch for watch in arbiter.active() if watch is not newest[watch.kind, watch.subject]]
+        self.events += arbiter.end(doubled, self._at, _RAISED_AGAIN, "resume")
+        # No probe will show again what an examination found.
+        self._judge(self._alerting.standing_measures() if was_away and self._alerting.spot_checks else [])
+        # A stay that was set aside may bring back a condition.
+        self._withhold()
+        return "Monitoring goes on, with the same patient."
+
+    def _cuff(self, command: commands.Cuff) -> str:
+        self.events += self._pipeline.feed([Block("cuff", np.array([self._t]), np.array([command.mean]))])
         # The status and the saved state must show it now, not once its window has closed.
-        self._state.cuff = Held(command.mean, -self._lead_s)
-        self._enter(command, "cuff pressure", command.mean)
-        events += self._judge_standing(["cpp_low"])
+        self._state.cuff = Held(command.mean, -self._since_window_s)
+        self._enter(command, "cuff pressure").cuff_mmhg = command.mean
+        self._judge_standing(["cpp_low"])
         given = f"{command.sys_mmhg:.0f}/{command.dia_mmhg:.0f}, " if command.sys_mmhg else ""
-        valid_min = self._analysis.cuff_valid_s / 60
-        return events, f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
+        valid_min = self._alerting.analysis.cuff_valid_s / 60
+        return f"Cuff pressure {given}mean {command.mean:.0f} mmHg. It holds for {valid_min:.3g} min."
 
-    def _judge_standing(self, kinds: Collection[AlertKind]) -> list[Event]:
-        """With no probe on, no window will judge what an examination found."""
-        if not self._stay.is_watched or self._patient.is_heard:
-            return []
-        standing = self._alerting.standing_measures()
-        return [*self._alerting.judge([each for each in standing if each.kind in kinds], self._at)]
-
-    def _examine(self, command: commands.Examine) -> Done:
+    def _examine(self, command: commands.Examine) -> str:
         self._stay.require_watched()
         probes, exams = self._alerting.probes, self._patient.exams
         if not probes:
@@ -124,55 +160,58 @@ class Staff:
             raise InputError("This unit has one probe. Say which side it is on, left or right.")
         sides = [command.side] if command.side else probes
         begun = [request for request in exams.requests if request.has_begun or request.side not in sides]
-        exams.requests = [*begun, *(Request(command.id, side, -self._lead_s) for side in sides)]
+        exams.requests = [*begun, *(Request(command.id, side, -self._since_window_s) for side in sides)]
         self._enter(command, "examination")
+        self._expect_no_signal()
         where = f"the {command.side}" if command.side else "both sides"
-        return self._expect_no_signal(), f"Examining {where}. Hold a clear signal for 30 s."
+        return f"Examining {where}. Hold a clear signal for 30 s."
 
-    def _velocities(self, command: commands.Velocities) -> Done:
+    def _velocities(self, command: commands.Velocities) -> str:
         self._stay.require_watched()
         velocities = command.sys_cm_s, command.dia_cm_s, command.mean
-        pressure = self._patient.pressure_now(self._state.cuff, self._analysis)
-        exam = Examination(
-            command.id, command.side, "typed", "degraded", velocities, pressure, age_s=-self._lead_s
-        )
+        pressure = self._patient.pressure_now(self._state.cuff, self._alerting.analysis)
+        exam = Examination(command.id, command.side, "typed", "degraded", velocities, pressure)
+        exam.age_s = -self._since_window_s
         self._patient.exams.add(exam)
         self._enter(command, "examination")
-        events: list[Event] = []
         # A probe that is on goes on being watched.
         if not self._patient.is_heard:
-            self._patient.exams.unfixed_s, events = tuning.FIXED_AFTER_S, self._expect_no_signal()
-        events += self._alerting.judge(self._alerting.after_exam([command.side], self._lead_s), self._at)
-        return events, self._alerting.exams[command.side].text
+            self._patient.exams.unfixed_s = tuning.FIXED_AFTER_S
+            self._expect_no_signal()
+        self._judge(self._alerting.after_exam([command.side], self._since_window_s))
+        return self._alerting.exams[command.side].text
 
-    def _expect_no_signal(self) -> list[Event]:
-        return self._clear(["signal_lost"], "An examination has taken over. Cleared", "examine")
+    def _expect_no_signal(self) -> None:
+        self._clear(["signal_lost"], "An examination has taken over. Cleared", "examine")
 
-    def _change_patient(self, command: commands.Patient) -> Done:
+    def _change_patient(self, command: commands.Patient) -> str:
         stay, was = self._stay, self._stay.profile
-        self.describe(
-            stay.label if command.label is None else command.label or None,
-            stay.child if command.child is None else command.child,
-            stay.conditions if command.conditions is None else command.conditions,
-        )
-        events = self.withhold()
+        stay.label = stay.label if command.label is None else command.label or None
+        stay.child = stay.child if command.child is None else command.child
+        stay.conditions = in_order(stay.conditions if command.conditions is None else command.conditions)
+        self._alerting.load(self._state)
+        self._withhold()
         if stay.profile != was:
-            events += self._judge_again(_DETAILS_CHANGED, "patient")
+            self._judge_again(_DETAILS_CHANGED, "patient")
         who = "A child, with a child's limits and rule" if stay.child else "An adult"
-        return events, f"{'. '.join([who, *stay.profile.caveats])}. The stay goes on."
+        return f"{'. '.join([who, *stay.profile.caveats])}. The stay goes on."
 
-    def withhold(self) -> list[Event]:
+    def _withhold(self) -> None:
         """Drops all that rests on the pulse's shape, if a condition spoils that."""
-        if not self._stay.profile.withholding:
-            return []
-        self._patient.forget_course()
-        return self._clear(_SHAPE_KINDS, _DETAILS_CHANGED, "patient")
+        if self._stay.profile.withholding:
+            self._patient.forget_course()
+            self._clear([*_LEVEL_KINDS, *_WAVE_KINDS], _DETAILS_CHANGED, "patient")
 
-    def _withdraw(self, entry_id: str) -> Done:
+    def _enter(self, command: commands.Command, kind: Kind) -> Entry:
+        entry = Entry(command.id, kind, round(self._stay.age_s + self._since_window_s, 2))
+        self._state.entries.add(entry)
+        return entry
+
+    def _withdraw(self, entry_id: str) -> str:
         entry, earlier, later = self._state.entries.take(entry_id)
-        patient, text = self._patient, f"The {entry.kind} is withdrawn."
+        patient, answer = self._patient, f"The {entry.kind} is withdrawn."
         if entry.kind in ("mark", "reference"):
-            return [], text
+            return answer
         if entry.kind == "examination":
             patient.forget_exam(entry.id)
         elif entry.cuff_mmhg:
@@ -180,31 +219,40 @@ class Staff:
             if not later and self._state.cuff.value == entry.cuff_mmhg:
                 self._go_back_to_cuff(earlier)
         elif not later:
-            before = earlier.calibration if earlier else None
-            patient.calibration = before and structs.replace(before, is_doubted=self._stay.doubt is not None)
-        resting = []
-        for watch in self._alerting.arbiter.active():
+            patient.calibration = earlier.calibration if earlier else None
+            patient.doubt_calibration(self._stay.doubt is not None)
+        reason = f"The {entry.kind} that it rested on was withdrawn. Cleared"
+        for watch in self._arbiter.active():
             began_s = self._stay.age_s - watch.duration_s
             if later is None or began_s < later.at_s:
                 watch.peak = None
-                resting += [watch.kind] * (watch.kind in _LEVEL_KINDS and began_s >= entry.at_s - _SLACK_S)
-        reason = f"The {entry.kind} that it rested on was withdrawn. Cleared"
-        return [*self._clear(resting, reason, "withdraw"), *self._judge_again(reason, "withdraw")], text
+                if watch.kind in _LEVEL_KINDS and began_s >= entry.at_s - _SLACK_S:
+                    self.events += self._arbiter.end([watch], self._at, reason, "withdraw")
+        self._judge_again(reason, "withdraw")
+        return answer
 
     def _go_back_to_cuff(self, earlier: Entry | None) -> None:
-        self._pipeline.unit_drop_cuffs()
+        # Its window may not have closed yet.
+        self._pipeline.unit_windower.base.tracks["cuff"].forget()
         self._state.cuff = Held(earlier.cuff_mmhg, self._stay.age_s - earlier.at_s) if earlier else Held()
         if not earlier and self._state.pressure.source == "cuff":
             self._state.pressure.source = None
 
-    def _judge_again(self, reason: str, cause: str) -> list[Event]:
-        if not self._stay.is_watched:
-            return []
-        measures = self._alerting.standing_measures()
-        ended = [measure.kind for measure in measures if measure.kind in FLOW_KINDS and not measure.held]
-        return [*self._clear(ended, reason, cause), *self._alerting.judge(measures, self._at)]
+    def _judge_standing(self, kinds: Collection[AlertKind]) -> None:
+        """With no probe on, no window will judge what an examination found."""
+        if self._stay.is_watched and not self._patient.is_heard:
+            self._judge([each for each in self._alerting.standing_measures() if each.kind in kinds])
 
-    def _clear(self, kinds: Iterable[AlertKind], reason: str, cause: str) -> list[Event]:
-        arbiter = self._alerting.arbiter
-        watches = [watch for kind in kinds for watch in arbiter.active(kind)]
-        return [arbiter.clear(watch, self._at, reason, {"ended_by": cause}) for watch in watches]
+    def _judge_again(self, reason: str, cause: str) -> None:
+        if self._stay.is_watched:
+            measures = self._alerting.standing_measures()
+            ended = [measure.kind for measure in measures if measure.kind in FLOW_KINDS and not measure.held]
+            self._clear(ended, reason, cause)
+            self._judge(measures)
+
+    def _judge(self, measures: Iterable[Measure]) -> None:
+        self.events += self._alerting.judge(measures, self._at)
+
+    def _clear(self, kinds: Iterable[AlertKind], reason: str, cause: str = "") -> None:
+        watches = [watch for kind in kinds for watch in self._arbiter.active(kind)]
+        self.events += self._arbiter.end(watches, self._at, reason, cause)

@@ -8,6 +8,7 @@ from edge.conditions import Profile
 from edge.errors import InputError
 from edge.messages import AlertKind, Condition, Mode
 from edge.settings import AlertLimits
+from edge.signals.features import Features
 from edge.signals.timebase import WINDOW_S
 
 Move = Literal["admit", "standby", "resume", "discharge"]
@@ -23,12 +24,10 @@ MOVES: dict[Mode, dict[Move, Mode]] = {
 # Why the unit asks who is there.
 Doubt = Literal["restart", "power_cut", "no_signal", "pulse_in_standby"]
 
-# Long enough to move the sensors to someone else.
-ABSENCE_S = 60
-# In standby the sensors may still be coming off. On an empty bed, waiting only delays the next patient.
-_STEADY_IN_STANDBY_S = 60
-_STEADY_WHEN_EMPTY_S = 30
-_VACATED_S = 20
+ABSENCE_S = 60  # with no pulse, which is long enough to move the sensors to someone else
+_STEADY_IN_STANDBY_S = 60  # of pulse before the unit asks, since the sensors may still be coming off
+_STEADY_WHEN_EMPTY_S = 30  # of pulse on an empty bed, which begins a stay
+_VACATED_S = 20  # with no pulse, which shows that the last patient has left
 
 
 class Presence(Struct):
@@ -43,7 +42,8 @@ class Presence(Struct):
     # Whether staff have said who is there since the last pulse.
     answered: bool = False
 
-    def note(self, *, line: bool, probe: bool) -> None:
+    def note(self, features: Features) -> None:
+        line, probe = bool(features.abp and features.abp.levels), bool(features.sides)
         self.absent_s = 0 if line or probe else self.absent_s + WINDOW_S
         self.pulse_s = self.pulse_s + WINDOW_S if line or probe else 0
         self.probe_s = self.probe_s + WINDOW_S if probe else 0
@@ -83,8 +83,8 @@ class Stay(Struct, kw_only=True):
     def exam_due_s(self) -> float | None:
         return self.due_at_s - self.age_s if self.remind_s else None
 
-    def put_off_reminder(self, lead_s: float) -> None:
-        self.due_at_s = self.age_s + lead_s + self.remind_s
+    def put_off_reminder(self, since_window_s: float) -> None:
+        self.due_at_s = self.age_s + since_window_s + self.remind_s
 
     @property
     def is_watched(self) -> bool:
@@ -103,8 +103,3 @@ class Stay(Struct, kw_only=True):
         self.require_patient()
         if not self.is_watched:
             raise InputError("This unit is in standby, and would give no alert. Resume first.")
-
-    def mode_after(self, move: Move) -> Mode:
-        if move not in MOVES[self.mode]:
-            self.require_patient()
-        return MOVES[self.mode][move]

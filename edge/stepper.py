@@ -9,8 +9,8 @@ from msgspec import json, structs
 from edge.errors import InputError
 from edge.files.model_file import decode_model
 from edge.messages import Alert, Event, Message, Summary
-from edge.pipeline import OnWindow, Pipeline
-from edge.protocol import commands
+from edge.pipeline import OnWindow, Pipeline, Snapshot
+from edge.protocol.commands import Admit
 from edge.staff import Staff
 from edge.steps import Advance, AskAfterPowerCut, Feed, Finish, Obey, SetClock, Setup, Step, decode_snapshot
 
@@ -33,27 +33,26 @@ class Stepper:
             unit_stay_prefix=setup.stay_prefix,
             unit_seam=setup.seam,
             unit_blind=setup.blind,
+            unit_is_starting=setup.is_live and not setup.seam,
         )
-        self.bedside = self.pipeline.unit_bedside
-        self.bedside.is_starting = setup.is_live and not setup.seam
+        self.alerting = self.pipeline.unit_alerting
+
+    @property
+    def state(self) -> Snapshot:
+        return self.pipeline.unit_state
 
     @property
     def active_alerts(self) -> list[Alert]:
         return [*map(self._redated, self.pipeline.active_alerts)]
 
     def snapshot(self) -> bytes:
-        state = self.bedside.state
+        state = self.state
         watches = [structs.replace(w, alert=w.alert and self._redated(w.alert)) for w in state.alerts.watches]
         return json.encode(structs.replace(state, alerts=structs.replace(state.alerts, watches=watches)))
 
     def setup_from_here(self) -> Setup:
-        return structs.replace(
-            self._setup,
-            resume=self.snapshot(),
-            downtime_s=0.0,
-            clock=self.clock,
-            seam=self.pipeline.unit_seam(),
-        )
+        resume, seam = self.snapshot(), self.pipeline.unit_seam()
+        return structs.replace(self._setup, resume=resume, downtime_s=0.0, clock=self.clock, seam=seam)
 
     def apply(self, step: Step) -> list[Event]:
         events: list[Event] = []
@@ -69,55 +68,18 @@ class Stepper:
             case SetClock():
                 self.clock = step
             case AskAfterPowerCut():
-                events += self.bedside.ask_after_power_cut(step.priority, self.pipeline.unit_now())
+                events += self.alerting.ask_after_power_cut(step.priority, self.pipeline.unit_now())
             case Finish():
                 events = self.pipeline.finish()
         return self._finished(events)
 
     def obey(self, step: Obey) -> tuple[list[Event], str]:
         """Also says what was done. Raises InputError, and changes nothing, if the command is refused."""
-        match command := step.command:
-            case commands.Admit() | commands.Standby() | commands.Resume() | commands.Discharge():
-                return self._move(step.t, command)
-            case commands.Acknowledge():
-                self.pipeline.acknowledge(command.alert)
-                return [], "Acknowledged. The alert stays active until its cause has gone."
-            case commands.Silence():
-                self.pipeline.silence(command.seconds)
-                return (
-                    [],
-                    f"Silenced for {command.seconds:g} s." if command.seconds else "The sound is on again.",
-                )
-            case commands.Zero():
-                # The source applies it, so the samples that follow already show it.
-                return [], ""
-        events, text = Staff(self.pipeline, step.t).obey(command)
-        return self._finished(events), text
-
-    def _move(
-        self, t: float, command: commands.Admit | commands.Standby | commands.Resume | commands.Discharge
-    ) -> tuple[list[Event], str]:
-        begins = isinstance(command, commands.Admit) or not self.bedside.stay.is_watched
-        match command:
-            case commands.Admit():
-                events = self.pipeline.unit_move("admit")
-                Staff(self.pipeline, t).describe(command.label, command.child, command.conditions or [])
-                self.new_patient_t = t
-                text = "A new patient is admitted. No wave can be found until a baseline has been learned."
-            case commands.Standby():
-                events, text = (
-                    self.pipeline.unit_move("standby"),
-                    "In standby: no estimates or alerts until resume.",
-                )
-            case commands.Resume():
-                events, text = self.pipeline.unit_move("resume"), "Monitoring goes on, with the same patient."
-                # A stay that was set aside may bring back a condition.
-                events += Staff(self.pipeline, t).withhold()
-            case commands.Discharge():
-                events, text = self.pipeline.unit_move("discharge"), "Discharged. The bed is empty."
-        if begins and self.bedside.stay.is_watched:
-            self.bedside.stay.unwatched_s = round(t - self.pipeline.unit_now().t, 2)
-        return self._finished(events), text
+        staff = Staff(self.pipeline, step.t)
+        answer = staff.obey(step.command)
+        if isinstance(step.command, Admit):
+            self.new_patient_t = step.t
+        return self._finished(staff.events), answer
 
     def _finished(self, events: list[Event]) -> list[Event]:
         for event in events:

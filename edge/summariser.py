@@ -1,31 +1,32 @@
 """Turns a window's features into its summary: values, estimates, indices and quality."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from msgspec import structs
 
 from edge.conditions import Profile
-from edge.inference.patient import Inferred
-from edge.messages import ChannelFlag, Flag, Prefixed, ProbeValues, Quality, Side, SideName, Summary
-from edge.methods.interface import Estimate, Readings, at_head
+from edge.inference.inputs import Held
+from edge.inference.patient import Inferred, Measured
+from edge.messages import ChannelFlag, Flag, Place, Prefixed, ProbeValues, Quality, Side, SideName, Summary
+from edge.methods.interface import Estimate, at_head
 from edge.methods.learned.detector import Detector
 from edge.methods.learned.model import Model, Prediction, Predictor
 from edge.methods.table import METHODS, RECORDS
 from edge.settings import Analysis
+from edge.signals.beat_shape import SHOWN_POINTS
 from edge.signals.cycles import difference_indices
 from edge.signals.features import Features, SideFeatures
 from edge.signals.haemodynamics import arterial_bed, formulas_hold, pulsatility_index, resistance_index
-from edge.signals.indices import Indices
-from edge.signals.inputs import RawWindow
-from edge.signals.outlines import SHOWN_POINTS
+from edge.signals.indices import Autoregulation
 from edge.signals.pulse import Pulse
+from edge.signals.windowing import RawWindow
 
 _GOOD_CLEAN_SHARE = 0.9
 _SHOWN_PHASE = np.arange(SHOWN_POINTS) / SHOWN_POINTS
-_ABSURD = 1e12
-# These flags explain no loss of beats.
+_ABSURD = 1e12  # a larger value, or NaN, goes out as null
+# These flags do not explain why beats were left out.
 _KEEP_BEATS = frozenset(("low_rate", "lag_uncertain", "no_direction"))
 # Two decimals serve for pressures and velocities; these keys need more.
 _SCALES = dict.fromkeys(("pi", "ri", "lag_s", "cvr", "ca", "tau", "di_dif", "di_abs", "di_rsq"), 1e4)
@@ -34,102 +35,69 @@ _PROBE_INDICES, _OTHER_INDICES = ("mx", "sx", "dx"), ("nmx", "prx", "nprx", "rap
 _PROBE_KEYS = [key for key in ProbeValues.__struct_fields__ if key not in _PROBE_INDICES]
 _PRESSURE_KEYS = ("abp_mean", "abp_sys", "abp_dia", "abp_amp", "cuff_mean", "hr", "icp", "icp_amp", "etco2")
 
-_Predictions = dict[SideName, Prediction]
-_Estimates = dict[SideName, dict[str, Estimate]]
-
 
 class Summariser:
     def __init__(self, analysis: Analysis, model: Model | Detector | None) -> None:
         self._analysis, self._is_simulated = analysis, bool(model and model.simulated)
         self._model = None if isinstance(model, Detector) else model
-        self._indices = Indices(analysis)
+        self._indices = Autoregulation(analysis)
         self._predictors: dict[SideName, Predictor] = (
             {"left": self._model.predictor(), "right": self._model.predictor()} if self._model else {}
         )
 
-    def summarise(
-        self, windows: Sequence[RawWindow], features: Sequence[Features], profile: Profile
-    ) -> list[tuple[Summary, Readings]]:
-        """With each summary come those of the methods' estimates that may join `nicp`."""
-        predictions = [*map(self._predict, features)]
-        estimates = self._estimate(features, predictions, profile)
-        summaries = [*map(self._summarise, windows, features, predictions, estimates)]
-        for summary, _ in summaries:
-            summary.flags += profile.conditions
-            for values in (summary, *summary.sides.values()) if profile.withholding else ():
-                summary.hr = values.pi = values.ri = None
-        return summaries
+    def summarise(self, window: RawWindow, features: Features, cuff: Held, profile: Profile) -> Measured:
+        summary = Summary(t=window.end_s, quality=_overall_quality(features), flags=[], etco2=window.etco2)
+        _add_pressures(summary, features)
+        readings: dict[Place, dict[str, Estimate]] = {}
+        predictions = []
+        for name, pulse in features.velocities.items():
+            side = summary.sides[name] = Side(quality=_quality(pulse), flags=[*pulse.flags])
+            seen = features.sides.get(name)
+            # A predictor is also told of the windows that it cannot use.
+            prediction = self._predictors[name](seen) if self._model else None
+            if seen:
+                _add_measured(side, seen)
+            if seen and formulas_hold(seen) and not profile.withholding:
+                if joining := self._add_estimates(side, seen, prediction):
+                    readings[name] = joining
+                predictions += [prediction] if prediction else []
+        summary.nicp_bb_cycle = _icp_cycle(predictions)
+        summary.flags = [*self._flags(features, summary.sides), *profile.conditions]
+        _add_means(summary, _PROBE_KEYS)
+        _round(summary, _PRESSURE_KEYS)
+        for values in (summary, *summary.sides.values()) if profile.withholding else ():
+            summary.hr = values.pi = values.ri = None
+        usable = [pulse.clean_share for pulse in _pulses(features) if pulse.levels]
+        shares = {name: pulse.clean_share for name, pulse in features.velocities.items()}
+        return Measured(summary, readings, sum(usable) / len(usable) if usable else 0, cuff, shares)
 
-    def _predict(self, features: Features) -> _Predictions:
-        return {
-            name: prediction
-            for name, predict in self._predictors.items()
-            if (prediction := predict(features.sides.get(name)))
-        }
-
-    def _estimate(
-        self, features: Sequence[Features], predictions: list[_Predictions], profile: Profile
-    ) -> list[_Estimates]:
-        """Drops the predictions for a side on which no method holds."""
-        estimates: list[_Estimates] = [
-            {name: {} for name, side in each.sides.items() if formulas_hold(side) and not profile.withholding}
-            for each in features
-        ]
-        sides = [
-            (each.sides[name], found)
-            for each, by_side in zip(features, estimates, strict=True)
-            for name, found in by_side.items()
-        ]
-        for key, method in METHODS.items():
-            for side, found in sides:
-                if (estimate := method.estimate(side, self._analysis)) and math.isfinite(estimate.mmhg):
-                    found[key] = estimate
-        for predicted, by_side in zip(predictions, estimates, strict=True):
-            for name, prediction in [*predicted.items()]:
-                if name not in by_side:
-                    del predicted[name]
-                elif estimate := self._by_model(prediction):
-                    by_side[name]["nicp_bb"] = estimate
-        return estimates
+    def _add_estimates(
+        self, side: Side, seen: SideFeatures, prediction: Prediction | None
+    ) -> dict[str, Estimate]:
+        """Gives those that may join `nicp`."""
+        found = {key: method.estimate(seen, self._analysis) for key, method in METHODS.items()}
+        if prediction:
+            found["nicp_bb"] = self._by_model(prediction)
+            side.nicp_bb_amp, side.icp_probability = prediction.amplitude_mmhg, prediction.probability
+        estimates = {key: each for key, each in found.items() if each and math.isfinite(each.mmhg)}
+        for key, estimate in estimates.items():
+            setattr(side, key, estimate.mmhg)
+        if "nicp_model" in estimates and not estimates["nicp_model"].plausible:
+            side.flags.append("model_implausible")
+        if prediction and not prediction.familiar:
+            side.flags.append("unlike_training")
+        return {key: each for key, each in estimates.items() if key in RECORDS and each.plausible}
 
     def _by_model(self, prediction: Prediction) -> Estimate | None:
-        if not self._model or prediction.mmhg is None or not math.isfinite(prediction.mmhg):
+        if not self._model or prediction.mmhg is None:
             return None
         # Its own cross-validated error counts where that is worse than the published one.
         excess = max((self._model.limits_mmhg or 0) ** 2 - RECORDS["nicp_bb"].limits_mmhg ** 2, 0)
         return Estimate(prediction.mmhg, math.sqrt(excess), prediction.familiar and not self._model.simulated)
 
-    def _summarise(
-        self, window: RawWindow, features: Features, predictions: _Predictions, estimates: _Estimates
-    ) -> tuple[Summary, Readings]:
-        summary = Summary(
-            t=window.end_s,
-            quality=_overall_quality(features),
-            flags=[],
-            etco2=window.etco2,
-            nicp_bb_cycle=_icp_cycle(predictions.values()),
-        )
-        _add_pressures(summary, features)
-        for name, pulse in features.velocities.items():
-            seen, prediction = features.sides.get(name), predictions.get(name)
-            flags = [*pulse.flags, *_side_flags(seen, estimates.get(name, {}), prediction)]
-            side = summary.sides[name] = Side(quality=_quality(pulse), flags=flags)
-            if seen:
-                _add_measured(side, seen)
-                _add_estimated(side, estimates.get(name, {}), prediction)
-        _add_means(summary, _PROBE_KEYS)
-        summary.flags = self._flags(features, summary.sides)
-        _round(summary, _PRESSURE_KEYS)
-        readings: Readings = {
-            name: joining
-            for name, found in estimates.items()
-            if (joining := {key: each for key, each in found.items() if key in RECORDS and each.plausible})
-        }
-        return summary, readings
-
     def add_indices(self, summary: Summary, window: RawWindow, features: Features) -> None:
         """Some of them need `nicp`."""
-        self._indices.add_to(summary, window.spans, features)
+        self._indices.add_to(summary, window, features)
         _add_means(summary, _PROBE_INDICES)
         _round(summary, _OTHER_INDICES)
 
@@ -141,9 +109,8 @@ class Summariser:
             flags.append("no_fv")
         if features.cuff_mean is not None:
             flags.append("cuff")
-        if any(
-            _quality(each) == "degraded" and _KEEP_BEATS.issuperset(each.flags) for each in _pulses(features)
-        ):
+        degraded = [pulse for pulse in _pulses(features) if _quality(pulse) == "degraded"]
+        if any(_KEEP_BEATS.issuperset(pulse.flags) for pulse in degraded):
             flags.append("beats_left_out")
         if self._is_simulated:
             flags.append("trained_on_simulation")
@@ -194,11 +161,6 @@ def _pulses(features: Features) -> list[Pulse]:
     return [*features.velocities.values(), *([features.abp] if features.abp else [])]
 
 
-def clean_share(features: Features) -> float:
-    shares = [pulse.clean_share for pulse in _pulses(features) if pulse.levels]
-    return sum(shares) / len(shares) if shares else 0
-
-
 def _quality(pulse: Pulse) -> Quality:
     if pulse.levels is None:
         return "unusable"
@@ -215,48 +177,33 @@ def _overall_quality(features: Features) -> Quality:
     return "good" if complete and sound and measurable else "degraded"
 
 
-def _side_flags(
-    side: SideFeatures | None, estimates: Mapping[str, Estimate], prediction: Prediction | None
-) -> list[ChannelFlag]:
-    conditions: dict[ChannelFlag, object] = {
-        "no_net_flow": side and not side.has_net_flow,
-        "unpaired": side and side.abp_wave and side.fv_wave and side.lag_s is None,
-        "model_implausible": "nicp_model" in estimates and not estimates["nicp_model"].plausible,
-        "unlike_training": prediction and not prediction.familiar,
-    }
-    return [flag for flag, holds in conditions.items() if holds]
-
-
 def _add_pressures(summary: Summary, features: Features) -> None:
     summary.cuff_mean, summary.hr = features.cuff_mean, features.heart_rate
     summary.icp, summary.icp_amp = features.icp, features.icp_amp
     if features.abp and (abp := features.abp.levels):
         summary.abp_mean, summary.abp_sys, summary.abp_dia = abp.mean, abp.systolic, abp.diastolic
         if wave := features.abp.waveform:
-            summary.abp_amp, summary.abp_cycle = wave.amplitude, wave.outline.shown
+            summary.abp_amp, summary.abp_cycle = wave.amplitude, wave.shape.shown
 
 
 def _add_measured(side: Side, seen: SideFeatures) -> None:
     side.fv_mean, side.fv_sys, side.fv_dia = seen.fv.mean, seen.fv.systolic, seen.fv.diastolic
     side.pi, side.ri, side.lag_s = pulsatility_index(seen), resistance_index(seen), seen.lag_s
+    if not seen.has_net_flow:
+        side.flags.append("no_net_flow")
+    if seen.abp_wave and seen.fv_wave and seen.lag_s is None:
+        side.flags.append("unpaired")
     if bed := arterial_bed(seen):
         side.cvr, side.ca, side.tau, side.crcp = bed.cvr, bed.ca, bed.tau, bed.crcp
     if wave := seen.fv_wave:
-        side.fv_amp, side.fv_cycle = wave.amplitude, wave.outline.shown
+        side.fv_amp, side.fv_cycle = wave.amplitude, wave.shape.shown
         if seen.abp_wave and seen.has_shape:
-            cycles = seen.abp_wave.outline.normalised, wave.outline.normalised
+            cycles = seen.abp_wave.shape.normalised, wave.shape.normalised
             side.di_dif, side.di_abs, side.di_rsq = difference_indices(*cycles)
 
 
-def _add_estimated(side: Side, estimates: Mapping[str, Estimate], prediction: Prediction | None) -> None:
-    for key, estimate in estimates.items():
-        setattr(side, key, estimate.mmhg)
-    if prediction:
-        side.nicp_bb_amp, side.icp_probability = prediction.amplitude_mmhg, prediction.probability
-
-
 def _add_means(summary: Summary, keys: Iterable[str]) -> None:
-    """Rounds each side's values, and gives the summary their mean. What is not finite goes out as null."""
+    """Rounds each side's values, and gives the summary their mean."""
     sides = list(summary.sides.values())
     for key in keys:
         scale, total, count = _SCALES.get(key, 1e2), 0.0, 0

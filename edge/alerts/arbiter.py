@@ -1,7 +1,7 @@
 """Raises and clears alerts by the table, and decides what should sound."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from msgspec import Struct, structs
 
@@ -11,10 +11,10 @@ from edge.messages import PRIORITIES, Alert, AlertKind, Priority, Summary, grave
 from edge.signals.timebase import WINDOW_S
 
 MAX_SILENCE_S = 900
-# A delay that has begun is forgotten after this long without a measure.
-_MAX_PAUSE_S = 120
-# Two alerts of one priority are one event if their conditions began within this time.
-_SAME_EVENT_S = 60
+_MAX_PAUSE_S = 120  # without a measure, after which a delay that has begun is forgotten
+_SAME_EVENT_S = 60  # two alerts of one priority are one event if their conditions began within this time
+
+AlertEvidence = dict[str, float | str | None]
 
 
 class Measure(Struct, frozen=True):
@@ -23,7 +23,7 @@ class Measure(Struct, frozen=True):
     kind: AlertKind
     value: float
     detail: str = ""
-    evidence: Mapping[str, float | str | None] = {}
+    evidence: AlertEvidence = {}
     # What the clear reports the extreme of.
     peak: float | None = None
     subject: str = ""
@@ -40,6 +40,11 @@ class Measure(Struct, frozen=True):
     # In place of the table's.
     advice: str | None = None
     priority: Priority | None = None
+    # Gives the detail and the evidence, where they take time that is wasted on most windows.
+    describe: Callable[[], tuple[str, AlertEvidence]] | None = None
+
+    def described(self) -> tuple[str, AlertEvidence]:
+        return self.describe() if self.describe else (self.detail, dict(self.evidence))
 
 
 class Watch(Struct):
@@ -73,6 +78,10 @@ class ArbiterState(Struct):
     # A blinded unit numbers its technical alerts apart, since a gap would tell of a hidden one.
     raised_blind: int = 0
 
+    @property
+    def active(self) -> list[Alert]:
+        return [watch.alert for watch in self.watches if watch.alert]
+
     def pass_time(self, seconds: float) -> None:
         self.silenced_s = max(self.silenced_s - seconds, 0)
         for watch in self.watches:
@@ -82,12 +91,24 @@ class ArbiterState(Struct):
                 watch.pressing_s = 0
         self.watches = [watch for watch in self.watches if watch.alert or watch.pressing_s]
 
+    def doubt_acknowledgements(self) -> None:
+        self.silenced_s = 0
+        for watch in self.watches:
+            if watch.alert:
+                watch.doubted, watch.pressing_s = watch.acknowledged, 0
+
+    def sound_what_still_holds(self, *, pulse: bool) -> None:
+        """An alert on its way to clearing stays quiet, and so does one that an empty bed cannot show."""
+        for watch in self.watches:
+            if watch.doubted and not watch.pressing_s and (pulse or not watch.paused_s):
+                watch.acknowledged = watch.doubted = False
+
 
 class Arbiter:
     def __init__(
         self, rules: Mapping[AlertKind, Rule], prefix: str, state: ArbiterState, blind: bool = False
     ) -> None:
-        self._rules, self._prefix, self.state, self._blind = rules, prefix, state, blind
+        self.rules, self._prefix, self.state, self._blind = rules, prefix, state, blind
 
     def active(self, kind: AlertKind | None = None) -> list[Watch]:
         return [watch for watch in self.state.watches if watch.alert and kind in (None, watch.kind)]
@@ -121,16 +142,10 @@ class Arbiter:
         """One event asks for one acknowledgement. An alert that outlasts its explanation sounds after all."""
         active = self.active()
         for watch in active:
-            leader = next((other.alert for other in active if self._explains(other, watch)), None)
-            if leader or not watch.pressing_s:
-                watch.explained_by = leader.id if leader else None
-
-    def _explains(self, leader: Watch, watch: Watch) -> bool:
-        assert leader.alert and watch.alert
-        graver_by = PRIORITIES.index(watch.alert.priority) - PRIORITIES.index(leader.alert.priority)
-        is_same_event = abs(leader.duration_s - watch.duration_s) <= _SAME_EVENT_S
-        is_grave_enough = graver_by > 0 or (graver_by == 0 and is_same_event)
-        return is_grave_enough and leader.kind in self._rules[watch.kind].explained_by
+            kinds = self.rules[watch.kind].explained_by
+            cause = next((w.alert for w in active if w.kind in kinds and _explains(w, watch)), None)
+            if cause or not watch.pressing_s:
+                watch.explained_by = cause.id if cause else None
 
     def restate(self, measure: Measure) -> None:
         """Keeps an active alert's text true. One of high priority sounds again for a place that is new."""
@@ -140,8 +155,8 @@ class Arbiter:
                 if facts.keys() - watch.facts.keys() and watch.alert.priority == "high":
                     watch.acknowledged = False
                     self._end_silence_for(watch)
-                text = _text(self._rules[measure.kind], measure)
-                watch.alert = structs.replace(watch.alert, text=text, evidence=dict(measure.evidence))
+                text, evidence = _worded(self.rules[measure.kind], measure)
+                watch.alert = structs.replace(watch.alert, text=text, evidence=evidence)
                 watch.facts = facts
 
     def acknowledge(self, alert_id: str) -> None:
@@ -161,22 +176,10 @@ class Arbiter:
         if self._is_shown(watch):
             self.state.silenced_s = 0
 
-    def doubt_acknowledgements(self) -> None:
-        self.state.silenced_s = 0
-        for watch in self.active():
-            watch.doubted, watch.pressing_s = watch.acknowledged, 0
-
-    def sound_what_still_holds(self, *, pulse: bool) -> None:
-        """An alert on its way to clearing stays quiet, and so does one that an empty bed cannot show."""
-        for watch in self.state.watches:
-            if watch.doubted and not watch.pressing_s and (pulse or not watch.paused_s):
-                watch.acknowledged = watch.doubted = False
-
     def judge(self, measure: Measure, summary: Summary) -> Alert | None:
-        rule = self._rules[measure.kind]
-        watch = next(
-            (w for w in self.state.watches if w.kind == measure.kind and w.subject == measure.subject), None
-        )
+        rule = self.rules[measure.kind]
+        alike = [w for w in self.state.watches if w.kind == measure.kind and w.subject == measure.subject]
+        watch = alike[0] if alike else None
         value = measure.held if watch and watch.alert and measure.held is not None else measure.value
         excess = rule.limit - value if rule.falling else value - rule.limit
         if watch is None:
@@ -189,7 +192,7 @@ class Arbiter:
             # A wave is held whatever its score, but not against a limit that was lifted above that score.
             is_lifted = value == math.inf and max(measure.value, was[0]) < rule.limit
             if excess < 0 or is_lifted:
-                return self.end_by_limits(watch, summary, measure.evidence)
+                return self.end_by_limits(watch, summary, measure.described()[1])
         if measure.peak is not None:
             worst = min if rule.falling else max
             watch.peak = measure.peak if watch.peak is None else worst(watch.peak, measure.peak)
@@ -202,12 +205,22 @@ class Arbiter:
         if not pressing or watch.pressing_s < delay_s:
             return None
         if watch.alert:
-            return self.clear(watch, summary, rule.cleared, measure.evidence)
+            return self._clear(watch, summary, rule.cleared, measure.described()[1])
         return None if measure.waits else self._raise(watch, rule, measure, summary)
 
-    def end_by_limits(self, watch: Watch, at: Summary, evidence: Mapping[str, float | str | None]) -> Alert:
+    def end_by_limits(self, watch: Watch, at: Summary, evidence: AlertEvidence) -> Alert:
         reason = "The limit was changed, and the patient is within the new one. Cleared"
-        return self.clear(watch, at, reason, {**evidence, "ended_by": "limits"})
+        return self._clear(watch, at, reason, {**evidence, "ended_by": "limits"})
+
+    def end(self, watches: Iterable[Watch], at: Summary, reason: str, command: str = "") -> list[Alert]:
+        """Clears alerts that a command has ended, whatever their measures are."""
+        return [self._clear(watch, at, reason, {"ended_by": command} if command else {}) for watch in watches]
+
+    def end_all(self, at: Summary, reason: str, command: str, kept: Collection[Watch] = ()) -> list[Alert]:
+        """Also ends every delay that has begun, and any silence."""
+        cleared = self.end([watch for watch in self.active() if watch not in kept], at, reason, command)
+        self.state.watches, self.state.silenced_s = [*kept], 0
+        return cleared
 
     def _raise(self, watch: Watch, rule: Rule, measure: Measure, summary: Summary) -> Alert:
         number = self.state.raised = self.state.raised + 1
@@ -217,6 +230,7 @@ class Arbiter:
         if priority == "high":
             self._end_silence_for(watch)
         watch.pressing_s, watch.facts = 0, dict(measure.facts)
+        text, evidence = _worded(rule, measure)
         watch.alert = Alert(
             stay=summary.stay,
             t=summary.t,
@@ -225,14 +239,12 @@ class Arbiter:
             state="raised",
             priority=priority,
             id=f"{self._prefix}{watch.kind}-{number}",
-            text=_text(rule, measure),
-            evidence=dict(measure.evidence),
+            text=text,
+            evidence=evidence,
         )
         return watch.alert
 
-    def clear(
-        self, watch: Watch, at: Summary, reason: str, evidence: Mapping[str, float | str | None]
-    ) -> Alert:
+    def _clear(self, watch: Watch, at: Summary, reason: str, evidence: AlertEvidence) -> Alert:
         assert watch.alert
         self.state.watches = [other for other in self.state.watches if other is not watch]
         # The condition ended when the clearing delay began.
@@ -240,7 +252,7 @@ class Arbiter:
         length, unseen_s = _in_words(duration_s), watch.unseen_s + watch.paused_s
         if unseen_s >= _MAX_PAUSE_S:
             length += f", of which {_in_words(unseen_s)} could not be watched"
-        reached = "its estimate fell to" if self._rules[watch.kind].falling else "the estimate reached"
+        reached = "its estimate fell to" if self.rules[watch.kind].falling else "the estimate reached"
         extreme = "" if watch.peak is None else f"; {reached} {watch.peak:z.0f} mmHg"
         return Alert(
             stay=at.stay,
@@ -251,15 +263,23 @@ class Arbiter:
             priority=watch.alert.priority,
             id=watch.alert.id,
             text=f"{reason} after {length}{extreme}.",
-            evidence=dict(evidence),
+            evidence=evidence,
             duration_s=duration_s,
             peak=watch.peak,
         )
 
 
-def _text(rule: Rule, measure: Measure) -> str:
-    what = f"{rule.raised}: {measure.detail}." if measure.detail else f"{rule.raised}."
-    return f"{what} {measure.advice or rule.advice}".rstrip()
+def _explains(cause: Watch, watch: Watch) -> bool:
+    assert cause.alert and watch.alert
+    graver_by = PRIORITIES.index(watch.alert.priority) - PRIORITIES.index(cause.alert.priority)
+    return graver_by > 0 or (graver_by == 0 and abs(cause.duration_s - watch.duration_s) <= _SAME_EVENT_S)
+
+
+def _worded(rule: Rule, measure: Measure) -> tuple[str, AlertEvidence]:
+    """The text and the evidence of an active alert."""
+    detail, evidence = measure.described()
+    what = f"{rule.raised}: {detail}." if detail else f"{rule.raised}."
+    return f"{what} {measure.advice or rule.advice}".rstrip(), evidence
 
 
 def _in_words(seconds: float) -> str:

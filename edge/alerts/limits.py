@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from edge.alerts.table import Rule
+from edge.alerts.table import RULES, Rule
 from edge.errors import InputError
 from edge.messages import AlertKind
 from edge.settings import AlertLimits
@@ -28,15 +28,25 @@ BOUNDS: dict[AlertKind, Bounds] = {
     "cpp_low": Bounds("low perfusion pressure", " mmHg", 30, 100, 15),
     "cushing": Bounds("Cushing response", " mmHg", 10, 60, 20),
 }
-_LONGEST_DELAY_S = 300
+_DELAYS_S = (0, 300)
+
+
+def _given(limits: AlertLimits) -> dict[str, object]:
+    return {key: value for key, value in structs.asdict(limits).items() if value is not None}
 
 
 def overlaid(below: Overrides, above: Overrides) -> dict[AlertKind, AlertLimits]:
-    merged = dict(below)
-    for kind, limits in above.items():
-        given = {key: value for key, value in structs.asdict(limits).items() if value is not None}
-        merged[kind] = structs.replace(merged.get(kind, AlertLimits()), **given)
-    return merged
+    changes = {kind: structs.replace(below.get(kind, new), **_given(new)) for kind, new in above.items()}
+    return {**below, **changes}
+
+
+def configured_rules(*layers: Overrides) -> dict[AlertKind, Rule]:
+    """A later layer overrides an earlier one. A limit that anyone has set for ICP needs no second sign."""
+    rules = dict(RULES)
+    for kind, limits in (item for layer in layers for item in layer.items()):
+        is_trusted = rules[kind].is_trusted or (kind == "icp_high" and limits.limit is not None)
+        rules[kind] = structs.replace(rules[kind], is_trusted=is_trusted, **_given(limits))
+    return rules
 
 
 def changed(present: Overrides, asked: Overrides) -> dict[AlertKind, AlertLimits]:
@@ -49,9 +59,7 @@ def changed(present: Overrides, asked: Overrides) -> dict[AlertKind, AlertLimits
 
 def _check(kind: AlertKind, limits: AlertLimits) -> None:
     bounds = BOUNDS.get(kind)
-    ranges: dict[str, tuple[float, float]] = dict.fromkeys(
-        ("delay_s", "clear_delay_s"), (0, _LONGEST_DELAY_S)
-    )
+    ranges: dict[str, tuple[float, float]] = {"delay_s": _DELAYS_S, "clear_delay_s": _DELAYS_S}
     if bounds:
         ranges |= {"limit": (bounds.lowest, bounds.highest), "hysteresis": (0, bounds.most_hysteresis)}
     elif limits.limit is not None or limits.hysteresis is not None:
@@ -72,20 +80,19 @@ def in_force(rules: Mapping[AlertKind, Rule]) -> dict[AlertKind, AlertLimits]:
 
 def describe(asked: Overrides, now: Overrides) -> str:
     """What is now in force, for the kinds that were asked about."""
-
-    def one(kind: AlertKind) -> str:
-        limits, given = now[kind], asked[kind]
-        parts = [f"{limits.limit:g}{BOUNDS[kind].unit}"] if kind in BOUNDS else []
-        parts.append(f"after {limits.delay_s:g} s")
-        if given.priority:
-            parts.append(f"at {limits.priority} priority")
-        if given.hysteresis is not None or given.clear_delay_s is not None:
-            parts.append(f"(clearing {limits.clear_delay_s:g} s after it is back by {limits.hysteresis:g})")
-        return f"{_name(kind)} {' '.join(parts)}"
-
     if not asked:
         return "The limits are back to the unit's own."
-    return f"Limits for this patient: {'; '.join(map(one, asked))}."
+    return f"Limits for this patient: {'; '.join(_in_words(kind, asked[kind], now[kind]) for kind in asked)}."
+
+
+def _in_words(kind: AlertKind, given: AlertLimits, limits: AlertLimits) -> str:
+    parts = [f"{limits.limit:g}{BOUNDS[kind].unit}"] if kind in BOUNDS else []
+    parts.append(f"after {limits.delay_s:g} s")
+    if given.priority:
+        parts.append(f"at {limits.priority} priority")
+    if given.hysteresis is not None or given.clear_delay_s is not None:
+        parts.append(f"(clearing {limits.clear_delay_s:g} s after it is back by {limits.hysteresis:g})")
+    return f"{_name(kind)} {' '.join(parts)}"
 
 
 def _name(kind: AlertKind) -> str:

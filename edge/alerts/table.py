@@ -1,8 +1,6 @@
 """Every alert: what it watches, when it is raised and cleared, and what it says."""
 
-from collections.abc import Mapping
-
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from edge.messages import AlertKind, Priority
 from edge.methods.published import CHILD_CPP_MMHG, CHILD_ICP_MMHG
@@ -17,14 +15,15 @@ class Rule(Struct, frozen=True):
     """
 
     priority: Priority
-    limit: float
-    hysteresis: float
-    delay_s: float
-    clear_delay_s: float
     raised: str
     cleared: str
     # What to do, after the cause.
     advice: str = ""
+    # The default suits a measure that is 1 while its condition holds, and else 0.
+    limit: float = 1
+    hysteresis: float = 0
+    delay_s: float = 0
+    clear_delay_s: float = 0
     falling: bool = False
     # While one of these is active, and is graver or began with it, this alert does not sound by itself.
     explained_by: tuple[AlertKind, ...] = ()
@@ -36,6 +35,7 @@ class Rule(Struct, frozen=True):
 CHANNELS = {"abp": "Arterial line", "fv_left": "Left probe", "fv_right": "Right probe"}
 _ASSESS = "Check the patient, the pupils and the probe, and tell the doctor."
 _GRAVE: tuple[AlertKind, ...] = ("flow_critical", "plateau_wave", "cushing")
+FLOW_KINDS: tuple[AlertKind, ...] = ("flow_critical", "flow_poor", "flow_fast")
 OF_EQUIPMENT = ("signal_lost", "sensor_fault", "pressure_lost")
 # These speak of the equipment or ask something of staff. The others speak of the patient.
 TECHNICAL = (*OF_EQUIPMENT, "confirm_patient", "confirm_side", "exam_due")
@@ -49,68 +49,55 @@ RULES: dict[AlertKind, Rule] = {
     # For each of these three, 1 while either side shows its pattern of flow.
     "flow_critical": Rule(
         "high",
-        1,
-        0,
-        20,
-        60,
         "Blood flow to the brain is critical",
         "The flow is no longer critical",
         "Call the doctor now, and check the pupils and the blood pressure. Very low blood pressure, "
         "a balloon pump or a leaking aortic valve can look the same.",
+        delay_s=20,
+        clear_delay_s=60,
     ),
     "flow_poor": Rule(
         "medium",
-        1,
-        0,
-        20,
-        120,
         "Blood flow to the brain is poor",
         "The flow is no longer poor",
         "ICP may be high: check the pupils and the blood pressure, and tell the doctor. "
         "Low blood pressure, overbreathing or a badly aimed probe can look the same.",
+        delay_s=20,
+        clear_delay_s=120,
         explained_by=_GRAVE,
     ),
     "flow_fast": Rule(
         "low",
-        1,
-        0,
-        20,
-        120,
         "Blood flow to the brain is very fast",
         "The flow is no longer very fast",
         "This may be vasospasm, which can hide a high ICP: tell the doctor. "
         "High CO2, fever or anaemia can look the same.",
+        delay_s=20,
+        clear_delay_s=120,
     ),
     # The detector's score.
     "plateau_wave": Rule(
         "high",
-        1.0,
-        0.6,
-        40,
-        60,
         "Probable plateau wave",
         "The plateau wave has ended",
         _ASSESS,
+        limit=1.0,
+        hysteresis=0.6,
+        delay_s=40,
+        clear_delay_s=60,
         explained_by=("flow_critical",),
     ),
     # Seconds for which the wave has been seen.
     "plateau_prolonged": Rule(
         "high",
-        1800,
-        0,
-        0,
-        0,
         "The plateau wave has not ended",
         "The long plateau wave has ended",
         "Call the doctor now.",
+        limit=1800,
     ),
     # 1 while a wave is suspected, and the last blood pressure is too old to decide it.
     "cuff_wanted": Rule(
         "medium",
-        1,
-        0,
-        0,
-        0,
         "Take a cuff pressure now, and enter it",
         "The request for a cuff pressure has ended",
         "The blood flow looks like a plateau wave, but low blood pressure looks the same.",
@@ -119,72 +106,62 @@ RULES: dict[AlertKind, Rule] = {
     # `nicp` in mmHg. At this default it also needs a second sign: see `measures.py`.
     "icp_high": Rule(
         "medium",
-        24,
-        1,
-        60,
-        60,
         "ICP is probably high",
         "The signs of high ICP have eased",
         _ASSESS,
+        limit=24,
+        hysteresis=1,
+        delay_s=60,
+        clear_delay_s=60,
         explained_by=(*_GRAVE, "flow_poor"),
     ),
     # `ncpp` in mmHg.
     "cpp_low": Rule(
         "medium",
-        50,
-        5,
-        60,
-        60,
         "Perfusion pressure is low",
         "Perfusion pressure has recovered",
         "Check the blood pressure, and tell the doctor.",
+        limit=50,
+        hysteresis=5,
+        delay_s=60,
+        clear_delay_s=60,
         falling=True,
         explained_by=(*_GRAVE, "flow_poor", "icp_high"),
     ),
     # The rise of systolic pressure in mmHg, while the heart slows and the brain's inflow is impeded.
     "cushing": Rule(
         "high",
-        20,
-        10,
-        60,
-        120,
         "Probable Cushing response",
         "The Cushing response has ended",
         "Check the pupils, and call the doctor now.",
+        limit=20,
+        hysteresis=10,
+        delay_s=60,
+        clear_delay_s=120,
     ),
     # 1 for an unusable window, else 0.
     "signal_lost": Rule(
         "medium",
-        1,
-        0,
-        20,
-        10,
         "The signal is lost",
         "The signal is back",
         "ICP is not watched. Check the sensors, or choose standby if the patient is away.",
+        delay_s=20,
+        clear_delay_s=10,
     ),
     # 1 for a window in which a source had a fault, else 0.
     "sensor_fault": Rule(
         "medium",
-        1,
-        0,
-        0,
-        0,
         "A sensor has a fault",
         "The sensor works again",
         "Check its cable, and call the technician if the fault stays.",
     ),
     # 1 while the line is gone or a cuff pressure is due. A flush or a blood sample is over within the delay.
     "pressure_lost": Rule(
-        "medium", 1, 0, 60, 10, "Blood pressure is missing", "There is a blood pressure again"
+        "medium", "Blood pressure is missing", "There is a blood pressure again", delay_s=60, clear_delay_s=10
     ),
     # 1 until staff have said who is there.
     "confirm_patient": Rule(
         "low",
-        1,
-        0,
-        0,
-        0,
         "Confirm the patient",
         "The pulse has gone, and standby goes on",
         "Choose resume if it is the same patient, or admit if it is another.",
@@ -192,24 +169,10 @@ RULES: dict[AlertKind, Rule] = {
     # 1 while it is unknown which side the one probe is on.
     "confirm_side": Rule(
         "low",
-        1,
-        0,
-        0,
-        0,
         "Say which side the probe is on",
         "The probe's side is known again",
         "What was found before still stands. Choose the side under Examine.",
     ),
     # 1 once the time that staff set has passed since the last examination.
-    "exam_due": Rule(
-        "low", 1, 0, 0, 0, "An examination is due", "The reminder has ended", "Examine both sides."
-    ),
+    "exam_due": Rule("low", "An examination is due", "The reminder has ended", "Examine both sides."),
 }
-
-
-def configured_rules(overrides: Mapping[AlertKind, AlertLimits]) -> dict[AlertKind, Rule]:
-    rules = dict(RULES)
-    for kind, limits in overrides.items():
-        changes = {key: value for key, value in structs.asdict(limits).items() if value is not None}
-        rules[kind] = structs.replace(rules[kind], **changes)
-    return rules

@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from edge.alerts.arbiter import Measure
+from edge.alerts.arbiter import AlertEvidence, Measure
 from edge.alerts.table import CHANNELS
 from edge.messages import Summary
 from edge.stay import Doubt
@@ -27,11 +27,9 @@ _QUESTIONS: dict[Doubt, str] = {
 
 
 def question_measure(doubt: Doubt | None) -> Measure:
-    return (
-        Measure("confirm_patient", 1, _QUESTIONS[doubt], {"reason": doubt})
-        if doubt
-        else Measure("confirm_patient", 0)
-    )
+    if doubt is None:
+        return Measure("confirm_patient", 0)
+    return Measure("confirm_patient", 1, _QUESTIONS[doubt], {"reason": doubt})
 
 
 def signal_measure(summary: Summary, *, has_faded: bool) -> Measure:
@@ -46,7 +44,7 @@ def signal_measure(summary: Summary, *, has_faded: bool) -> Measure:
         probes = "neither Doppler probe gives a" if len(summary.sides) > 1 else "the Doppler probe gives no"
         line_too = summary.abp_mean is None and "no_abp" not in summary.flags
         detail = f"{probes} usable pulse{', nor does the arterial line' * line_too}"
-    evidence = {"flags": " ".join(summary.flags)}
+    evidence: AlertEvidence = {"flags": " ".join(summary.flags)}
     is_lost = summary.quality == "unusable" and "spot_checks" not in summary.flags
     return Measure("signal_lost", float(is_lost), detail, evidence, advice=advice)
 
@@ -75,11 +73,9 @@ def pressure_measure(
             "is harder to find. Take a cuff pressure and enter it"
         )
     else:
-        unwatched = (
-            "The Cushing response is"
-            if summary.cuff_mean
-            else "Perfusion pressure and the Cushing response are"
-        )
+        unwatched = "Perfusion pressure and the Cushing response are"
+        if summary.cuff_mean:
+            unwatched = "The Cushing response is"
         detail = (
             f"the arterial line gives no usable pulse. {unwatched} not watched, and a plateau wave is "
             "harder to find. Check the line, or enter a cuff pressure"

@@ -20,8 +20,8 @@ from edge.files.model_file import load_model
 from edge.files.readers.stay import UnitRecording
 from edge.messages import Event
 from edge.plain_text import printable
-from edge.signals.inputs import CUFF_RANGE_MMHG
 from edge.signals.timebase import WINDOW_S
+from edge.signals.windowing import CUFF_RANGE_MMHG
 from edge.study.cohort.replay import Replay
 
 log = logging.getLogger(__name__)

@@ -41,8 +41,8 @@ class PipelineRun:
         if last_run:
             setup = structs.replace(setup, resume=last_run.snapshot, downtime_s=last_run.downtime_s)
         self._offline, self._setup, self._stepper, self._zeroing = offline, setup, Stepper(setup), zeroing
-        self.pipeline, self._bedside = self._stepper.pipeline, self._stepper.bedside
-        self.stay = self._bedside.stay.id
+        self.pipeline = self._stepper.pipeline
+        self.stay = self._stepper.state.stay.id
         self.first_header = Header(
             device=offline.device, run=offline.run, stay=self.stay, chunk=0, t=0.0, setup=setup
         )
@@ -68,10 +68,10 @@ class PipelineRun:
     @property
     def _asked_about(self) -> SetAside | None:
         """A standby puts the question off, so that the `resume` which ends it is not taken for the answer."""
-        return self.set_aside if self._bedside.stay.is_watched else None
+        return self.set_aside if self._stepper.state.stay.is_watched else None
 
     def _ask(self) -> None:
-        if (aside := self._asked_about) and self._bedside.stay.doubt != "power_cut":
+        if (aside := self._asked_about) and self._stepper.state.stay.doubt != "power_cut":
             self.apply(AskAfterPowerCut(aside.priority(self._blind)))
 
     def _keep(self, step: Step, events: list[Event]) -> None:
@@ -86,7 +86,7 @@ class PipelineRun:
                 self._letters.append(Letter(topic(device, "alert"), json.encode(shown), shown.id))
             elif shown:
                 self._letters.append(Letter(topic(device, "summary"), json.encode(shown), None))
-        stay, self.stay = self.stay, self._bedside.stay.id
+        stay, self.stay = self.stay, self._stepper.state.stay.id
         if self.recorder:
             self.recorder.add(_without_newcomer(step), payloads)
             if stay != self.stay and isinstance(step, Obey):
@@ -131,11 +131,11 @@ class PipelineRun:
 
     def _take_up(self, aside: SetAside, resume: Obey) -> str:
         """Its recording goes on from the joined snapshot, with the `resume` as its first step."""
-        calibration = self._bedside.state.patient.calibration
-        self.pipeline.unit_take_up(state := join(aside.state, self._bedside.state))
+        calibration = self._stepper.state.patient.calibration
+        self.pipeline.unit_load(state := join(aside.state, self._stepper.state))
         # A calibration is dropped where the old stay was in a wave, which a blinded unit must not tell.
         is_kept = self._blind or calibration in (None, state.patient.calibration)
-        self.set_aside, self.stay = None, self._bedside.stay.id
+        self.set_aside, self.stay = None, self._stepper.state.stay.id
         if self.recorder:
             self.recorder.cut(resume.t, self._stepper.setup_from_here(), self.stay)
         self._obey(resume)
@@ -168,19 +168,19 @@ class PipelineRun:
 
     @property
     def has_newcomer(self) -> bool:
-        return self._bedside.stay.has_newcomer
+        return self._stepper.state.stay.has_newcomer
 
     @property
     def sensor_faults(self) -> list[str]:
         """Any thread may read this."""
-        return [*self._bedside.alerting.faults.causes.values()]
+        return [*self._stepper.alerting.faults.causes.values()]
 
     def snapshot(self) -> bytes:
         return self._stepper.snapshot()
 
     def status(self, t: float) -> Status:
-        bedside, alerting, since_s = self._bedside, self._bedside.alerting, max(t - self.summary_t, 0)
-        stay, cuff, requests = bedside.stay, bedside.state.cuff, bedside.state.patient.exams.requests
+        state, alerting, since_s = self._stepper.state, self._stepper.alerting, max(t - self.summary_t, 0)
+        stay, cuff, requests = state.stay, state.cuff, state.patient.exams.requests
 
         def age(at_window_s: float) -> float:
             return max(round(at_window_s + since_s, 2), 0)
@@ -193,7 +193,7 @@ class PipelineRun:
             t=round(t, 2),
             alerts=self._stepper.active_alerts,
             acknowledged=sorted(self.pipeline.acknowledged),
-            pending=self._bedside.arbiter.pending,
+            pending=alerting.arbiter.pending,
             silenced_s=self.pipeline.silenced_s,
             sounding=self.pipeline.sounding,
             new_patient_t=self._stepper.new_patient_t,
@@ -208,7 +208,7 @@ class PipelineRun:
             cuff_valid_s=self._setup.settings.analysis.cuff_valid_s,
             roles=list(self._setup.rates_hz),
             zeroable=self._zeroing.roles if self._zeroing else [],
-            explained=bedside.arbiter.explained,
+            explained=alerting.arbiter.explained,
             conditions=stay.conditions,
             spot_checks=alerting.spot_checks,
             probe_side=alerting.probe_side,

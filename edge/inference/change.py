@@ -7,7 +7,7 @@ import math
 
 from msgspec import Struct
 
-from edge.inference.traits import Traits
+from edge.inference.metrics import Metrics
 from edge.methods import published
 
 _CPP_MMHG = published.REST_ABP_MMHG - published.REST_ICP_MMHG
@@ -20,7 +20,7 @@ _PULSATILITY_PER_CO2 = published.CRCP_PER_CO2_MMHG * _PULSATILITY_RISE / publish
 
 
 class Change(Struct, frozen=True):
-    plain: Traits
+    plain: Metrics
     # The changes of mean and pulse pressure that are the patient's, and not a moved or damped line's.
     pressure: float
     widening: float
@@ -34,10 +34,11 @@ class Change(Struct, frozen=True):
     rise_mmhg: float
 
 
-def compare(now: Traits, then: Traits) -> Change:
+def compare(now: Metrics, then: Metrics) -> Change:
     plain = now.since(then)
     pressure, co2_fall = plain.pressure or 0, max(-(plain.etco2 or 0), 0)
-    # A pulse narrows only as pressure falls, and widens if it truly rises. The rest is the line's doing.
+    # The pressure pulse narrows only as far as the mean falls; any more is a damped line. A true rise of
+    # the mean also widens the pulse, so a rise of the mean alone is a moved transducer, and is ignored.
     widening = max(plain.pulse_pressure or 0, min(pressure, 0))
     credited = min(pressure, max(widening, 0))
     pulsatility = plain.pulsatility - widening - _PULSATILITY_PER_CO2 * co2_fall
@@ -54,7 +55,7 @@ def compare(now: Traits, then: Traits) -> Change:
     return Change(plain, credited, widening, pulsatility, sharpening, by_pulsatility, by_crcp, rise_mmhg)
 
 
-def _run_off(now: Traits, then: Traits, rise_mmhg: float) -> float:
+def _run_off(now: Metrics, then: Metrics, rise_mmhg: float) -> float:
     """The change of 1 - FVd / FVm, as it would have been had only ICP changed."""
     by_icp = -_CPP_POWER * math.log(max(1 - rise_mmhg / _CPP_MMHG, 0.05))
     scale = math.exp(by_icp - now.pulsatility + then.pulsatility)

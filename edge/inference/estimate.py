@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from edge.inference import tuning
 from edge.inference.episode import Row
-from edge.inference.evidence import Evidence, Reading
+from edge.inference.evidence import Evidence, Scored
 from edge.inference.level import Level
 from edge.methods.published import WAVE_LIMITS_MMHG, WAVE_RISE_MMHG
 from edge.methods.table import RECORDS
@@ -47,7 +47,7 @@ class Rise(Struct):
         target = self.share * lasting.rise_mmhg
         if is_rising:
             target = max(self.share * recent.rise_mmhg, _share(lasting) * max(lasting.rise_mmhg, 0))
-        # What a lost line had added was about the change in hand, so it shrinks and ends with that.
+        # Losing the line must not make the rise jump. The difference is carried, and fades with the change.
         added, size = (self.mmhg - target, lasting.rise_mmhg) if is_lost else self.carried
         left = _between(lasting.rise_mmhg / size, tuning.SUBSIDED_SHARE, 1) if size and not has_line else 0
         self.carried = (added, size) if left else (0, 0)
@@ -64,12 +64,12 @@ class Calibration(Struct, frozen=True):
     is_doubted: bool = False
 
     def after(self, shortfall_mmhg: float) -> "Calibration":
-        """A fall that corrects the level uses up as much of an offset that had already corrected it."""
+        """A fall of ICP shows that the level was too low, which the offset may already have corrected."""
         used = min(shortfall_mmhg - self.shortfall_mmhg, max(self.offset_mmhg, 0))
         return Calibration(self.offset_mmhg - used, self.shortfall_mmhg + used, self.is_doubted)
 
 
-class Estimate(Struct, frozen=True):
+class IcpEstimate(Struct, frozen=True):
     mmhg: float
     low_mmhg: float
     high_mmhg: float
@@ -86,7 +86,7 @@ class Estimate(Struct, frozen=True):
 
 
 def shortfall(level: Level, rise: Rise) -> float:
-    """The methods show little of a high ICP, so a fall proves the level too low by the rest of it."""
+    """The methods show only a share of a high ICP. After a fall, the level was too low by the rest."""
     return (level.shows - 1) * (rise.fallen_mmhg + min(rise.mmhg, 0))
 
 
@@ -98,7 +98,7 @@ def estimate(
     has_baseline: bool,
     is_low: bool,
     most_mmhg: float | None = None,
-) -> Estimate:
+) -> IcpEstimate:
     """`is_low` says that the flow has shown the baseline to be no wave.
 
     `most_mmhg` is the arterial pressure, which ICP cannot pass while blood flows.
@@ -121,10 +121,10 @@ def estimate(
     low = max(min(low, round(most - half, 2)), 0)
     change = round(min(max(rise.total_mmhg, -most), most), 2) + 0.0 if has_baseline else None
     is_trusted = bool(is_low or is_known) or risen >= WAVE_RISE_MMHG / 2
-    return Estimate(mmhg, low, high, plain, higher, change, min(risen, most), level.is_carried, is_trusted)
+    return IcpEstimate(mmhg, low, high, plain, higher, change, min(risen, most), level.is_carried, is_trusted)
 
 
-def _share(reading: Reading) -> float:
+def _share(reading: Scored) -> float:
     return _between(abs(reading.score), tuning.UNCOUNTED_SCORE, tuning.COUNTED_SCORE)
 
 

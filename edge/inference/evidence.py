@@ -6,12 +6,12 @@ from msgspec import Struct
 
 from edge.inference import tuning
 from edge.inference.change import Change, compare
-from edge.inference.traits import Traits
+from edge.inference.metrics import Metrics
 from edge.methods.learned.detector import Detector, Signs
 from edge.methods.published import WAVE_PI_OVER
 
 
-class Reading(Struct, frozen=True):
+class Scored(Struct, frozen=True):
     """Both are negative for a fall, which is read as the rise that would undo it."""
 
     score: float
@@ -21,26 +21,26 @@ class Reading(Struct, frozen=True):
 class Evidence(Struct, frozen=True):
     # The change from the baseline, how it reads, and how the change since admission reads.
     change: Change
-    recent: Reading
-    lasting: Reading
+    recent: Scored
+    lasting: Scored
     # The admission's pulsatility was that of a wave.
     began_high: bool = False
 
 
-def weigh(detector: Detector, now: Traits, usual: Traits, admission: Traits) -> Evidence:
+def weigh(detector: Detector, now: Metrics, usual: Metrics, admission: Metrics) -> Evidence:
     change = compare(now, usual)
     recent = _read(detector, change, now, usual)
     lasting = _read(detector, compare(now, admission), now, admission)
     return Evidence(change, recent, lasting, admission.pulsatility > math.log(WAVE_PI_OVER))
 
 
-def _read(detector: Detector, change: Change, now: Traits, then: Traits) -> Reading:
+def _read(detector: Detector, change: Change, now: Metrics, then: Metrics) -> Scored:
     way = 1 if change.by_pulsatility >= 0 else -1
     rise = compare(then, now) if change.by_pulsatility <= -tuning.LEAST_RISE_MMHG else change
     if rise.by_pulsatility < tuning.LEAST_RISE_MMHG:
-        return Reading(0, change.rise_mmhg)
+        return Scored(0, change.rise_mmhg)
     score = float(detector.network(line=rise.by_crcp is not None).scores(signs_of(rise)))
-    return Reading(way * max(score, 0), way * max(rise.rise_mmhg, 0))
+    return Scored(way * max(score, 0), way * max(rise.rise_mmhg, 0))
 
 
 def signs_of(change: Change) -> Signs:

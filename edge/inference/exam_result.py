@@ -26,6 +26,7 @@ _FLOWS: dict[Flow | None, str] = {
     "little_pulse": "hardly a pulse",
     None: "flow that cannot be judged",
 }
+_NO_PRESSURE = "There was no blood pressure: enter one, and examine again"
 _CHANGES = {
     "worse": "Worse than",
     "better": "Better than",
@@ -57,9 +58,7 @@ def result_of(
     result.nicp_withheld = reason_to_withhold(looks, [] if found.estimates else [side], profile)
     result.text = f"{exam.side.capitalize()}: {_in_words(look)}."
     if exam.pressure_mmhg is None:
-        result.nicp_withheld = (
-            result.nicp_withheld or "There was no blood pressure: enter one, and examine again"
-        )
+        result.nicp_withheld = result.nicp_withheld or _NO_PRESSURE
     elif not result.nicp_withheld:
         level, pressure = Level(), at_head(exam.pressure_mmhg, analysis)
         level.follow({exam.side: found.estimates}, 1, 0, has_baseline=False)
@@ -73,9 +72,8 @@ def result_of(
         result.change, result.since_last_s = _change(look, then), round(last.age_s - exam.age_s, 2)
         if "pi" in look.values and "pi" in then.values:
             result.pi_change = round(look.values["pi"] - then.values["pi"], 2)
-        result.text += (
-            f" {_CHANGES[result.change]} {result.since_last_s / 60:.0f} min before: {_in_words(then)}."
-        )
+        minutes = result.since_last_s / 60
+        result.text += f" {_CHANGES[result.change]} {minutes:.0f} min before: {_in_words(then)}."
     return result
 
 
@@ -89,11 +87,8 @@ def _change(now: Look, then: Look) -> Literal["worse", "better", "unclear"]:
     is_critical, was_critical = now.flow in CRITICAL, then.flow in CRITICAL
     if is_critical != was_critical:
         return "worse" if is_critical else "better"
-    if (
-        is_critical
-        or {now.flow, then.flow} & {None, "little_pulse"}
-        or "pi" not in now.values.keys() & then.values
-    ):
+    has_both_pis = "pi" in now.values and "pi" in then.values
+    if is_critical or not has_both_pis or {now.flow, then.flow} & {None, "little_pulse"}:
         return "unclear"
     ratio = now.values["pi"] / then.values["pi"]
     if max(ratio, 1 / ratio) <= NEXT_ARTERY_PI_RATIO:

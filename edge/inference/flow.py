@@ -46,9 +46,11 @@ _TESTS = {
     # It grows with the blood pressure, so it has no part in the pattern.
     "formula_raised": _Test("nicp_fvd", gt, published.RAISED_DIASTOLIC_FORM_OVER_MMHG, "gives"),
 }
-_RACT = {"pi_high", "diastolic_low", "mean_low"}
-_MELO = {"pi_high_in_a_child", "diastolic_low_in_a_child"}
+_RACT = {"pi_high", "diastolic_low", "mean_low"}  # two of them make poor flow (Ract 2007)
+_MELO = {"pi_high_in_a_child", "diastolic_low_in_a_child"}  # either makes poor flow in a child (Melo)
 _FOR_ANYONE = {"no_diastole", "little_pulse", "mean_of_a_spasm"}
+_FOR_A_CHILD = _MELO | _FOR_ANYONE
+_FOR_AN_ADULT = _TESTS.keys() - _MELO
 
 _REASONS = {
     "pi": "pulsatility index is {}, at {:.2f}",
@@ -109,18 +111,17 @@ def values_of(side: Side) -> dict[str, float]:
 
 def failed_tests(values: Values, before: Collection[str] = (), *, is_settled: bool = False) -> list[str]:
     """So that a value near a limit changes nothing, a settled result takes a margin to change either way."""
-    failed = []
+    failed, entry_margin = [], -tuning.SCREEN_ENTRY_MARGIN * is_settled
     for name, (key, compare, limit, _) in _TESTS.items():
-        margin = tuning.SCREEN_MARGIN if name in before else -tuning.SCREEN_ENTRY_MARGIN * is_settled
-        if key in values and compare(
-            values[key], limit * (1 + margin if compare in (lt, le) else 1 - margin)
-        ):
+        margin = tuning.SCREEN_MARGIN if name in before else entry_margin
+        widened = limit * (1 + margin if compare is lt or compare is le else 1 - margin)
+        if key in values and compare(values[key], widened):
             failed.append(name)
     return failed
 
 
 def look_at(place: Place, age_s: float, values: Values, failed: list[str], profile: Profile) -> Look:
-    apply = _MELO | _FOR_ANYONE if profile.child else _TESTS.keys() - _MELO
+    apply = _FOR_A_CHILD if profile.child else _FOR_AN_ADULT
     has_little_flow = values["fv_mean"] < tuning.LITTLE_FLOW_SHARE * values["fv_sys"]
     if profile.withholding:
         # No pump or valve explains a pulse that moves hardly any blood.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from edge.inference import tuning
-from edge.inference.traits import Traits, traits_of
+from edge.inference.metrics import Metrics, metrics_of
 from edge.messages import Place, Side, Summary
 from edge.signals.timebase import WINDOW_S
 
@@ -25,7 +25,7 @@ class Held(Struct, frozen=True):
 
 
 class Seen(Struct, frozen=True):
-    probes: dict[Place, Traits]
+    probes: dict[Place, Metrics]
     # The probes that are new, or back from a break.
     broken: list[Place]
     # The mean pressure of a line or a valid cuff, and whether either is fresh.
@@ -61,10 +61,10 @@ class Inputs(Struct):
         probes, broken = {}, []
         for name in {**sides, **self.probes}:
             held, side = self.probes.get(name, Held()), sides.get(name)
-            traits = side and traits_of(summary, side, pressure, etco2)
-            if traits:
-                probes[name] = traits
+            metrics = side and metrics_of(summary, side, pressure, etco2)
+            if metrics:
+                probes[name] = metrics
                 broken += [name] if held.within(tuning.BREAK_S - WINDOW_S) is None else []
-            self.probes[name] = held.after(side.fv_mean if side and traits else None)
+            self.probes[name] = held.after(side.fv_mean if side and metrics else None)
         is_fresh = bool(line.within(tuning.FRESH_LINE_S) or cuff.within(tuning.FRESH_CUFF_S))
         return Seen(probes, broken, pressure if summary.abp_mean or summary.cuff_mean else None, is_fresh)

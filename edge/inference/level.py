@@ -69,7 +69,8 @@ class Level(Struct):
             if self.windows == 1 and member.mmhg < present:
                 del self.members[key]
         reading = _mean((member.mmhg, member.limits_mmhg) for member in self.members.values())
-        # Look-alikes move the methods too, so once a rise can be told from them, the level waits.
+        # Blood pressure and CO2 move the methods too. With a baseline, a true rise is found apart from
+        # them, so the level follows them only slowly.
         waits = has_baseline and is_settled
         slow_pace = WINDOW_S / tuning.LEVEL_LAG_S if waits else 1
         self.mmhg += slow_pace * (reading - (self.mmhg if waits else self.reading_mmhg))
@@ -98,6 +99,8 @@ class Level(Struct):
 
 def _mean(values: Iterable[tuple[float, float]]) -> float:
     """Each value is weighted by the inverse square of the limits that come with it."""
-    weighted = [(value, 1 / (limits * limits)) for value, limits in values]
-    total = sum([weight for _, weight in weighted])
-    return sum([value * weight for value, weight in weighted]) / (total or 1)
+    total = weights = 0.0
+    for value, limits in values:
+        weight = 1 / (limits * limits)
+        total, weights = total + value * weight, weights + weight
+    return total / (weights or 1)

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from statistics import median
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from edge.conditions import Profile
 from edge.errors import InputError
 from edge.inference import tuning
 from edge.inference.cushing import Cushing, Response
 from edge.inference.episode import TABLE, Episode, Row
-from edge.inference.estimate import Calibration, Estimate, Rise, estimate, shortfall
+from edge.inference.estimate import Calibration, IcpEstimate, Rise, estimate, shortfall
 from edge.inference.evidence import Evidence, weigh
 from edge.inference.exam_result import result_of
 from edge.inference.examinations import Examination, Examinations
@@ -20,7 +20,7 @@ from edge.inference.level import Level
 from edge.inference.placement import Placement
 from edge.inference.reference import Present, Reference
 from edge.inference.screen import Findings, screen
-from edge.inference.sides import reason_to_withhold, standing
+from edge.inference.sides import probe_looks, reason_to_withhold, standing
 from edge.messages import Exam, Flow, Place, Screen, Side, SideName, Summary
 from edge.methods import diastolic, published
 from edge.methods.interface import Readings, at_head
@@ -47,7 +47,7 @@ class Inferred(Struct, frozen=True):
     evidence: Evidence | None
     row: Row
     spans_break: bool
-    estimate: Estimate | None
+    estimate: IcpEstimate | None
     screen: tuple[Screen | None, list[str]]
     cushing: Response | None
     calibration: Calibration | None
@@ -87,6 +87,9 @@ class Patient(Struct, kw_only=True):
         for findings in self.screen.values():
             findings.recent = {}
 
+    def doubt_calibration(self, is_doubted: bool) -> None:
+        self.calibration = self.calibration and structs.replace(self.calibration, is_doubted=is_doubted)
+
     def pass_time(self, seconds: float) -> None:
         for findings in self.screen.values():
             findings.age_s += seconds
@@ -102,7 +105,7 @@ class Patient(Struct, kw_only=True):
         return "unnamed" if self.placement.is_unnamed else self.placement.side or channel
 
     def looks(self, profile: Profile, analysis: Analysis) -> list[Look]:
-        return standing(self.screen, self.exams, profile, analysis)
+        return standing(probe_looks(self.screen, profile), self.exams, profile, analysis)
 
     def result(self, exam: Examination, profile: Profile, analysis: Analysis) -> Exam:
         return result_of(exam, self.exams.before(exam), self.looks(profile, analysis), profile, analysis)
@@ -156,29 +159,16 @@ class Patient(Struct, kw_only=True):
         sides = {place: summary.sides[channel] for channel, place in places.items()}
         seen = self.inputs.follow(summary, window.cuff, analysis.cuff_valid_s, sides)
         heard = {place: side for place, side in sides.items() if place in seen.probes}
-        # Where no formula holds, nothing is learned, and only a lost diastole is a change of ICP.
-        has_no_diastole = any((side.fv_dia or 0) <= NO_FLOW_CM_S for side in heard.values())
-        is_comparable = window.readings or (
-            has_no_diastole and self.reference.usual and not profile.withholding
-        )
-        present = self.reference.follow(seen) if is_comparable else None
-        evidence = self._weigh(present, seen, window.cuff, detector) if present else None
-        row, response = TABLE[self.episode.state], None
-        if present and row.learns and window.readings:
-            self.reference.learn(present.traits, 1 - self.rise.share)
-        if present and summary.abp_sys and summary.hr:
-            response = self.cushing.follow((summary.abp_sys, summary.hr, present.traits.diastolic_share))
+        evidence, response = self._follow_course(window, seen, heard, detector, profile)
 
         for place in {**sides, **self.screen}:
             self.screen.setdefault(place, Findings()).follow(sides.get(place))
         named = {place: side for place, side in heard.items() if place != "unnamed"}
         examined = self.exams.follow(named, self.pressure_now(window.cuff, analysis))
-        looks = self.looks(profile, analysis)
-        flows = {
-            name: look.flow
-            for name, place in places.items()
-            if place in heard and (look := self.screen[place].look(place, profile)) and not look.age_s
-        }
+        at_probes = probe_looks(self.screen, profile)
+        looks = standing(at_probes, self.exams, profile, analysis)
+        fresh = {place: look.flow for place, look in at_probes.items() if place in heard and not look.age_s}
+        flows = {channel: fresh[place] for channel, place in places.items() if place in fresh}
         screened = screen(looks, profile) if flows else (None, [])
         if pis := [side.pi for side in heard.values() if side.pi]:
             is_reassuring = screened[0] == "reassuring" or max(pis) < published.RESTING_PI_UNDER
@@ -189,12 +179,21 @@ class Patient(Struct, kw_only=True):
         readings = {place: window.readings[name] for name, place in places.items() if name in window.readings}
         withheld = self._withheld(looks, heard, bool(readings), profile) if heard else None
         found = self._estimate(window, readings, seen, analysis) if readings and not withheld else None
-        self.uncalibrated = [*self.uncalibrated, found.uncalibrated_mmhg if found else None][
-            -60 // WINDOW_S :
-        ]
+        self.uncalibrated.append(found.uncalibrated_mmhg if found else None)
+        del self.uncalibrated[: -60 // WINDOW_S]
         return Inferred(
-            *(seen, evidence, row, self.spans_break, found, screened, response, self.calibration),
-            *(looks, flows, withheld, examined),
+            seen,
+            evidence,
+            TABLE[self.episode.state],
+            self.spans_break,
+            found,
+            screened,
+            response,
+            self.calibration,
+            looks,
+            flows,
+            withheld,
+            examined,
         )
 
     def _place(self, window: Measured, profile: Profile) -> dict[SideName, Place]:
@@ -237,34 +236,45 @@ class Patient(Struct, kw_only=True):
             return f"The flow was poor on {poor[0].where}, and the probe is no longer there"
         return None
 
+    def _follow_course(
+        self, window: Measured, seen: Seen, heard: Mapping[Place, Side], detector: Detector, profile: Profile
+    ) -> tuple[Evidence | None, Response | None]:
+        """All that compares the present with this patient's past."""
+        # Where no formula holds, nothing is learned, and only a lost diastole is a change of ICP.
+        has_no_diastole = any((side.fv_dia or 0) <= NO_FLOW_CM_S for side in heard.values())
+        if not (window.readings or (has_no_diastole and self.reference.usual and not profile.withholding)):
+            return None, None
+        if (present := self.reference.follow(seen)) is None:
+            return None, None
+        evidence = self._weigh(present, seen, window.cuff, detector)
+        if TABLE[self.episode.state].learns and window.readings:
+            self.reference.learn(present.metrics, 1 - self.rise.share)
+        if not ((systolic := window.summary.abp_sys) and (heart_rate := window.summary.hr)):
+            return evidence, None
+        return evidence, self.cushing.follow((systolic, heart_rate, present.metrics.diastolic_share))
+
     def _weigh(self, present: Present, seen: Seen, cuff: Held, detector: Detector) -> Evidence | None:
         usual, admission = self.reference.usual, self.reference.admission
         if usual is None or admission is None:
             return None
-        evidence = weigh(detector, present.traits, usual, admission)
+        evidence = weigh(detector, present.metrics, usual, admission)
         # With no pressure at the baseline, a new one would have nothing to be compared with.
         needs_pressure = not seen.is_fresh and usual.pressure is not None
         has_fallen = self.episode.follow(evidence, needs_pressure, bool(cuff.within(tuning.NEXT_CUFF_S)))
         self.rise.follow(evidence, TABLE[self.episode.state], is_resumed=present.is_resumed)
         self.spans_break = present.is_resumed or (self.spans_break and self.episode.state != "quiet")
         if has_fallen:
-            self.reference.start_from(present.traits)
+            self.reference.start_from(present.metrics)
             self.rise = Rise(fallen_mmhg=self.rise.total_mmhg)
         return evidence
 
-    def _estimate(self, window: Measured, readings: Readings, seen: Seen, analysis: Analysis) -> Estimate:
-        has_baseline = self.reference.usual is not None
+    def _estimate(self, window: Measured, readings: Readings, seen: Seen, analysis: Analysis) -> IcpEstimate:
+        has_baseline, level, rise = self.reference.usual is not None, self.level, self.rise
         most_mmhg = seen.pressure_mmhg and at_head(seen.pressure_mmhg, analysis)
         if seen.pressure_mmhg and window.summary.cuff_mean:
             readings = diastolic.at_pressure(readings, seen.pressure_mmhg / window.summary.cuff_mean)
-        self.level.follow(readings, window.clean_share, self.rise.total_mmhg, has_baseline=has_baseline)
-        if self.calibration:
-            self.calibration = self.calibration.after(shortfall(self.level, self.rise))
+        level.follow(readings, window.clean_share, rise.total_mmhg, has_baseline=has_baseline)
+        self.calibration = self.calibration and self.calibration.after(shortfall(level, rise))
         return estimate(
-            self.level,
-            self.rise,
-            self.calibration,
-            has_baseline=has_baseline,
-            is_low=self.is_low,
-            most_mmhg=most_mmhg,
+            level, rise, self.calibration, has_baseline=has_baseline, is_low=self.is_low, most_mmhg=most_mmhg
         )

@@ -1,4 +1,4 @@
-"""Where the probe of a unit with one probe is, and whether it has been moved with no word."""
+"""On a unit with one probe: which side it is on, and whether it was moved without staff saying so."""
 
 import math
 from statistics import median
@@ -11,8 +11,7 @@ from edge.methods.published import ANY_ARTERY_PI_RATIO
 from edge.signals.haemodynamics import LITTLE_PULSE_PI
 from edge.signals.timebase import WINDOW_S
 
-# More than any other artery of the same side gives.
-_ANOTHER = math.log(ANY_ARTERY_PI_RATIO)
+_ANOTHER = math.log(ANY_ARTERY_PI_RATIO)  # a larger change of PI is not another artery of the same side
 
 
 class Placement(Struct):
@@ -21,7 +20,7 @@ class Placement(Struct):
     # As staff last named it, and the id of the command that did.
     side: SideName | None = None
     named_by: str | None = None
-    # The probe may be somewhere else. Where another pulse showed that, this is the one that it left.
+    # The probe may be somewhere else. If a change of pulse showed that, the pulsatility before it is kept.
     is_unnamed: bool = False
     departed_from: float | None = None
     # The last change of pulse was too quick to be the patient's.
@@ -32,7 +31,7 @@ class Placement(Struct):
     is_in_doubt: bool = False
 
     def follow(self, side: Side, clean_share: float, *, was_sick: bool) -> None:
-        """Sick flow is not taken to have recovered in any lift, as the other side would look the same."""
+        """Sick flow that is better after a lift may be the other side, however long the lift was."""
         is_lifted = clean_share < tuning.LIFTED_SHARE
         self.lifted_s += WINDOW_S * is_lifted
         if side.fv_sys is None or side.fv_dia is None or side.fv_mean is None:

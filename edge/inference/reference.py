@@ -1,4 +1,4 @@
-"""The second stage: one course of traits from all the probes, and what is usual in it.
+"""The second stage: one course of metrics from all the probes, and what is usual in it.
 
 Each probe has an offset, which is taken from all that it reads. When a sensor is moved, joins or comes
 back, its offset moves so that the course goes on without a step.
@@ -10,7 +10,7 @@ from msgspec import Struct, structs
 
 from edge.inference import tuning
 from edge.inference.inputs import Held, Seen
-from edge.inference.traits import Traits, typical
+from edge.inference.metrics import Metrics, typical
 from edge.messages import Place
 from edge.methods.published import ANY_ARTERY_PI_RATIO, HIGH_PI_OVER, NEXT_ARTERY_PI_RATIO
 from edge.signals.timebase import WINDOW_S
@@ -20,20 +20,20 @@ _STEP_WINDOWS = 5
 
 
 class Probe(Struct):
-    recent: list[Traits] = []
-    offset: Traits = Traits(0, 0, 0, 0, 0, 0, 0, 0)
+    recent: list[Metrics] = []
+    offset: Metrics = Metrics(0, 0, 0, 0, 0, 0, 0, 0)
     # False until the offset has been found anew, after a break.
     is_joined: bool = False
     # It has come straight from the other side, so all that it then reads anew is put down to that.
     has_crossed: bool = False
     # A step of shape that was put down to the probe, and the pulsatility after it, while it is on trial.
-    slip: Traits | None = None
+    slip: Metrics | None = None
     slipped_to: Held = Held()
 
-    def present(self) -> Traits:
+    def present(self) -> Metrics:
         return typical(self.recent[-tuning.SMOOTHED_WINDOWS :]).moved(self.offset, -1)
 
-    def move(self, step: Traits, share: float = 1) -> None:
+    def move(self, step: Metrics, share: float = 1) -> None:
         self.offset = self.offset.moved(step, share).rounded()
 
     def try_slip(self) -> None:
@@ -47,7 +47,7 @@ class Probe(Struct):
 
 
 class Present(Struct, frozen=True):
-    traits: Traits
+    metrics: Metrics
     # It is the first since a break at every probe.
     is_resumed: bool
 
@@ -56,19 +56,19 @@ class Reference(Struct):
     """Time in a wave or without signal ages nothing."""
 
     probes: dict[Place, Probe] = {}
-    last: Traits | None = None
-    minutes: list[Traits] = []
-    this_minute: list[Traits] = []
+    last: Metrics | None = None
+    minutes: list[Metrics] = []
+    this_minute: list[Metrics] = []
     # The baseline, against which a wave stands out, and the admission's, against which a slow change does.
-    usual: Traits | None = None
-    admission: Traits | None = None
+    usual: Metrics | None = None
+    admission: Metrics | None = None
 
     def follow(self, seen: Seen) -> Present | None:
         probes = [self.probes.setdefault(name, Probe()) for name in seen.probes]
-        for probe, (name, traits) in zip(probes, seen.probes.items(), strict=True):
+        for probe, (name, metrics) in zip(probes, seen.probes.items(), strict=True):
             if name in seen.broken:
                 probe.recent, probe.is_joined, probe.slip = [], False, None
-            probe.recent = [*probe.recent[1 - _STEP_WINDOWS :], traits]
+            probe.recent = [*probe.recent[1 - _STEP_WINDOWS :], metrics]
             probe.try_slip()
         unbroken = [probe for probe in probes if probe.is_joined]
         self._follow_steps(unbroken)
@@ -108,7 +108,7 @@ class Reference(Struct):
         probe = self.probes.setdefault(place, Probe(offset=self.probes.get(was, Probe()).offset))
         probe.recent, probe.is_joined, probe.slip, probe.has_crossed = [], False, None, has_crossed
 
-    def _probes_part(self, step: Traits, before: Traits, pi_ratio: float) -> Traits:
+    def _probes_part(self, step: Metrics, before: Metrics, pi_ratio: float) -> Metrics:
         """The scale of velocity, and from rest also a change of shape that another artery could give."""
         usual = self.usual or before
         # A fall that undoes a slow rise is a recovery.
@@ -116,7 +116,7 @@ class Reference(Struct):
         is_at_rest = max(abs(before.pulsatility - usual.pulsatility), risen) < tuning.AT_REST
         if is_at_rest and abs(step.pulsatility) <= math.log(pi_ratio):
             return _of_velocity(step)
-        return Traits(0, step.fv_sys, 0)
+        return Metrics(0, step.fv_sys, 0)
 
     def _follow_steps(self, probes: list[Probe]) -> None:
         """A skull takes a minute to fill, so a step within seconds in one signal alone is its sensor's."""
@@ -137,7 +137,7 @@ class Reference(Struct):
             is_alone = at_probe + widening < tuning.STILL_FOR_A_LINE * at_line
             if height and is_alone and recent[-1].pulse_pressure:
                 for each in self.probes.values():
-                    each.move(Traits(0, 0, 0, pressure=step.pressure, crcp=step.crcp))
+                    each.move(Metrics(0, 0, 0, pressure=step.pressure, crcp=step.crcp))
                     each.recent = each.recent[-2:] if each in probes else []
                 return
             if max(widening, at_line / still) >= still * at_probe:
@@ -149,12 +149,12 @@ class Reference(Struct):
                 probe.slipped_to = Held(before.pulsatility + shape if probe.slip.pulsatility else None)
                 probe.move(probe.slip)
             elif scale and step.fv_mean / scale > still:
-                probe.move(Traits(0, scale, 0))
+                probe.move(Metrics(0, scale, 0))
             else:
                 continue
             probe.recent = recent[-2:]
 
-    def learn(self, now: Traits, drift: float) -> None:
+    def learn(self, now: Metrics, drift: float) -> None:
         """`drift` is the share of the change since admission that is not put down to ICP."""
         self.this_minute.append(now)
         if len(self.this_minute) * WINDOW_S < 60:
@@ -175,7 +175,7 @@ class Reference(Struct):
             # While the vessels are as they were, a new signal or a probe that has crept is no change.
             self.admission = structs.replace(self.admission.filled_from(usual), fv_sys=usual.fv_sys)
 
-    def start_from(self, now: Traits) -> None:
+    def start_from(self, now: Metrics) -> None:
         self.minutes, self.this_minute, self.usual, self.admission = [], [], now, now
 
     def forget_pressure(self, seconds: float) -> None:
@@ -189,7 +189,7 @@ class Reference(Struct):
             self.admission = structs.replace(self.admission, pressure=pressure)
 
 
-def _of_velocity(step: Traits) -> Traits:
+def _of_velocity(step: Metrics) -> Metrics:
     return structs.replace(step, pressure=None, pulse_pressure=None, etco2=None)
 
 

@@ -13,9 +13,9 @@ from edge.messages import ChannelFlag, Place, Side
 from edge.methods.interface import Estimate
 from edge.methods.table import METHODS
 from edge.settings import Analysis
+from edge.signals.beat_measures import Levels
 from edge.signals.features import SideFeatures
 from edge.signals.haemodynamics import formulas_hold, pulsatility_index, resistance_index
-from edge.signals.pulse import Levels
 from edge.signals.timebase import WINDOW_S
 
 _NO_DIASTOLE = "The formulas do not hold with no diastolic flow"
@@ -42,38 +42,37 @@ def examined(exam: Examination, profile: Profile, analysis: Analysis) -> Examine
     }
     flags: dict[ChannelFlag, bool] = {"clipped": exam.is_clipped, "no_direction": exam.lacks_direction}
     side = Side(quality=exam.quality, flags=[flag for flag, holds in flags.items() if holds])
-    pi = None if profile.withholding else pulsatility_index(seen)
-    measured = {
-        "fv_sys": systolic,
-        "fv_dia": diastolic,
-        "fv_mean": mean,
-        "pi": pi,
-        "ri": resistance_index(seen),
-    }
-    for key, value in (measured | {key: found.mmhg for key, found in estimates.items()}).items():
-        setattr(side, key, value and round(value, 4 if key in ("pi", "ri") else 2))
+    side.fv_sys, side.fv_dia, side.fv_mean = (round(velocity, 2) for velocity in exam.velocities)
+    pi, ri = None if profile.withholding else pulsatility_index(seen), resistance_index(seen)
+    side.pi, side.ri = pi and round(pi, 4), ri and round(ri, 4)
+    for key, estimate in estimates.items():
+        setattr(side, key, round(estimate.mmhg, 2))
     values = values_of(side)
     look = look_at(exam.side, exam.age_s, values, failed_tests(values), profile)
     side.flow = look.flow
     return Examined(side, estimates, look)
 
 
+def probe_looks(probes: Mapping[Place, Findings], profile: Profile) -> dict[Place, Look]:
+    return {place: look for place, probe in probes.items() if (look := probe.look(place, profile))}
+
+
 def standing(
-    probes: Mapping[Place, Findings], exams: Examinations, profile: Profile, analysis: Analysis
+    at_probes: Mapping[Place, Look], exams: Examinations, profile: Profile, analysis: Analysis
 ) -> list[Look]:
     """One look for each place, the gravest first.
 
     An examination replaces what came before it. It then stands beside what a probe shows there, and the
     worse counts, until the probe has been heard for long enough to replace it in turn.
     """
-    looks = {place: look for place, probe in probes.items() if (look := probe.look(place, profile))}
+    looks = dict(at_probes)
     for exam in exams.latest:
         look, heard = examined(exam, profile, analysis).look, looks.get(exam.side)
         if heard is None or heard.age_s > exam.age_s + 2 * WINDOW_S:
             looks[exam.side] = look
         elif exam.heard_s < tuning.FIXED_AFTER_S:
             looks[exam.side] = min(look, heard, key=gravity)
-    # It was one of the two.
+    # Both sides have been seen since, and the unnamed look was of one of them.
     if len(looks) == 3 and looks["unnamed"].age_s > max(looks["left"].age_s, looks["right"].age_s):
         del looks["unnamed"]
     return sorted(looks.values(), key=gravity)

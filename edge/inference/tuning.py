@@ -37,7 +37,7 @@ LONGEST_RISE_S = 600  # a suspect change that lasts longer is learned
 SUBSIDED_SHARE = 0.3  # of a wave's height, at which it may be over
 MASKING_PRESSURE = 0.05  # relative rise of pressure that can bring PI back to rest in mid-wave
 MASKING_CRCP_MMHG = 4  # rise of closing pressure that is then left
-LONGEST_MASKED_S = 480
+LONGEST_MASKED_S = 480  # for which a wave is held on that suspicion
 NEXT_CUFF_S = 330  # after a cuff pressure, until which the end of a wave waits for the next
 UNDERSHOOT_S = 300  # after a wave, in which ICP dips and flow overshoots
 
@@ -69,7 +69,7 @@ FIXED_AFTER_S = 120  # of signal after an examination, which shows that the prob
 KEPT_EXAMS = 3  # of each side besides the newest, to go back to if that is withdrawn
 FADED_S = 20  # without a pulse after critical flow
 
-# A probe that is moved with no word
+# A probe that is moved without staff saying so
 LIFTED_SHARE = 0.75  # a window with less in clean beats may hold a lift
 LONGEST_LIFT_S = 120  # between two sides, whose difference is then no change in the patient
 FASTEST_WAVE_S = 20  # in which a wave can change PI by as much as another artery does

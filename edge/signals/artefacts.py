@@ -7,16 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from edge.messages import ChannelFlag
-from edge.signals.filters import (
-    Mask,
-    median_at,
-    quantiles,
-    rows_where,
-    runs,
-    steady,
-    totals,
-    widen,
-)
+from edge.signals.filters import Mask, median_at, quantiles, rows_where, runs, steady, totals, widen
 from edge.signals.timebase import GRID_HZ, WINDOW
 from hal.readings import Floats
 
@@ -25,15 +16,14 @@ _FLUSH_MMHG = 200
 _MAX_MMHG = 330
 _MAX_CM_S = 450
 ZERO_CM_S = 2.5
-# A Doppler machine's wall filter zeroes slower flow, so only a fall from above this is a dropout.
-_DROPOUT_STEP_CM_S = 15
+_DROPOUT_STEP_CM_S = 15  # a Doppler's wall filter zeroes slower flow, so a smaller fall is no dropout
 _MAX_SPIKE_CM_S = 70
-_MAX_SPIKE_SHARE = 0.3
+_MAX_SPIKE_SHARE = 0.3  # of the time, which systolic spikes spend above half their height
 _SETTLING_SAMPLES = round(0.15 * GRID_HZ)
 _BURST_SAMPLES = round(0.15 * GRID_HZ)
 _CLIPPED_SAMPLES = round(0.06 * GRID_HZ)
-_EXTENT = (0.03, 0.97)
-_BEND = np.array([1.0, -2, 1])
+_EXTENT = (0.03, 0.97)  # the quantiles that count as low and high
+_BEND = np.array([1.0, -2, 1])  # the second difference
 
 
 class Screened(Struct, frozen=True):
@@ -61,8 +51,10 @@ def screen(x: Floats, velocity: Mask, folded: Mask, *, fast: bool = False) -> Sc
         masks[row][reason] = where
         masked[row] |= where
 
-    for row in rows_where(np.isnan(x)):
-        mask(row, "missing", _fill_gaps(x[row]))
+    for row in rows_where(missing := np.isnan(x)):
+        # Filters need numbers. The filled samples are masked, and never reach a result.
+        _bridge(x[row], missing[row])
+        mask(row, "missing", missing[row])
     for row in rows_where(~velocity & (x.min(axis=1) < _ZERO_MMHG)):
         mask(row, "zero", widen(x[row] < _ZERO_MMHG, _SETTLING_SAMPLES))
     for row in rows_where(~velocity & (x.max(axis=1) > _FLUSH_MMHG)):
@@ -104,13 +96,6 @@ def screen(x: Floats, velocity: Mask, folded: Mask, *, fast: bool = False) -> Sc
     for row in rows_where(clipped & velocity[:, None]):
         masks[row]["clipped"] = clipped[row]
     return Screened(x, velocity, folded, masks, masked, swing, mended, spiking)
-
-
-def _fill_gaps(x: Floats) -> Mask:
-    """In place. Filters need numbers; the filled samples are masked, and never reach a result."""
-    missing = np.isnan(x)
-    _bridge(x, missing)
-    return missing
 
 
 def _bridge(x: Floats, gaps: Mask) -> None:

@@ -6,18 +6,18 @@ from edge.messages import ChannelFlag
 from edge.signals.artefacts import ZERO_CM_S, Screened
 from edge.signals.beat_measures import Beats, each_beat
 from edge.signals.filters import Indices, Mask, medians, row_starts, rows_where, steady, stretches
-from edge.signals.proof import TURN_CM_S
+from edge.signals.pulse_check import TURN_CM_S
 from edge.signals.timebase import GRID_HZ
 from hal.readings import Floats
 
-# Departures from the median beat, as shares of its height.
+# These four are departures from the median beat, as shares of its height.
 _MAX_RMS_MISFIT = 0.13
 _MAX_PEAK_MISFIT = 0.42
 _MAX_LEVEL_SHIFT = 0.75
 _MAX_ROUGHNESS = 0.085
-_LEAST_HEIGHT = 0.4
-_GAINS = (0.25, 2.2)
-_MAX_MENDED_SHARE = 0.08
+_LEAST_HEIGHT = 0.4  # of the diastolic velocity; a smaller pulse is judged as if it were this high
+_GAINS = (0.25, 2.2)  # the range of a beat's height, over the median beat's
+_MAX_MENDED_SHARE = 0.08  # of a beat's samples
 _FLAT_SAMPLES = round(0.3 * GRID_HZ)
 
 
@@ -79,8 +79,8 @@ def fault_beats(
 
 
 def _stretched(smooth: Floats, bounds: Floats, lengths: Indices, period: Indices) -> Floats:
-    lead = (period // 8)[..., None]
-    places = bounds[:, :-1, None] + lead + (np.arange(period.max()) - lead) * (lengths / period)[..., None]
+    foot = (period // 8)[..., None]
+    places = bounds[:, :-1, None] + foot + (np.arange(period.max()) - foot) * (lengths / period)[..., None]
     grid = np.arange(float(smooth.shape[1]))
     return np.array([np.interp(row_places, grid, x) for row_places, x in zip(places, smooth, strict=True)])
 

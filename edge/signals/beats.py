@@ -6,36 +6,19 @@ import numpy as np
 
 from edge.settings import Analysis
 from edge.signals.artefacts import ZERO_CM_S
-from edge.signals.filters import (
-    Indices,
-    Mask,
-    apply_kernel,
-    by_row,
-    medians,
-    row_starts,
-    slope_kernel,
-    totals,
-)
+from edge.signals.filters import Indices, Mask, by_row, medians, row_starts, totals
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES
 from hal.readings import Floats
 
-# Steepness, as a share of the usual upstroke's.
-_STRONG = 0.6
-_WEAK = 0.2
-# A dicrotic wave rises within this time of the upstroke, to a lower peak.
-_DICROTIC_SAMPLES = round(0.46 * GRID_HZ)
-_DICROTIC_PEAK_DROP = 0.4
-# A pump's wave starts this share of the beat's height above its foot, and is nearly half of all rises.
-_PUMP_FOOT = 0.15
-_PUMP_SHARE = 0.42
+_STRONG = 0.6  # of the usual upstroke's steepness; such a rise is a beat
+_WEAK = 0.2  # the same, for a rise that may be one
+_DICROTIC_SAMPLES = round(0.46 * GRID_HZ)  # a dicrotic wave rises this soon after the upstroke
+_DICROTIC_PEAK_DROP = 0.4  # of the beat's height, by which it peaks lower
+_PUMP_FOOT = 0.15  # of the beat's height; a balloon pump's wave starts this far above the beat's foot
+_PUMP_SHARE = 0.42  # of all rises, which a pump makes
 _RISE_SAMPLES = round(0.08 * GRID_HZ)
-_MIN_LIKENESS = 0.93
-# Rows laid this far apart on one line of time cannot disturb each other.
-_ROW_SPACING = 2 * SPAN_SAMPLES
-
-
-def upstroke_slope(x: Floats, analysis: Analysis) -> Floats:
-    return apply_kernel(x, slope_kernel(min(3.5, 60 * GRID_HZ / analysis.hr_max / 8)))
+_MIN_CORRELATION = 0.93  # of a weak rise with the strong ones, unless it fills a gap in the rhythm
+_ROW_SPACING = 2 * SPAN_SAMPLES  # rows laid this far apart on one line of time cannot disturb each other
 
 
 def find_upstrokes(x: Floats, slope: Floats, masked: Mask, analysis: Analysis) -> tuple[Indices, Floats]:
@@ -111,19 +94,19 @@ def _with_weak_beats(x: Floats, rows: Indices, places: Indices, strong: Mask) ->
     until = np.minimum.accumulate(np.where(strong, times, np.inf)[::-1])[::-1] - times
     between = (since + until < SPAN_SAMPLES) & (totals(filled) >= 3)[rows]
     room = between & (since >= earliest) & (until >= 0.7 * earliest)
-    needed = np.where(since + until > 1.5 * periods[rows], 0.6, _MIN_LIKENESS)
+    needed = np.where(since + until > 1.5 * periods[rows], 0.6, _MIN_CORRELATION)
     beats = strong.copy()
     for row in set(rows[room].tolist()):
         own = slice(*rows.searchsorted((row, row + 1)))
-        likeness = _likeness(x[row], places[own], strong[own], periods[row])
+        correlations = _correlations(x[row], places[own], strong[own], periods[row])
         last = -np.inf
-        for index in (room[own] & (likeness > needed[own])).nonzero()[0] + own.start:
+        for index in (room[own] & (correlations > needed[own])).nonzero()[0] + own.start:
             if places[index] - last >= earliest[index]:
                 beats[index], last = True, places[index]
     return beats
 
 
-def _likeness(x: Floats, places: Indices, strong: Mask, period: float) -> Floats:
+def _correlations(x: Floats, places: Indices, strong: Mask, period: float) -> Floats:
     """How each rise's shape correlates with the strong ones'."""
     reach = min(30, round(0.6 * period))
     shapes = x.take(places[:, None] + np.arange(-reach // 2, reach), mode="clip")

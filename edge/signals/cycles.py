@@ -6,18 +6,17 @@ from collections import deque
 import numpy as np
 from msgspec import Struct
 
+from edge.signals.beat_measures import Waveform
 from edge.signals.filters import sliding
-from edge.signals.pulse import Waveform
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES
 from hal.readings import Floats
 
-# Room on both sides of a paired cycle, for estimators that shift or filter it.
-MARGIN_SAMPLES = 18
+MARGIN_SAMPLES = 18  # on both sides of a paired cycle, for estimators that shift or filter it
 _POOLED_BEATS = 60
 _POOLED_WINDOWS = 12
 _MIN_POOLED_BEATS = 4
 _HELD_SHIFT_SAMPLES = 2.5
-_EACH = np.ones(SPAN_SAMPLES)
+_EACH = np.ones(SPAN_SAMPLES)  # a dot product with ones is the fastest sum of a short array
 
 
 def difference_indices(abp_cycle: Floats, fv_cycle: Floats) -> tuple[float, float, float]:

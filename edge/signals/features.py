@@ -7,24 +7,23 @@ from msgspec import Struct, structs
 
 from edge.messages import ChannelFlag, SideName
 from edge.settings import Analysis
+from edge.signals.beat_measures import Levels, Waveform, harmonic_amplitude
 from edge.signals.cycles import CyclePool, PairedCycle
 from edge.signals.damping import DampingCheck
-from edge.signals.inputs import RawWindow
-from edge.signals.invasive import measure_icp
 from edge.signals.lag import SHORT_LAG_S, LagTracker
-from edge.signals.late_pressure import Lag
-from edge.signals.proof import NO_DIASTOLE_CM_S
-from edge.signals.pulse import Levels, Pulse, Waveform, measure_pulses
-from edge.signals.resampling import Spans
+from edge.signals.pulse import MIN_CLEAN_SHARE, Pulse, measure_pulses
+from edge.signals.pulse_check import NO_DIASTOLE_CM_S
+from edge.signals.slow_channels import RANGES
 from edge.signals.timebase import GRID_HZ, WINDOW
 from edge.signals.traced import lacks_direction, with_doubts
+from edge.signals.windowing import RawWindow
+from hal.readings import Floats
 
 _MIN_NET_FLOW_CM_S = 2.0
-# Just under 30 Hz. benchmarks/low_rates.py shows what is lost below it.
-MIN_SHAPE_HZ = 29.5
-# Differences of heart rate between two signals, as shares.
-_SAME_BEATS = 0.05
-_SAME_RHYTHM = 0.15
+MIN_SHAPE_HZ = 29.5  # just under 30; benchmarks/low_rates.py shows what is lost below it
+_SAME_BEATS = 0.05  # share by which two signals' heart rates differ, if they show the same beats
+_SAME_RHYTHM = 0.15  # the same, if they show the same heart
+_UNPLUGGED_SAMPLES = 100
 
 
 class SideFeatures(Struct, frozen=True):
@@ -61,9 +60,8 @@ class Features(Struct, frozen=True):
     heart_rate: float | None
     icp: float | None
     icp_amp: float | None
-    has_icp_channel: bool
-    # Of the probe that is surest of it.
-    lag: Lag | None = None
+    # The longest lag that any probe is sure of.
+    sure_lag_s: float | None
 
 
 class FeatureExtractor:
@@ -74,21 +72,19 @@ class FeatureExtractor:
         self._pools: dict[SideName, CyclePool] = {"left": CyclePool(), "right": CyclePool()}
 
     def extract(self, windows: Sequence[RawWindow], cuff_means: Sequence[float | None]) -> list[Features]:
-        pulses = pulses_of(windows, self._analysis)
-        return [*map(self._join, [window.spans for window in windows], pulses, cuff_means)]
+        return [*map(self._join, windows, pulses_of(windows, self._analysis), cuff_means)]
 
-    def _join(self, spans: Spans, pulses: dict[str, Pulse], cuff_mean: float | None) -> Features:
-        pulses |= {r: _at_low_rate(pulses[r], hz) for r, hz in spans.low_rates_hz.items() if r in pulses}
+    def _join(self, window: RawWindow, pulses: dict[str, Pulse], cuff_mean: float | None) -> Features:
         velocities = {side: pulses[f"fv_{side}"] for side in self._lags if f"fv_{side}" in pulses}
         abp = pulses.get("abp")
-        if abp and abp.waveform and (doubt := self._pressure_doubt(abp.waveform, _waveforms(velocities))):
+        if abp and (doubt := self._pressure_doubt(abp, _waveforms(velocities))):
             abp = Pulse((*abp.flags, doubt))
         abp_levels, abp_wave = (abp.levels, abp.waveform) if abp else (None, None)
         if abp_levels:
             cuff_mean = None
 
-        sides, lags = {}, []
-        as_it_came = _delayed(abp_wave, round(spans.wait_s * GRID_HZ)) if abp_wave else None
+        sides, sure_lags = {}, []
+        as_it_came = _delayed(abp_wave, round(window.wait_s * GRID_HZ)) if abp_wave else None
         for side, fv in velocities.items():
             tracker = self._lags[side]
             lag_s = tracker.update(as_it_came, fv.waveform) if as_it_came and fv.waveform else None
@@ -98,9 +94,9 @@ class FeatureExtractor:
                 velocities[side] = fv = Pulse((*fv.flags, doubt))
             paired = None
             if abp_wave and fv.waveform and lag_s is not None:
-                paired = self._pools[side].update(abp_wave, fv.waveform, lag_s - spans.wait_s)
-                lags.append(Lag(tracker.sure, lag_s))
-                if not tracker.sure or abs(lag_s - spans.wait_s) > SHORT_LAG_S:
+                paired = self._pools[side].update(abp_wave, fv.waveform, lag_s - window.wait_s)
+                sure_lags += [lag_s] if tracker.sure else []
+                if not tracker.sure or abs(lag_s - window.wait_s) > SHORT_LAG_S:
                     velocities[side] = structs.replace(fv, flags=(*fv.flags, "lag_uncertain"))
             else:
                 self._pools[side].clear()
@@ -113,16 +109,18 @@ class FeatureExtractor:
         icp = icp_amp = None
         if "icp" in pulses:
             icp = pulses["icp"].levels.mean if pulses["icp"].levels else None
-        elif "icp" in spans:
-            icp, icp_amp = measure_icp(spans["icp"], beats)
-        has_icp, lag = "icp" in spans or "icp" in pulses, max(lags, default=None)
-        return Features(abp, cuff_mean, velocities, sides, heart_rate, icp, icp_amp, has_icp, lag)
+        elif "icp" in window.spans:
+            icp, icp_amp = _measure_icp(window.spans["icp"], beats)
+        sure_lag_s = max(sure_lags, default=None)
+        return Features(abp, cuff_mean, velocities, sides, heart_rate, icp, icp_amp, sure_lag_s)
 
-    def _pressure_doubt(self, abp: Waveform, velocities: list[Waveform]) -> ChannelFlag | None:
-        if self._damping.is_damped(abp, velocities):
+    def _pressure_doubt(self, abp: Pulse, velocities: list[Waveform]) -> ChannelFlag | None:
+        if abp.waveform is None:
+            return None
+        if self._damping.is_damped(abp.waveform, velocities):
             return "damped"
-        confirmed = abp.convincing or any(_rhythm_gap(abp, fv) < _SAME_BEATS for fv in velocities)
-        return None if confirmed else "no_pulse"
+        is_confirmed = any(_rhythm_gap(abp.waveform, fv) < _SAME_BEATS for fv in velocities)
+        return None if is_confirmed or abp.is_convincing() else "no_pulse"
 
 
 def _delayed(abp: Waveform, samples: int) -> Waveform:
@@ -136,26 +134,23 @@ def pulses_of(windows: Sequence[RawWindow], analysis: Analysis) -> list[dict[str
     """For each window, by role. An invasive ICP's waveform is left to be measured by the others' beats."""
     pulses = [dict(window.slow) for window in windows]
     wanted = [
-        (known, role, span, window.doubts.get(role))
+        (known, role, window)
         for window, known in zip(windows, pulses, strict=True)
-        for role, span in window.spans.items()
+        for role in window.spans
         if role != "icp" and role not in known
     ]
-    if wanted:
-        _, roles, spans, doubts = zip(*wanted, strict=True)
-        folded = [place for place, each in enumerate(doubts) if each is not None and lacks_direction(each)]
-        found = measure_pulses(spans, [role != "abp" for role in roles], analysis, folded)
-        for (known, role, span, own), pulse in zip(wanted, found, strict=True):
-            known[role] = pulse if own is None else with_doubts(pulse, own, np.isnan(span[WINDOW]))
+    spans = [window.spans[role] for _, role, window in wanted]
+    velocity = [role != "abp" for _, role, _ in wanted]
+    folded = [row for row, (_, role, window) in enumerate(wanted) if lacks_direction(window.doubts.get(role))]
+    measured = measure_pulses(spans, velocity, analysis, folded)
+    for (known, role, window), pulse in zip(wanted, measured, strict=True):
+        if role in window.doubts:
+            pulse = with_doubts(pulse, window.doubts[role], np.isnan(window.spans[role][WINDOW]))
+        if pulse.waveform and role in window.low_rates_hz:
+            waveform = structs.replace(pulse.waveform, low_rate_hz=window.low_rates_hz[role])
+            pulse = structs.replace(pulse, flags=(*pulse.flags, "low_rate"), waveform=waveform)
+        known[role] = pulse
     return pulses
-
-
-def _at_low_rate(pulse: Pulse, rate_hz: float) -> Pulse:
-    if not pulse.waveform:
-        return pulse
-    return structs.replace(
-        pulse, flags=(*pulse.flags, "low_rate"), waveform=structs.replace(pulse.waveform, low_rate_hz=rate_hz)
-    )
 
 
 def _velocity_doubt(fv: Pulse, abp: Waveform | None, *, paired: bool, sure: bool) -> ChannelFlag | None:
@@ -166,8 +161,8 @@ def _velocity_doubt(fv: Pulse, abp: Waveform | None, *, paired: bool, sure: bool
         # Something regular, such as vibration, that is not this heart.
         return "other_rhythm"
     # Vibration at the heart's rate pairs up too, but does not follow each change of the beat interval.
-    vouched = paired and gap < _SAME_BEATS and (sure or fv.levels.diastolic > NO_DIASTOLE_CM_S)
-    return None if fv.waveform.convincing or vouched else "no_pulse"
+    is_confirmed = paired and gap < _SAME_BEATS and (sure or fv.levels.diastolic > NO_DIASTOLE_CM_S)
+    return None if is_confirmed or fv.is_convincing() else "no_pulse"
 
 
 def _rhythm_gap(abp: Waveform, fv: Waveform) -> float:
@@ -176,3 +171,18 @@ def _rhythm_gap(abp: Waveform, fv: Waveform) -> float:
 
 def _waveforms(velocities: dict[SideName, Pulse]) -> list[Waveform]:
     return [pulse.waveform for pulse in velocities.values() if pulse.waveform]
+
+
+def _measure_icp(span: Floats, beats: list[Waveform]) -> tuple[float | None, float | None]:
+    """An invasive ICP is only a reference, so it is not judged beat by beat. Gives its mean and amplitude."""
+    valid = (span > RANGES["icp"][0]) & (span < RANGES["icp"][1])
+    if not span.all():
+        # An unplugged transducer is written as zero, which a living pressure only passes through.
+        valid &= np.convolve(span == 0, np.ones(_UNPLUGGED_SAMPLES), "same") < _UNPLUGGED_SAMPLES / 2
+    if valid[WINDOW].mean() < MIN_CLEAN_SHARE:
+        return None, None
+    mean = float(span[WINDOW][valid[WINDOW]].mean())
+    if not beats:
+        return mean, None
+    amplitude = harmonic_amplitude(np.where(valid, span, np.nan), beats[0].starts, beats[0].lengths)
+    return mean, amplitude if np.isfinite(amplitude) else None

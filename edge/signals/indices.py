@@ -1,15 +1,16 @@
 """Autoregulation indices: moving Pearson correlations between slow signals."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from edge.messages import Summary
 from edge.settings import Analysis
+from edge.signals.beat_measures import Levels
 from edge.signals.features import Features
-from edge.signals.pulse import Levels
 from edge.signals.timebase import GRID_HZ, WINDOW
+from edge.signals.windowing import RawWindow
 from hal.readings import Floats
 
 WINDOWS_PER_INDEX = 30
@@ -17,8 +18,8 @@ CLINTOOLS_BLOCK_S = 3
 CLINTOOLS_BLOCKS = 20
 
 _MIN_PRESENT_SHARE = 2 / 3
-# As a share of a signal's size. Less than this is rounding.
-_MIN_SPREAD = 1e-6
+_MIN_SPREAD = 1e-6  # share of a signal's size; less is rounding
+_PROBES = ("fv_left", "fv_right")
 
 Pair = tuple[float | None, float | None]
 
@@ -53,75 +54,67 @@ class MovingCorrelations:
         return known
 
 
-class RawBlocks:
-    """Cuts windows into the clintools package's 3 s blocks: mean, maximum and minimum of the raw samples."""
+class Autoregulation:
+    """The indices of one run. Those of a probe are named by its role, as in "fv_left mx"."""
 
-    def __init__(self) -> None:
-        self._rest: dict[str, Floats] = {}
-
-    def cut(self, spans: Mapping[str, Floats]) -> list[dict[str, Levels]]:
-        size = CLINTOOLS_BLOCK_S * GRID_HZ
-        blocks: dict[int, dict[str, Levels]] = {}
-        for role, span in spans.items():
-            samples = np.concatenate((self._rest.get(role, []), span[WINDOW]))
-            for index in range(len(samples) // size):
-                block = samples[index * size : (index + 1) * size]
-                block = block[~np.isnan(block)]
-                levels = blocks.setdefault(index, {})
-                if len(block):
-                    levels[role] = Levels(float(block.mean()), float(block.max()), float(block.min()))
-            self._rest[role] = samples[len(samples) // size * size :]
-        return list(blocks.values())
-
-
-class Indices:
     def __init__(self, analysis: Analysis) -> None:
-        self._raw = RawBlocks() if analysis.indices == "clintools" else None
-        measured = [f"{side} {name}" for side in ("left", "right") for name in ("mx", "sx", "dx")]
-        length = CLINTOOLS_BLOCKS if self._raw else WINDOWS_PER_INDEX
+        self._by_blocks = analysis.indices == "clintools"
+        # By role, the samples that did not fill a block.
+        self._rest: dict[str, Floats] = {}
+        measured = [f"{role} {name}" for role in _PROBES for name in ("mx", "sx", "dx")]
+        length = CLINTOOLS_BLOCKS if self._by_blocks else WINDOWS_PER_INDEX
         self._measured = MovingCorrelations([*measured, "prx"], length)
-        self._derived = MovingCorrelations(["left nmx", "right nmx", "nprx", "rap"], WINDOWS_PER_INDEX)
+        self._derived = MovingCorrelations(["fv_left nmx", "fv_right nmx", "nprx", "rap"], WINDOWS_PER_INDEX)
 
-    def add_to(self, summary: Summary, spans: Mapping[str, Floats], features: Features) -> None:
+    def add_to(self, summary: Summary, window: RawWindow, features: Features) -> None:
         abp, nicp = features.abp.levels if features.abp else None, summary.nicp
-        velocities = {str(name): side.fv for name, side in features.sides.items()}
-        if self._raw:
-            for block in self._raw.cut(spans):
-                raw = {role.removeprefix("fv_"): block[role] for role in block if role.startswith("fv_")}
+        probes = {f"fv_{name}": side.fv for name, side in features.sides.items()}
+        has_icp = "icp" in window.spans or "icp" in window.slow
+        if self._by_blocks:
+            for block in self._blocks(window.spans):
                 icp = block["icp"].mean if "icp" in block else None
-                self._measured.add(
-                    _measured_pairs(block.get("abp"), raw, icp, with_icp=features.has_icp_channel)
-                )
+                self._measured.add(_measured_pairs(block.get("abp"), block, icp, has_icp))
         else:
-            self._measured.add(
-                _measured_pairs(abp, velocities, features.icp, with_icp=features.has_icp_channel)
-            )
+            self._measured.add(_measured_pairs(abp, probes, features.icp, has_icp))
 
         derived: dict[str, Pair] = {"rap": (features.icp_amp, features.icp)}
         if abp and nicp is not None:
             derived["nprx"] = abp.mean, nicp
-            derived |= {f"{name} nmx": (abp.mean - nicp, fv.mean) for name, fv in velocities.items()}
+            derived |= {f"{role} nmx": (abp.mean - nicp, fv.mean) for role, fv in probes.items()}
         self._derived.add(derived)
         known = (self._measured.values() | self._derived.values()).get
         for name in features.sides:
             side = summary.sides[name]
-            side.mx, side.sx, side.dx = known(f"{name} mx"), known(f"{name} sx"), known(f"{name} dx")
-        nmx = [r for name in features.sides if (r := known(f"{name} nmx")) is not None]
+            side.mx, side.sx, side.dx = known(f"fv_{name} mx"), known(f"fv_{name} sx"), known(f"fv_{name} dx")
+        nmx = [r for role in probes if (r := known(f"{role} nmx")) is not None]
         summary.nmx = sum(nmx) / len(nmx) if nmx else None
         summary.prx, summary.rap = (None, None) if features.icp is None else (known("prx"), known("rap"))
         summary.nprx = None if nicp is None else known("nprx")
 
+    def _blocks(self, spans: Mapping[str, Floats]) -> Iterable[dict[str, Levels]]:
+        """The clintools package's 3 s blocks: the mean, maximum and minimum of the raw samples."""
+        size = CLINTOOLS_BLOCK_S * GRID_HZ
+        blocks: dict[int, dict[str, Levels]] = {}
+        for role, span in spans.items():
+            samples = np.concatenate((self._rest.get(role, []), span[WINDOW]))
+            whole, self._rest[role] = np.split(samples, [len(samples) // size * size])
+            for index, block in enumerate(whole.reshape(-1, size)):
+                levels = blocks.setdefault(index, {})
+                if len(known := block[~np.isnan(block)]):
+                    levels[role] = Levels(float(known.mean()), float(known.max()), float(known.min()))
+        return blocks.values()
+
 
 def _measured_pairs(
-    abp: Levels | None, velocities: Mapping[str, Levels], icp: float | None, *, with_icp: bool
+    abp: Levels | None, levels: Mapping[str, Levels], icp: float | None, has_icp_channel: bool
 ) -> dict[str, Pair]:
     """Velocity against CPP where there is an ICP channel, else against ABP; never a mixture of the two."""
-    if abp is None or (with_icp and icp is None):
+    if abp is None or (has_icp_channel and icp is None):
         return {}
     pairs: dict[str, Pair] = {"prx": (abp.mean, icp)}
     driving = abp.mean - (icp or 0)
-    for side, fv in velocities.items():
-        pairs[f"{side} mx"] = driving, fv.mean
-        pairs[f"{side} sx"] = driving, fv.systolic
-        pairs[f"{side} dx"] = driving, fv.diastolic
+    for role in levels.keys() & _PROBES:
+        pairs[f"{role} mx"] = driving, levels[role].mean
+        pairs[f"{role} sx"] = driving, levels[role].systolic
+        pairs[f"{role} dx"] = driving, levels[role].diastolic
     return pairs

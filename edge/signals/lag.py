@@ -11,33 +11,27 @@ from statistics import median
 
 import numpy as np
 
+from edge.signals.beat_measures import Waveform
 from edge.signals.filters import Indices, Mask, medians
-from edge.signals.pulse import Waveform
 from edge.signals.timebase import FULL_RATE_HZ, GRID_HZ, SPAN_SAMPLES
 from hal.readings import Floats
 
-# Either way, and with room for the pulse's own journey. Only a patient monitor's export delay is longer.
-SHORT_LAG_S = 2.15
+SHORT_LAG_S = 2.15  # either way; only a patient monitor's export delay is longer
 MAX_LAG_S = 5.5
-
-# In grid samples.
-_SHORT = SHORT_LAG_S * GRID_HZ
-_SAME_LAG = 6.0
-_STEP = 3.0
-_WORST_SCATTER = 8.0
-_MAX_SCATTER = 4.0
-_TIMING_NOISE = 0.1
-
+_SHORT = SHORT_LAG_S * GRID_HZ  # samples
+_SAME_LAG = 6.0  # samples between two lags of the same pairing
+_STEP = 3.0  # samples; a larger change of lag is no drift
+_WORST_SCATTER = 8.0  # samples; beats that are further apart are no pair
+_MAX_SCATTER = 4.0  # samples of mean error, in a pairing that fits
+_TIMING_NOISE = 0.1  # samples
 _MIN_PAIRS = 3
 _REMEMBERED_SEARCHES = 12
-_SETTLED_WINDOWS = 6
-_SEARCH_EVERY = 12
-_FORGETTING = 0.8
-# A paced heart fits every pairing equally well; this small toll then picks the shortest lag.
-_TOLL_PER_S = 0.15
-# The variance that chance gives to one pair's part in a saving.
-_CHANCE = 0.5
-# Leads of one pairing over another, in standard deviations of chance.
+_FORGETTING = 0.8  # the weight of each search, over that of the next
+_SETTLED_WINDOWS = 6  # with the same lag, after which it is only confirmed
+_SEARCH_EVERY = 12  # windows, once it is settled
+_TOLL_PER_S = 0.15  # off the score, so that the shortest lag wins where all fit, as with a paced heart
+_CHANCE = 0.5  # the variance of one pair's part in a score
+# Margins of one pairing over another, in standard deviations of chance.
 _DOUBT = 1.0
 _LIKELY = 2.0
 _SURE = 3.0
@@ -47,7 +41,7 @@ class LagTracker:
     """`sure` is false while a neighbouring beat would fit about as well as the pairing that was given."""
 
     def __init__(self) -> None:
-        # For each past search, the pairings' lags and what each saved against a pairing that was not there.
+        # For each past search, the pairings' lags and their fits: the log of how much better than chance.
         self._history: deque[tuple[Floats, Floats]] = deque(maxlen=_REMEMBERED_SEARCHES)
         self._lag = self._tolerance = 0.0
         self._agreeing_windows = 0
@@ -55,13 +49,8 @@ class LagTracker:
 
     def update(self, abp: Waveform, fv: Waveform) -> float | None:
         """The time from a velocity upstroke to its pressure upstroke in seconds, if the beats pair up."""
-        lag = None
-        if (
-            self.sure
-            and self._agreeing_windows >= _SETTLED_WINDOWS
-            and self._agreeing_windows % _SEARCH_EVERY
-        ):
-            lag = self._confirm(abp, fv)
+        is_settled = self.sure and self._agreeing_windows >= _SETTLED_WINDOWS
+        lag = self._confirm(abp, fv) if is_settled and self._agreeing_windows % _SEARCH_EVERY else None
         if lag is None:
             lag = self._search(abp, fv)
         agrees = lag is not None and abs(lag - self._lag) < _SAME_LAG
@@ -95,33 +84,33 @@ class LagTracker:
         # Coarse samples shift each upstroke by its place between them, which can flatter a wrong pairing.
         slowest_hz = min(wave.low_rate_hz or FULL_RATE_HZ for wave in (abp, fv))
         noise = _TIMING_NOISE * (FULL_RATE_HZ / slowest_hz) ** 3
-        saved, chance = np.log(_WORST_SCATTER / (scatter + noise)), _CHANCE / (pairs - 1)
+        fits, chance = np.log(_WORST_SCATTER / (scatter + noise)), _CHANCE / (pairs - 1)
         held = np.abs(lags - self._lag) < _SAME_LAG
         worse = held & (scatter >= self._tolerance)
-        if worse.any() and _lead(saved, chance, int(worse.argmax())) < -_LIKELY:
+        if worse.any() and _margin(fits, chance, int(worse.argmax())) < -_LIKELY:
             # The delay has stepped by about a whole beat, so the past would speak for the wrong pairing.
             self.doubt()
-        self._history.appendleft((lags, saved))
+        self._history.appendleft((lags, fits))
 
-        past_lags, past_saved = map(np.concatenate, zip(*self._history, strict=True))
+        past_lags, past_fits = map(np.concatenate, zip(*self._history, strict=True))
         weights = (_FORGETTING ** np.arange(len(self._history))).repeat([len(x) for x, _ in self._history])
         same = np.abs(lags[:, None] - past_lags) < _SAME_LAG
-        scores, scores_chance = same @ (weights * past_saved), chance * (same @ weights**2)
+        scores, scores_chance = same @ (weights * past_fits), chance * (same @ weights**2)
         best = self._choose(lags, scores, scores_chance, held)
         if best is None or scatter[best] >= _MAX_SCATTER:
             return None
-        lead_now = _lead(saved, chance, best)
+        margin_now = _margin(fits, chance, best)
         if self.sure and abs(lags[best] - self._lag) < _STEP:
-            self.sure = lead_now > -_DOUBT
+            self.sure = margin_now > -_DOUBT
         else:
-            self.sure = lead_now > 0 and _lead(scores, scores_chance, best) > _SURE
+            self.sure = margin_now > 0 and _margin(scores, scores_chance, best) > _SURE
         self._tolerance = 2 * float(scatter[best]) + _TIMING_NOISE
         return float(lags[best])
 
     def _choose(self, lags: Floats, scores: Floats, chance: Floats, held: Mask) -> int | None:
         """A long lag is rare and rests on fewer pairs, so it must clearly beat the best short one."""
         settled = self._agreeing_windows >= _SETTLED_WINDOWS and held.any()
-        if settled and not self.sure and _lead(scores, chance, int(held.argmax())) > -_SURE:
+        if settled and not self.sure and _margin(scores, chance, int(held.argmax())) > -_SURE:
             # Where nothing tells the pairings apart, chance should not move it from one to another.
             return int(held.argmax())
         short = np.abs(lags) < _SHORT
@@ -135,11 +124,11 @@ class LagTracker:
         return best if allowed[best] else None
 
 
-def _lead(scores: Floats, chance: Floats, chosen: int) -> float:
+def _margin(scores: Floats, chance: Floats, chosen: int) -> float:
     """How far the chosen pairing is ahead of its closest rival, in standard deviations of chance."""
-    leads = (scores[chosen] - scores) / np.sqrt(chance[chosen] + chance)
-    leads[chosen] = np.inf
-    return float(leads.min())
+    margins = (scores[chosen] - scores) / np.sqrt(chance[chosen] + chance)
+    margins[chosen] = np.inf
+    return float(margins.min())
 
 
 def _pairings(abp: Waveform, fv: Waveform) -> tuple[Floats, Floats, Indices]:

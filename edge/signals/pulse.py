@@ -1,57 +1,27 @@
 """One channel's window: its clean beats and what they measure, or the reasons why there are none."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from edge.messages import ChannelFlag
 from edge.settings import Analysis
 from edge.signals.artefacts import Screened, screen
-from edge.signals.beat_measures import Beats, cut_beats, each_beat, measure_beats
+from edge.signals.beat_measures import Beats, Levels, Waveform, cut_beats, each_beat, measure_beats
 from edge.signals.beat_quality import fault_beats, flat_stretches
-from edge.signals.beats import find_upstrokes, upstroke_slope
-from edge.signals.filters import Indices, Mask, apply_kernel, rows_where, savitzky_golay, totals
-from edge.signals.outlines import Outline, outlines
-from edge.signals.proof import (
-    drops_out,
-    is_blood_flow,
-    rises_steeply,
-    slope_skews,
-    turns_back,
-)
+from edge.signals.beats import find_upstrokes
+from edge.signals.filters import Mask, apply_kernel, rows_where, savitzky_golay, slope_kernel, totals
+from edge.signals.pulse_check import drops_out, is_blood_flow, rises_steeply, slope_skews, turns_back
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW, WINDOW_SAMPLES
 from hal.readings import Floats
 
-MIN_CLEAN_SHARE = 0.5
+MIN_CLEAN_SHARE = 0.5  # of a window, for the channel to be usable
 MIN_BEATS = 3
-# A velocity whose tops are cut off is measured, but never counts as more clean than this.
-CLIPPED_SHARE = 0.75
+CLIPPED_SHARE = 0.75  # a velocity whose tops are cut off never counts as cleaner than this
 _FASTEST_HUMAN_BPM = 300
 _MIN_SWING = 4  # mmHg or cm/s
-
-
-class Levels(Struct, frozen=True):
-    mean: float
-    systolic: float
-    diastolic: float
-
-
-class Waveform(Struct, frozen=True):
-    """The clean beats of a span. Places are in grid samples from the span's start."""
-
-    x: Floats
-    clean: Mask
-    upstrokes: Floats
-    starts: Indices  # of the clean beats in the window itself
-    lengths: Indices
-    cycle: Floats  # those beats, averaged
-    outline: Outline
-    heart_rate: float
-    amplitude: float  # of the heart-rate harmonic
-    # False where vibration or slow noise could have made these beats, so another signal must confirm them.
-    convincing: bool
-    low_rate_hz: float | None = None
 
 
 class Pulse(Struct, frozen=True):
@@ -61,6 +31,9 @@ class Pulse(Struct, frozen=True):
     clean_share: float = 0.0
     levels: Levels | None = None
     waveform: Waveform | None = None
+    # False where vibration or noise could have made these beats. It is slow, so it is asked only if no
+    # other signal confirms them.
+    is_convincing: Callable[[], bool] = lambda: False
 
 
 def measure_pulses(
@@ -86,7 +59,7 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
         for masks in screened.masks
     ]
     smooth = _smoothed(screened, (2, 3) if _is_fast(analysis) else (3, 6))
-    slope = upstroke_slope(smooth, analysis)
+    slope = apply_kernel(smooth, slope_kernel(min(3.5, 60 * GRID_HZ / analysis.hr_max / 8)))
     rows, places = find_upstrokes(smooth, slope, screened.masked, analysis)
     pulsing = ((screened.swing >= _MIN_SWING) & (np.bincount(rows, minlength=len(smooth)) > MIN_BEATS))[rows]
     beats = cut_beats(smooth, rows[pulsing], places[pulsing])
@@ -98,41 +71,29 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
     shares = totals(clean[:, WINDOW]) / WINDOW_SAMPLES
     used = good & in_window
     used &= ((shares >= MIN_CLEAN_SHARE) & (totals(used) >= MIN_BEATS))[:, None]
-    measured, skews = measure_beats(screened.x, beats, used), slope_skews(slope, clean).tolist()
-    outline_of = dict(zip(measured, outlines([found.cycle for found in measured.values()]), strict=True))
+    measured, skews = measure_beats(screened.x, beats, good, used, clean), slope_skews(slope, clean).tolist()
     pulses = []
     for row, (share, reasons) in enumerate(zip(shares.tolist(), flags, strict=True)):
-        if (found := measured.get(row)) is None:
+        if row not in measured:
             pulses.append(_unusable(screened, row, reasons))
-        elif not 0.95 * analysis.hr_min <= found.heart_rate <= 1.05 * analysis.hr_max:
+            continue
+        levels, wave = measured[row]
+        if not 0.95 * analysis.hr_min <= wave.heart_rate <= 1.05 * analysis.hr_max:
             pulses.append(Pulse(("heart_rate",)))
-        elif screened.velocity[row] and not screened.folded[row] and drops_out(found):
+        elif screened.velocity[row] and not screened.folded[row] and drops_out(levels, wave):
             pulses.append(Pulse(("dropout",)))
         else:
             if share < 0.75 and not reasons and not screened.masked[row].any():
                 flat = flat_stretches(screened, row) & ~clean[row]
                 reasons.append("flat" if flat[WINDOW].any() else "no_pulse")
-            turns = bool(screened.folded[row]) and turns_back(found.cycle)
+            check = partial(rises_steeply, skews[row], wave.lengths, share)
             if screened.velocity[row]:
+                turns = bool(screened.folded[row]) and turns_back(wave.cycle)
                 lengths = beats.lengths[row]
-                convincing = is_blood_flow(smooth[row], lengths, found, skews[row], share, turns=turns)
-            else:
-                convincing = rises_steeply(skews[row], found.lengths, share)
-            waveform = Waveform(
-                screened.x[row],
-                clean[row],
-                beats.upstrokes[row, :-1][good[row]],
-                found.starts,
-                found.lengths,
-                found.cycle,
-                outline_of[row],
-                found.heart_rate,
-                found.amplitude,
-                convincing,
-            )
-            counted = min(share, CLIPPED_SHARE) if "clipped" in reasons and screened.velocity[row] else share
-            levels = Levels(found.mean, found.systolic, 0 if turns else found.diastolic)
-            pulses.append(Pulse(tuple(dict.fromkeys(reasons)), counted, levels, waveform))
+                check = partial(is_blood_flow, smooth[row], lengths, levels, wave, skews[row], share, turns)
+                levels = structs.replace(levels, diastolic=0) if turns else levels
+                share = min(share, CLIPPED_SHARE) if "clipped" in reasons else share
+            pulses.append(Pulse(tuple(dict.fromkeys(reasons)), share, levels, wave, check))
     return pulses
 
 

@@ -1,35 +1,19 @@
 """Brings a span's samples onto the 100 Hz grid. NaN marks gaps."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from edge.signals.filters import Indices
-from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, Samples
+from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES
 from hal.readings import Floats
 
 _BRIDGED_GAP_S = 0.045  # one lost sample at 50 Hz
-# At a low rate one lost sample may be the whole of a peak, so only uneven time stamps are allowed for.
-_BRIDGED_STEPS = 1.6
+_BRIDGED_STEPS = 1.6  # at a low rate, where one lost sample may be a whole peak and so counts as a gap
 _AVERAGED_ABOVE_HZ = 180
-_LOBES = 3
+_LOBES = 3  # of the Lanczos kernel
 _GRID = np.arange(SPAN_SAMPLES) / GRID_HZ
 
 
-class Spans(dict[str, Floats]):
-    """A window's spans by role, with the rates of those that were sampled at a low one.
-
-    The pressures' spans begin and end `wait_s` after the others.
-    """
-
-    def __init__(
-        self, samples: Mapping[str, Samples], low_rates_hz: Mapping[str, float], wait_s: float
-    ) -> None:
-        super().__init__({role: _resample(*own, low_rates_hz.get(role)) for role, own in samples.items()})
-        self.low_rates_hz, self.wait_s = low_rates_hz, wait_s
-
-
-def _resample(t: Floats, values: Floats, low_rate_hz: float | None) -> Floats:
+def resample(t: Floats, values: Floats, low_rate_hz: float | None) -> Floats:
     if len(t) < 2:
         return np.full(SPAN_SAMPLES, np.nan)
     if len(t) == SPAN_SAMPLES and (off_grid := t - _GRID).dot(off_grid) < 1e-12:

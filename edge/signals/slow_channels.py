@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from edge.signals.pulse import MIN_CLEAN_SHARE, Levels, Pulse
+from edge.signals.beat_measures import Levels
+from edge.signals.pulse import MIN_CLEAN_SHARE, Pulse
 from edge.signals.timebase import GRID_HZ, WINDOW, WINDOW_S
 from hal.readings import Floats, Role
 

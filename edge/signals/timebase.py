@@ -4,7 +4,7 @@ Samples are kept as they came and resampled only when a window closes, from the 
 window's deadline alone. That is why the way the input was cut into blocks cannot change the output.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -20,19 +20,16 @@ WINDOW_SAMPLES = WINDOW_S * GRID_HZ
 WINDOW = slice(round(LOOKBACK_S * GRID_HZ), round((LOOKBACK_S + WINDOW_S) * GRID_HZ))
 
 MIN_RATE_HZ = 20
-# Under this rate a pulse loses its finer shape.
-FULL_RATE_HZ = 50
+FULL_RATE_HZ = 50  # under it, a pulse loses its finer shape
 MAX_RATE_HZ = 1000
-# A channel that trails the others by more than this is taken to be missing.
-MAX_SKEW_S = 20.0
+MAX_SKEW_S = 20.0  # a channel that trails the others by more is taken to be missing
 # A longer silence is skipped, so that one wild time stamp cannot yield summaries without end.
 MAX_SILENT_WINDOWS = 24 * 3600 // WINDOW_S
 
 _MAX_TIME_S = 1e10
 _MAX_MAGNITUDE = 1e4
 _CAPACITY = round(1.5 * MAX_RATE_HZ * (SPAN_SAMPLES / GRID_HZ + MAX_SKEW_S))
-# Old samples are moved out only once so many are held, as doing so after every window is slow.
-_CROWDED = 8000
+_CROWDED = 8000  # samples held before old ones are moved out, as doing so after every window is slow
 
 Samples = tuple[Floats, Floats]
 
@@ -73,9 +70,7 @@ class Track:
         self._count += taken
 
     def between(self, start_s: float, end_s: float) -> Samples:
-        first, last = (
-            self._t[: self._count].searchsorted((start_s, end_s)).tolist() if self._count else (0, 0)
-        )
+        first, last = self._t[: self._count].searchsorted((start_s, end_s)) if self._count else (0, 0)
         return self._t[first:last], self._values[first:last]
 
     def span(self, end_s: float) -> Samples:
@@ -88,8 +83,8 @@ class Track:
 class TimeBase:
     """Holds the tracks, and says when each window can be closed."""
 
-    def __init__(self, awaited: list[str], occasional: list[str], first_s: float = 0) -> None:
-        self.tracks = {name: Track() for name in awaited + occasional}
+    def __init__(self, awaited: Sequence[str], occasional: Sequence[str], first_s: float = 0) -> None:
+        self.tracks = {name: Track() for name in (*awaited, *occasional)}
         self._awaited = [self.tracks[name] for name in awaited]
         self._end_s = float(first_s + WINDOW_S)
         self._silent_windows = 0

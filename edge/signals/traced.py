@@ -5,8 +5,8 @@ from msgspec import structs
 
 from edge.messages import ChannelFlag
 from edge.signals.filters import Mask
-from edge.signals.proof import NO_DIASTOLE_CM_S
 from edge.signals.pulse import CLIPPED_SHARE, Pulse
+from edge.signals.pulse_check import NO_DIASTOLE_CM_S
 from edge.signals.timebase import WINDOW_SAMPLES
 from hal.readings import Bytes, Doubt
 
@@ -18,11 +18,11 @@ _FLAGS: dict[Doubt, tuple[ChannelFlag, float]] = {
     Doubt.ALIASED: ("aliased", 0.06),
     Doubt.NO_DIRECTION: ("no_direction", 0),
 }
-_ABSENT_SAMPLES = 20
+_ABSENT_SAMPLES = 20  # with so many that were never sent, the window is also flagged `missing`
 
 
-def lacks_direction(doubts: Bytes) -> bool:
-    return bool((doubts & Doubt.NO_DIRECTION.value).any())
+def lacks_direction(doubts: Bytes | None) -> bool:
+    return doubts is not None and bool((doubts & Doubt.NO_DIRECTION.value).any())
 
 
 def with_doubts(pulse: Pulse, doubts: Bytes, gaps: Mask) -> Pulse:

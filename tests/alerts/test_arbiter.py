@@ -1,7 +1,8 @@
 import pytest
 
 from edge.alerts.arbiter import MAX_SILENCE_S, Arbiter, ArbiterState, Measure
-from edge.alerts.table import RULES, configured_rules
+from edge.alerts.limits import configured_rules
+from edge.alerts.table import RULES
 from edge.errors import InputError
 from edge.messages import Summary
 from edge.settings import AlertLimits

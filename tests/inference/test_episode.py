@@ -4,16 +4,16 @@ import pytest
 
 from edge.inference.change import compare
 from edge.inference.episode import Episode
-from edge.inference.evidence import Evidence, Reading
-from tests.inference.windows import REST, traits, with_cuff
+from edge.inference.evidence import Evidence, Scored
+from tests.inference.windows import REST, metrics, with_cuff
 
 CUFFED = with_cuff(REST)
 PRESSED = REST | {"abp": (160, 118, 97), "crcp": 66}
 
 
 def windows(seconds, score, rise_mmhg=None, *, stale=False, now=CUFFED):
-    reading = Reading(score, 12 * score if rise_mmhg is None else rise_mmhg)
-    return [(Evidence(compare(traits(now), traits(REST)), reading, reading), stale)] * (seconds // 10)
+    reading = Scored(score, 12 * score if rise_mmhg is None else rise_mmhg)
+    return [(Evidence(compare(metrics(now), metrics(REST)), reading, reading), stale)] * (seconds // 10)
 
 
 def course(given):

@@ -3,10 +3,10 @@ import pytest
 from edge.inference.change import compare
 from edge.inference.episode import TABLE
 from edge.inference.estimate import Calibration, Rise, estimate, shortfall
-from edge.inference.evidence import Evidence, Reading
+from edge.inference.evidence import Evidence, Scored
 from edge.inference.level import Level
 from edge.methods.interface import Estimate
-from tests.inference.windows import REST, traits, without_line
+from tests.inference.windows import REST, metrics, without_line
 
 
 def level_at(mmhg, level=None, windows=1, **more):
@@ -18,7 +18,7 @@ def level_at(mmhg, level=None, windows=1, **more):
 
 
 def risen(score, mmhg, state="quiet", rise=None, kit=dict):
-    rise, reading, now = rise or Rise(), Reading(score, mmhg), traits(kit(REST))
+    rise, reading, now = rise or Rise(), Scored(score, mmhg), metrics(kit(REST))
     for _ in range(60):
         rise.follow(Evidence(compare(now, now), reading, reading), TABLE[state], is_resumed=False)
     return rise

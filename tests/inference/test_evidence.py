@@ -4,11 +4,11 @@ import pytest
 from edge.inference.change import compare
 from edge.inference.evidence import signs_of, weigh
 from edge.methods.learned.detector import SHIPPED
-from tests.inference.windows import REST, WAVE, traits, with_cuff
+from tests.inference.windows import REST, WAVE, metrics, with_cuff
 
 
 def reading(now, then):
-    return weigh(SHIPPED, traits(now), traits(then), traits(then)).recent
+    return weigh(SHIPPED, metrics(now), metrics(then), metrics(then)).recent
 
 
 @pytest.mark.parametrize("kit", [dict, with_cuff])
@@ -23,13 +23,13 @@ def test_nothing_scores_without_a_rise_of_pulsatility():
 
 
 def test_a_slow_rise_shows_against_the_admission_alone():
-    evidence = weigh(SHIPPED, traits(WAVE), traits(WAVE), traits(REST))
+    evidence = weigh(SHIPPED, metrics(WAVE), metrics(WAVE), metrics(REST))
     assert evidence.recent.score == 0 and evidence.lasting.score > 1
 
 
 @pytest.mark.parametrize("network", [SHIPPED.with_line, SHIPPED.without_line])
 def test_more_of_a_sign_never_scores_less(network):
-    wave = np.array(signs_of(compare(traits(WAVE), traits(REST))))
+    wave = np.array(signs_of(compare(metrics(WAVE), metrics(REST))))
     sizes = np.abs(wave) + 0.05
     signs = np.random.default_rng(0).normal(wave / 2, sizes, (200, len(wave)))
     for more in np.diag(sizes):
@@ -37,7 +37,7 @@ def test_more_of_a_sign_never_scores_less(network):
 
 
 def test_the_signs_that_carried_a_score_are_those_that_changed():
-    change = compare(traits(WAVE), traits(REST))
+    change = compare(metrics(WAVE), metrics(REST))
     carried, signs = SHIPPED.with_line.carried_by(signs_of(change)), signs_of(change)._asdict()
     assert carried[0][1] > 0.3 and signs[carried[0][0]] > 0
     assert dict(carried)["no_damping"] == pytest.approx(0, abs=1e-9)

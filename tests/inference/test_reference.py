@@ -2,7 +2,7 @@ import pytest
 
 from edge.inference.inputs import Held, Inputs
 from edge.inference.reference import Reference
-from tests.inference.windows import LOST, REST, WAVE, hold, ramp, scaled, summary, traits
+from tests.inference.windows import LOST, REST, WAVE, hold, metrics, ramp, scaled, summary
 
 NEXT_ARTERY = REST | {"fv": (100, 46, 21)}
 RAISED_TRANSDUCER = REST | {"abp": (115, 73.3, 52), "crcp": 40}
@@ -18,8 +18,8 @@ def shown(states, learned_minutes=4):
     for index, state in enumerate(states):
         present = reference.follow(inputs.follow(summary(0, state), Held(), 900))
         if present and index < 6 * learned_minutes:
-            reference.learn(present.traits, 1)
-    return reference, reference.usual and present.traits.since(reference.usual)
+            reference.learn(present.metrics, 1)
+    return reference, reference.usual and present.metrics.since(reference.usual)
 
 
 def sizes(change):
@@ -28,7 +28,7 @@ def sizes(change):
 
 def test_a_baseline_takes_three_usable_minutes():
     assert shown(hold(REST, 2) + hold(LOST, 0.5) + hold(REST, 5 / 6))[0].usual is None
-    assert shown(hold(REST, 3))[0].usual == traits(REST)
+    assert shown(hold(REST, 3))[0].usual == metrics(REST)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_a_moved_transducer_makes_no_change_but_a_fall_that_the_flow_shows_does(
 )
 def test_a_wave_is_kept_whole(course):
     _, change = shown(hold(REST, 5) + course + hold(course[-1], 1))
-    assert change.pulsatility == pytest.approx(traits(WAVE).since(traits(REST)).pulsatility, abs=0.01)
+    assert change.pulsatility == pytest.approx(metrics(WAVE).since(metrics(REST)).pulsatility, abs=0.01)
 
 
 @pytest.mark.parametrize(("right", "kept"), [(REST, 0), (NEXT_ARTERY, 0.23)])

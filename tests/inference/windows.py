@@ -3,12 +3,12 @@
 import math
 
 from edge.alerts.arbiter import Arbiter, ArbiterState
+from edge.alerts.limits import configured_rules
 from edge.alerts.measures import patient_measures
-from edge.alerts.table import configured_rules
 from edge.conditions import Profile
 from edge.inference.inputs import Held
+from edge.inference.metrics import metrics_of
 from edge.inference.patient import Measured, Patient
-from edge.inference.traits import traits_of
 from edge.messages import Side, Summary
 from edge.methods.interface import Estimate
 from edge.methods.learned.detector import SHIPPED
@@ -30,9 +30,9 @@ def with_cuff(state):
     return {"fv": state["fv"], "cuff": state["abp"][1], "inflated": state["abp"][1]}
 
 
-def traits(state):
+def metrics(state):
     window = summary(0, state)
-    return traits_of(window, window.sides["left"], window.abp_mean or window.cuff_mean, window.etco2)
+    return metrics_of(window, window.sides["left"], window.abp_mean or window.cuff_mean, window.etco2)
 
 
 def hold(state, minutes):

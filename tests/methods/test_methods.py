@@ -7,10 +7,10 @@ from msgspec.structs import replace
 from edge.methods.table import METHODS
 from edge.pipeline import Pipeline
 from edge.settings import Analysis
+from edge.signals.beat_measures import Levels
 from edge.signals.cycles import difference_indices
 from edge.signals.features import SideFeatures
 from edge.signals.haemodynamics import arterial_bed, pulsatility_index, resistance_index
-from edge.signals.pulse import Levels
 from hal.readings import Block
 from tests.support.pulses import beat_times, median_of, patient, pulses, summaries
 

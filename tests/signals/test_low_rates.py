@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from edge.pipeline import Pipeline
-from edge.signals.inputs import Inputs
+from edge.signals.windowing import Windower
 from hal.readings import Block
 from tests.support.pulses import only_summaries, patient, summaries
 
@@ -55,11 +55,11 @@ def test_a_line_that_goes_flat_is_not_taken_for_averages():
 
 def test_forgetting_also_forgets_that_a_channel_held_pulses():
     t, channels = patient(80, 20)
-    used = Inputs({"abp": 20})
+    used = Windower({"abp": 20})
     assert not any(window.slow for window in used.windows([Block("abp", t, channels["abp"])]))
     used.forget()
     averages = [Block("abp", t + 80, np.full(len(t), 85.0))]
-    new = Inputs({"abp": 20}, used.base.closed_s)
+    new = Windower({"abp": 20}, used.base.closed_s)
     found, expected = (
         [(w.end_s, w.slow["abp"].flags) for w in each.windows(averages)] for each in (used, new)
     )

@@ -3,8 +3,8 @@ from msgspec.structs import astuple
 
 from edge.settings import Analysis
 from edge.signals.features import pulses_of
-from edge.signals.inputs import Inputs
 from edge.signals.pulse import measure_pulses
+from edge.signals.windowing import Windower
 from hal.readings import Block
 from simulators.patients import simulate
 from tests.support.pulses import patient
@@ -13,15 +13,15 @@ from tests.support.pulses import patient
 def facts(pulse):
     wave = pulse.waveform
     arrays = (
-        [wave.x, wave.clean, wave.upstrokes, wave.starts, wave.cycle, wave.outline.normalised] if wave else []
+        [wave.x, wave.clean, wave.upstrokes, wave.starts, wave.cycle, wave.shape.normalised] if wave else []
     )
-    scalars = wave and (wave.heart_rate, wave.amplitude, wave.convincing, astuple(wave.outline)[1:])
+    scalars = wave and (wave.heart_rate, wave.amplitude, pulse.is_convincing(), astuple(wave.shape)[1:])
     return pulse.flags, pulse.clean_share, pulse.levels, scalars, [array.tobytes() for array in arrays]
 
 
 def windows_of(chunks, roles=("abp", "fv_left")):
     blocks = [Block(role, chunk.t, getattr(chunk, role)) for chunk in chunks for role in roles]
-    return list(Inputs(dict.fromkeys(roles, 100)).windows(blocks))
+    return list(Windower(dict.fromkeys(roles, 100)).windows(blocks))
 
 
 def test_a_span_measures_the_same_to_the_last_bit_alone_and_among_others():

@@ -166,7 +166,7 @@ def test_version_3_of_the_recording_gives_its_commands_examinations_and_last_lab
     exams = [exam for message in recording.messages() if (exam := json.loads(message).get("exam"))]
     assert [(e["source"], e["side"]) for e in exams] == [("probe", "right"), ("typed", "left")]
     assert (recording.info.label, len(recording.notes)) == ("second", 1)
-    resumed = Stepper(recording.segments[1].setup).bedside.alerting
+    resumed = Stepper(recording.segments[1].setup).alerting
     assert {side: exam.id for side, exam in resumed.exams.items()} == {"left": "typed", "right": "probe"}
 
 

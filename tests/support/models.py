@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from edge.files.model_file import load_model
+from edge.signals.beat_measures import Levels, Waveform
+from edge.signals.beat_shape import beat_shapes
 from edge.signals.features import SideFeatures
-from edge.signals.outlines import outlines
-from edge.signals.pulse import Levels, Waveform
 
 STORED = Path(__file__).parents[1] / "files" / "models" / "v1"
 METHODS = ("black-box", "adaptive", "kernel", "data-mining", "semi-supervised")
@@ -28,7 +28,15 @@ def cycle(harmonics, points=80):
 def pulse(mean, harmonics, points=80):
     beat, none = mean + cycle(harmonics, points), np.empty(0)
     wave = Waveform(
-        none, none, none, none, none, beat, *outlines([beat]), 6000 / points, float(abs(harmonics[0])), True
+        none,
+        none,
+        none,
+        none,
+        none,
+        beat,
+        *beat_shapes([beat]),
+        6000 / points,
+        float(abs(harmonics[0])),
     )
     return Levels(mean, beat.max(), beat.min()), wave
 

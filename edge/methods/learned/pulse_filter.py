@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.methods.learned.characteristics import harmonics
 from edge.methods.learned.stored import Matrix, Number, Stored, check_width
-from edge.signals.pulse import Waveform
+from edge.signals.beat_measures import Waveform
 from hal.readings import Floats
 
 _HARMONICS = 5

@@ -30,8 +30,8 @@ from edge.plain_text import printable
 from edge.protocol.commands import Cuff, Patient, Velocities
 from edge.protocol.unlikely import doubt_about
 from edge.settings import Settings
+from edge.signals.beat_measures import Levels
 from edge.signals.features import SideFeatures
-from edge.signals.pulse import Levels
 from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.reference import CREDIBLE_MMHG
 from edge.study.cohort.run import Run, trend_of_examinations

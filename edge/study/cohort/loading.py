@@ -61,10 +61,11 @@ def run_recording(source: Source, on_share: Callable[[float], None], *, options:
                 stepper = replay.stepper
                 alerts = [*stepper.active_alerts, *(e for e in events if isinstance(e, Alert))]
                 builder.fill_restart(ends[0], {alert.id for alert in alerts})
-            bedside = replay.stepper.bedside
-            builder.add([_without(withdrawn.values(), event) for event in events], bedside.alerting.limits)
-            child |= bedside.stay.child
-            conditions.update(bedside.stay.conditions)
+            builder.add(
+                [_without(withdrawn.values(), event) for event in events], replay.stepper.alerting.limits
+            )
+            child |= replay.stepper.state.stay.child
+            conditions.update(replay.stepper.state.stay.conditions)
         on_share(recording.progress())
     trend = builder.build(replay.carried)
     if not len(trend):

@@ -17,7 +17,7 @@ from edge.messages import Alert, Event, Summary
 from edge.protocol.commands import Command, Cuff, Patient
 from edge.settings import Settings
 from edge.signals.features import Features
-from edge.signals.inputs import RawWindow
+from edge.signals.windowing import RawWindow
 from edge.stepper import Stepper
 from edge.steps import Feed, Obey, Setup, Step
 from hal.readings import Block, Numerics

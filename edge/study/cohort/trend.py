@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from edge.alerts.flow import FLOW_KINDS
+from edge.alerts.table import FLOW_KINDS
 from edge.messages import Alert, AlertKind, Event, Exam, Quality, SideName, Summary
 from edge.methods.table import METHODS
 from edge.settings import AlertLimits

@@ -45,13 +45,13 @@ def judge(commands: Iterable[Command], settings: Settings) -> Judged:
     unit = Stepper(Setup(rates_hz={}, stay_prefix="examine", settings=settings))
     for command in commands:
         unit.obey(Obey(0, command))
-    bedside, alerting = unit.bedside, unit.bedside.alerting
+    state, alerting = unit.state, unit.alerting
     exams, gravest = [*alerting.exams.values()], alerting.looks[0].place
     sides = {
-        exam.side: examined(exam, bedside.stay.profile, bedside.analysis).side
-        for exam in bedside.state.patient.exams.done
+        exam.side: examined(exam, state.stay.profile, settings.analysis).side
+        for exam in state.patient.exams.done
     }
     # Raised again from both sides, so that no alert quotes the first side alone.
-    bedside.state.alerts.watches = []
+    state.alerts.watches = []
     alerts = alerting.judge(alerting.standing_measures(), unit.pipeline.unit_now())
     return Judged(exams, max(exams, key=lambda exam: (exam.nicp or 0, exam.side == gravest)), sides, alerts)

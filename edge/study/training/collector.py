@@ -12,8 +12,8 @@ from edge.messages import Summary
 from edge.methods.learned.characteristics import pulse_shape, tcd_characteristics
 from edge.methods.learned.pulse_filter import PULSE_GAINS, measure_gains
 from edge.signals.features import Features
-from edge.signals.inputs import RawWindow
 from edge.signals.timebase import MIN_RATE_HZ, WINDOW_S
+from edge.signals.windowing import RawWindow
 from edge.study.cohort.reference import CURE, believed, require_channels
 from edge.study.training.examples import Examples
 from edge.study.training.reading import Summaries

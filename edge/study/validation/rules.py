@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from edge.alerts.flow import FLOW_KINDS
+from edge.alerts.table import FLOW_KINDS
 from edge.study.cohort.run import Run
 from edge.study.cohort.trend import Mask
 from edge.study.results import Rule, Validation

@@ -40,7 +40,7 @@ OBEYING = (
     "edge/stay.py",
     "edge/stepper.py",
     "edge/entries.py",
-    "edge/bedside.py",
+    "edge/pipeline.py",
     "edge/interruption.py",
 )
 OBEYING += (

@@ -86,15 +86,15 @@ def _course(seen: list[Seen], icp: Floats, waves: list[Wave]) -> Course:
         if not (present := reference.follow(window)):
             continue
         if (usual := reference.usual) and (window.is_fresh or usual.pressure is None):
-            change, rise_mmhg = compare(present.traits, usual), icp[index] - median(learned)
+            change, rise_mmhg = compare(present.metrics, usual), icp[index] - median(learned)
             is_quiet[index], has_line[index] = abs(rise_mmhg) < _QUIET_RISE_MMHG, change.by_crcp is not None
             # A fall is scored as the rise that would undo it, so a false fall teaches as a false rise does.
             if change.by_pulsatility <= -tuning.LEAST_RISE_MMHG and is_quiet[index]:
-                change = compare(usual, present.traits)
+                change = compare(usual, present.metrics)
             if change.by_pulsatility >= tuning.LEAST_RISE_MMHG:
                 signs[index] = signs_of(change)
         if is_learned[index]:
-            reference.learn(present.traits, 1)
+            reference.learn(present.metrics, 1)
             learned = [*learned, float(icp[index])][-windows(60 * tuning.REMEMBERED_MINUTES) :]
     for wave in waves:
         is_quiet[wave.whole] = False

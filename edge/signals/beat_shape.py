@@ -1,4 +1,4 @@
-"""The outline of each averaged beat, without its size and its length. Many are drawn at once."""
+"""The shape of each averaged beat, without its size and its length. Many are found at once."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ SHOWN_POINTS = 50
 _PHASE = np.arange(CYCLE_POINTS) / CYCLE_POINTS
 
 
-class Outline(Struct, frozen=True):
+class BeatShape(Struct, frozen=True):
     # From foot to foot, scaled to 0..1. The foot is where the upstroke's tangent meets the lowest level.
     normalised: Floats
     # The same for a page to draw, in per cent.
@@ -22,9 +22,7 @@ class Outline(Struct, frozen=True):
     steepest_step: float
 
 
-def outlines(cycles: Sequence[Floats]) -> list[Outline]:
-    if not cycles:
-        return []
+def beat_shapes(cycles: Sequence[Floats]) -> list[BeatShape]:
     flat, lengths = np.concatenate(cycles), np.array([[len(cycle)] for cycle in cycles])
     firsts = lengths.cumsum()[:, None] - lengths
     places, rows = np.arange(lengths.max()), np.arange(len(cycles))
@@ -49,4 +47,4 @@ def outlines(cycles: Sequence[Floats]) -> list[Outline]:
     shown = (100 * normalised[:, :: CYCLE_POINTS // SHOWN_POINTS] + 0.5).astype(int)
     mean = np.add.reduceat(flat, firsts[:, 0]) / lengths[:, 0]
     steepest_step = np.diff(table).max(axis=1)
-    return list(map(Outline, normalised, *(each.tolist() for each in (shown, mean, height, steepest_step))))
+    return list(map(BeatShape, normalised, *(each.tolist() for each in (shown, mean, height, steepest_step))))

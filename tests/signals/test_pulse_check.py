@@ -5,7 +5,7 @@ import pytest
 
 from edge.settings import Analysis
 from edge.signals.features import FeatureExtractor
-from edge.signals.inputs import Inputs
+from edge.signals.windowing import Windower
 from hal.readings import Block
 from tests.support.pulses import beat_times, patient, pulses, summaries
 
@@ -15,7 +15,7 @@ LONG = np.arange(60_000) / 100
 
 def velocities(t, fv, abp=None):
     channels = {"fv_left": fv} | ({} if abp is None else {"abp": abp})
-    inputs = Inputs(dict.fromkeys(channels, round(1 / (t[1] - t[0]))))
+    inputs = Windower(dict.fromkeys(channels, round(1 / (t[1] - t[0]))))
     windows = list(inputs.windows([Block(role, t, values) for role, values in channels.items()]))
     found = FeatureExtractor(Analysis()).extract(windows, [None] * len(windows))
     return [features.velocities["left"] for features in found]

@@ -1,36 +1,30 @@
-"""Whether a signal's beats prove by themselves that a heart made them, and not noise, bumps or vibration."""
+"""Whether a signal's beats show by themselves that a heart made them, and not noise, bumps or vibration."""
 
 import math
 
 import numpy as np
 
-from edge.signals.beat_measures import Measures
+from edge.signals.beat_measures import Levels, Waveform
 from edge.signals.filters import Indices, Mask, harmonics, stretches, totals
 from edge.signals.timebase import GRID_HZ
 from hal.readings import Floats
 
-# A diastole under this raises the gravest alert, and is also what a probe that hears nothing reads.
-NO_DIASTOLE_CM_S = 5
-# Sound does not trace a turn all the way to zero. A quick one leaves only dips, to these shares of backflow.
-TURN_CM_S = 12
-_FIRST_DIP, _SECOND_DIP = 0.7, 0.8
-_MOSTLY_CLEAN = 0.75
-# The skew of the slope that shows a pulse: in a regular rhythm, in a clean window, and in any case.
-_REGULAR_SKEW = 0.25
-_IRREGULAR_SKEW = 0.6
-_SURE_SKEW = 1.3
-# The skew of the averaged beat's values. A sine has 0, and its upper half alone has 0.66.
-_PEAKED_SKEW = 0.2
-_MIN_EVENNESS = 7
-_EVENNESS_FOR_HEIGHTS = 27
-# Two bumps that come closer than this are found as one, which makes any events look a little even.
-_MERGING_SAMPLES = 0.15 * GRID_HZ
-# As shares of the first harmonic. Far more means that every second wave of a vibration was taken for a beat.
-_MIN_DEPARTURE = 0.09
-_MAX_DEPARTURE = 3
+NO_DIASTOLE_CM_S = 5  # a slower diastole raises the gravest alert, and a probe that hears nothing reads it
+TURN_CM_S = 12  # where flow reverses, sound is traced down to about this, and not to zero
+_FIRST_DIP = 0.7  # of the backflow; a quick reversal leaves only this dip after systole
+_SECOND_DIP = 0.8  # the same before the next upstroke
+_MOSTLY_CLEAN = 0.75  # share of the window
+_REGULAR_SKEW = 0.25  # skew of the slope that shows a pulse, in a regular rhythm
+_IRREGULAR_SKEW = 0.6  # the same in any rhythm, if the window is mostly clean
+_SURE_SKEW = 1.3  # the same in any window
+_PEAKED_SKEW = 0.2  # of the averaged beat's values; a sine has 0, and its upper half alone has 0.66
+_MIN_EVENNESS = 7  # log odds; see `_evenness`
+_EVENNESS_FOR_HEIGHTS = 27  # more log odds that are needed, per unit of scatter in the beats' heights
+_MERGING_SAMPLES = 0.15 * GRID_HZ  # closer bumps are found as one, which makes any events look a little even
+_MIN_DEPARTURE = 0.09  # from a sine, as a share of the first harmonic
+_MAX_DEPARTURE = 3  # with more, every second wave of a vibration was taken for a beat
 _MAX_PEAKS_A_BEAT = 1.2
-# Any of four signs may make up for another. The sum was set on built pulses and vibrations.
-_MIN_SIGNS = 1.4
+_MIN_SIGNS = 1.4  # the sum of four signs of a pulse; set on built pulses and vibrations
 
 
 def slope_skews(slope: Floats, clean: Mask) -> Floats:
@@ -41,7 +35,7 @@ def slope_skews(slope: Floats, clean: Mask) -> Floats:
 
 
 def rises_steeply(skew: float, lengths: Indices, clean_share: float) -> bool:
-    """The proof that an ordinary pulse gives."""
+    """The check that an ordinary pulse passes."""
     if skew >= _SURE_SKEW:
         return True
     ordered = sorted(lengths.tolist())
@@ -54,23 +48,23 @@ def rises_steeply(skew: float, lengths: Indices, clean_share: float) -> bool:
 
 
 def is_blood_flow(
-    x: Floats, lengths: Indices, found: Measures, skew: float, clean_share: float, *, turns: bool
+    x: Floats, lengths: Indices, levels: Levels, wave: Waveform, skew: float, clean_share: float, turns: bool
 ) -> bool:
     """For a velocity, whose pulse may fall as fast as it rises. `lengths` include the faulty beats."""
     # Backflow that fills most of diastole shows that the probe hears blood, as forward flow would.
-    has_backflow = turns and np.mean(found.cycle > NO_DIASTOLE_CM_S) > 0.6
-    has_diastole = found.diastolic > NO_DIASTOLE_CM_S or has_backflow
-    if has_diastole and rises_steeply(skew, found.lengths, clean_share):
+    has_backflow = turns and np.mean(wave.cycle > NO_DIASTOLE_CM_S) > 0.6
+    has_diastole = levels.diastolic > NO_DIASTOLE_CM_S or has_backflow
+    if has_diastole and rises_steeply(skew, wave.lengths, clean_share):
         return True
     lengths = lengths[lengths > 0]
-    evenness, departure = _evenness(lengths), _departure_from_sine(found.cycle)
+    evenness, departure = _evenness(lengths), _departure_from_sine(wave.cycle)
     if evenness < _MIN_EVENNESS or departure < _MIN_DEPARTURE:
         return False
-    centred = found.cycle - found.cycle.mean()
+    centred = wave.cycle - wave.cycle.mean()
     peakedness = float(np.mean(centred**3) / centred.std() ** 3)
     if has_diastole:
         return peakedness > _PEAKED_SKEW and departure < _MAX_DEPARTURE
-    shape_scatter, height_scatter = _scatters(x, found)
+    shape_scatter, height_scatter = _scatters(x, wave)
     # In fibrillation the interval leaps from beat to beat, where that of a vibration drifts.
     leaps = np.median(np.abs(np.diff(lengths))) / lengths.mean()
     return bool(
@@ -78,16 +72,16 @@ def is_blood_flow(
         # A run of knocks can be as even as fibrillation, but then its heights differ more.
         and evenness > _MIN_EVENNESS + _EVENNESS_FOR_HEIGHTS * height_scatter
         # Vibrations of several frequencies add up to any shape, but seldom to one peak that repeats.
-        and _peaks(x, found.cycle) < _MAX_PEAKS_A_BEAT * (len(lengths) + 1)
+        and _peaks(x, wave.cycle) < _MAX_PEAKS_A_BEAT * (len(lengths) + 1)
         and math.log(departure / shape_scatter) + peakedness + 2 * abs(skew) + 6 * leaps > _MIN_SIGNS
     )
 
 
-def drops_out(found: Measures) -> bool:
+def drops_out(levels: Levels, wave: Waveform) -> bool:
     """Flow that stops does not start again before the next upstroke, but an echo that was lost does."""
-    if abs(found.diastolic) > NO_DIASTOLE_CM_S:
+    if abs(levels.diastolic) > NO_DIASTOLE_CM_S:
         return False
-    return bool(found.cycle[: found.cycle.argmax() + 1].min() > 2 * NO_DIASTOLE_CM_S)
+    return bool(wave.cycle[: wave.cycle.argmax() + 1].min() > 2 * NO_DIASTOLE_CM_S)
 
 
 def turns_back(cycle: Floats) -> bool:
@@ -124,11 +118,11 @@ def _departure_from_sine(cycle: Floats) -> float:
     return math.hypot(abs(second - min(max(second.real, -0.2), 0.43)), abs(third), abs(fourth + 0.04))
 
 
-def _scatters(x: Floats, found: Measures) -> tuple[float, float]:
+def _scatters(x: Floats, wave: Waveform) -> tuple[float, float]:
     """How much the beats differ from the averaged one in shape and in height, as shares."""
-    within = np.arange(len(found.cycle)) < found.lengths[:, None]
-    both = np.stack((stretches(x, found.starts, len(found.cycle)) * within, found.cycle * within))
+    within = np.arange(len(wave.cycle)) < wave.lengths[:, None]
+    both = np.stack((stretches(x, wave.starts, len(wave.cycle)) * within, wave.cycle * within))
     beats, usual = (both - both.sum(axis=2, keepdims=True) / totals(within)[:, None]) * within
-    likeness = np.vecdot(beats, usual) / np.sqrt(np.vecdot(beats, beats) * np.vecdot(usual, usual) + 1e-12)
+    correlation = np.vecdot(beats, usual) / np.sqrt(np.vecdot(beats, beats) * np.vecdot(usual, usual) + 1e-12)
     heights = np.ptp(both[0], axis=1)
-    return math.sqrt(max(1 - likeness.mean() ** 2, 1e-6)), float(heights.std() / (heights.mean() + 1e-9))
+    return math.sqrt(max(1 - correlation.mean() ** 2, 1e-6)), float(heights.std() / (heights.mean() + 1e-9))
