@@ -12,19 +12,15 @@ from typing import Protocol
 import numpy as np
 
 from hal.host import Host
-from hal.readings import Floats, Reading
+from hal.readings import Floats
 from hal.source import Channel, Source
 
-# When a call that starts a conversion takes longer than this, the sample's time is unknown and it is dropped.
-LONGEST_CALL_S = 0.01
-# Below this, the diode from ground begins to hold an input still.
-LOWEST_V = -0.2
-_FROZEN_S = 3.0
-_CAPACITY = 20_000
+LONGEST_CALL_S = 0.01  # if starting a conversion takes longer, the sample's time is unknown and it is dropped
+LOWEST_V = -0.2  # below this, the diode from ground begins to hold an input still
 RIPPLE_HZ = 100
-_LONGEST_PAIR_S = 0.022
-# In mmHg. A line that is this near to 0 may be open to air, and is then rightly steady.
-_OPEN_TO_AIR = {"abp": 25.0, "icp": 5.0}
+_LONGEST_PAIR_S = 0.022  # conversions that lie further apart are not averaged
+_FROZEN_S = 3.0  # if no input changes for this long, the chip or the instrument has failed
+_OPEN_TO_AIR_MMHG = {"abp": 25.0, "icp": 5.0}  # a line this near to 0 is rightly steady
 
 # The channel's position in the source's list, the time, and the raw value: infinite beyond the range.
 Conversion = tuple[int, float, float]
@@ -49,8 +45,10 @@ def in_range(raw: float, lowest: float, highest: float) -> float:
     return -math.inf if raw <= lowest else math.inf if raw >= highest else raw
 
 
-class AdcSource(Source[Conversion]):
+class AdcSource(Source[Chip, Conversion]):
     """`expect_steady` is for calibration, when a reading that never changes is no fault."""
+
+    _capacity = 20_000
 
     def __init__(
         self,
@@ -60,27 +58,20 @@ class AdcSource(Source[Conversion]):
         open_chip: Callable[[], Chip],
         expect_steady: bool = False,
     ) -> None:
-        super().__init__(name, host, channels, _CAPACITY)
-        self._open_chip, self._expect_steady = open_chip, expect_steady
-        self._chip: Chip | None = None
+        super().__init__(name, host, channels, open_chip)
+        self._expect_steady = expect_steady
         self._deadline_s = 0.0
         self._staggered, self._missed = False, 0.0
         # Each input's last conversion: its time and raw value.
         self._last = [(-math.inf, math.nan)] * len(channels)
         self._changed_s = 0.0
 
-    def _open(self) -> None:
-        self._chip = self._open_chip()
-        self._deadline_s, self._staggered = self._host.now(), self._chip.staggered
+    def _open(self) -> Chip:
+        chip = super()._open()
+        self._deadline_s, self._staggered = self._host.now(), chip.staggered
+        return chip
 
-    def _close(self) -> None:
-        chip, self._chip = self._chip, None
-        if chip:
-            chip.close()
-
-    def _sample(self) -> None:
-        chip = self._chip
-        assert chip
+    def _sample(self, chip: Chip) -> None:
         self._deadline_s += 1 / chip.ticks_hz
         wait_s = self._deadline_s - self._host.now()
         if wait_s > 0:
@@ -93,21 +84,21 @@ class AdcSource(Source[Conversion]):
             self._host.sleep(max(wait_s + missed / chip.ticks_hz, 0))
         self._queue.extend(chip.tick())
 
-    def _digest(self, items: list[Conversion], now: float) -> tuple[list[Reading], str | None]:
-        problem = chip.problem if (chip := self._chip) else None
+    def _digest(self, items: list[Conversion], now: float) -> str | None:
+        problem = chip.problem if (chip := self._device) else None
         if not items:
-            return [], problem
+            return problem
         positions, t, raw = np.array(items).T
         self._last_good_s = items[-1][1]
         samples = [
             self._samples(n, t[positions == n], raw[positions == n]) for n in range(len(self.channels))
         ]
         frozen = not self._expect_steady and self._last_good_s - self._changed_s >= _FROZEN_S
-        readings: list[Reading] = []
         for channel, (_, held), own in zip(self.channels, self._last, samples, strict=True):
-            if not frozen or abs(held * channel.scale + channel.offset) < _OPEN_TO_AIR.get(channel.role, 0):
-                readings += self._block(channel, *own)
-        return readings, problem or (self._why_frozen() if frozen else None)
+            held_mmhg = held * channel.scale + channel.offset
+            if not frozen or abs(held_mmhg) < _OPEN_TO_AIR_MMHG.get(channel.role, 0):
+                self._emit(channel, *own)
+        return problem or (self._why_frozen() if frozen else None)
 
     def _samples(self, position: int, t: Floats, raw: Floats) -> tuple[Floats, Floats]:
         last_s, last_raw = self._last[position]
@@ -120,9 +111,8 @@ class AdcSource(Source[Conversion]):
             return t[1:], raw[1:]
         # After a missed deadline a conversion stands alone, so that the gap grows no wider.
         paired = np.diff(t) < _LONGEST_PAIR_S
-        return np.where(paired, (t[1:] + t[:-1]) / 2, t[1:]), np.where(
-            paired, (raw[1:] + raw[:-1]) / 2, raw[1:]
-        )
+        mean_t, mean_raw = (t[1:] + t[:-1]) / 2, (raw[1:] + raw[:-1]) / 2
+        return np.where(paired, mean_t, t[1:]), np.where(paired, mean_raw, raw[1:])
 
     def _why_frozen(self) -> str:
         held = {raw for _, raw in self._last}

@@ -9,13 +9,15 @@ from hal.single_shot import SingleShot
 
 RANGES_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
 _SPEEDS_HZ = (8, 16, 32, 64, 128, 250, 475, 860)
-_RESULT, _CONFIG = 0, 1
-# Written, the top bit starts a conversion; read, it says that the conversion is over.
-_START, _AGAINST_GROUND, _SINGLE_SHOT, _NO_COMPARATOR = 0x8000, 0x4000, 0x0100, 0x0003
+_RESULT = 0  # register
+_CONFIG = 1  # register, with the bits below
+_START = 0x8000  # written, it starts a conversion; read, it says that the conversion is over
+_AGAINST_GROUND = 0x4000
+_SINGLE_SHOT = 0x0100
+_NO_COMPARATOR = 0x0003
 _POWER_ON_CONFIG = 0x8583
 _FULL_SCALE = 0x8000
-# A sample takes 14 bytes of 9 bits. An idle Pi slows its 100 kHz bus to as little as 40 kHz.
-_BUS_S = 14 * 9 / 40_000
+_BUS_S = 14 * 9 / 40_000  # a sample takes 14 bytes of 9 bits, and an idle Pi slows its 100 kHz bus to 40
 
 
 class Ads1115(SingleShot):

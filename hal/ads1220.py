@@ -10,20 +10,31 @@ from hal.single_shot import SingleShot
 
 _SPEED_HZ = 1_000_000
 _SPEEDS_HZ = (20, 45, 90, 175, 330, 600, 1000)
-_RESET, _START, _READ_DATA, _READ_REGISTERS, _WRITE_REGISTERS = 0x06, 0x08, 0x10, 0x23, 0x43
 _RESET_S = 0.001
+
+# Commands. Those for the registers cover all four.
+_RESET = 0x06
+_START = 0x08
+_READ_DATA = 0x10
+_READ_REGISTERS = 0x23
+_WRITE_REGISTERS = 0x43
 _FETCH = bytes([_READ_DATA, 0, 0, 0, _READ_REGISTERS, 0, 0, 0, 0])
 _FULL_SCALE = 1 << 23
 
+# Register 0 chooses the input and the gain, and register 2 the reference.
 _PAIRS = {0: 0b0000, 2: 0b0101}  # AIN0-AIN1 and AIN2-AIN3
 _AGAINST_GROUND = 0b1000
-_GAIN_128, _NO_AMPLIFIER = 0b1110, 0b0001
-_REFERENCE_REF0, _REFERENCE_INTERNAL = 0x40, 0x00
-_BRIDGE_RANGE_MV_PER_V, _INTERNAL_RANGE_V = 1000 / 128, 2.048
+_GAIN_128 = 0b1110
+_NO_AMPLIFIER = 0b0001
+_REFERENCE_REF0 = 0x40
+_REFERENCE_INTERNAL = 0x00
+_BRIDGE_RANGE_MV_PER_V = 1000 / 128
+_INTERNAL_RANGE_V = 2.048
 
-# An unplugged bridge leaves the inputs floating, at any value. So one conversion a second is spent on a test:
-# the chip drives 10 uA through the bridge, at a gain of 1. Over 6 kOhm, this share of 3.3 V, is open.
-_TEST_CURRENT, _TEST_EVERY_S, _OPEN_SHARE = 0x01, 1.0, 0.06 / 3.3
+# An unplugged bridge leaves the inputs floating, at any value. So one conversion a second is spent on a test.
+_TEST_EVERY_S = 1.0
+_TEST_CURRENT = 0x01  # in register 1: drive 10 uA through the bridge
+_OPEN_SHARE = 0.06 / 3.3  # of the reference, at a gain of 1; a bridge of over 6 kOhm is open
 _OPEN = "the pressure transducer is unplugged, or its cable is broken: check its plug"
 
 
@@ -32,18 +43,7 @@ class Ads1220(SingleShot):
         self, host: Host, port: str, inputs: Sequence[int], rate_hz: float, bridges: Sequence[bool]
     ) -> None:
         super().__init__(host, len(inputs), rate_hz, _SPEEDS_HZ)
-        self._registers = [
-            [_PAIRS[input] << 4 | _GAIN_128, self._speed_code << 5, _REFERENCE_REF0, 0]
-            if bridge
-            else [
-                (_AGAINST_GROUND | input) << 4 | _NO_AMPLIFIER,
-                self._speed_code << 5,
-                _REFERENCE_INTERNAL,
-                0,
-            ]
-            for input, bridge in zip(inputs, bridges, strict=True)
-        ]
-        self._bridges = bridges
+        self._inputs, self._bridges = inputs, bridges
         self._written: list[int] = []
         self._test_due_s = [0.0 if bridge else math.inf for bridge in bridges]
         self._open = [False] * len(inputs)
@@ -53,11 +53,16 @@ class Ads1220(SingleShot):
         host.sleep(_RESET_S)
 
     def _start(self, position: int) -> None:
-        inputs, timing, *rest = self._registers[position]
+        if self._bridges[position]:
+            inputs, reference = _PAIRS[self._inputs[position]] << 4 | _GAIN_128, _REFERENCE_REF0
+        else:
+            inputs = (_AGAINST_GROUND | self._inputs[position]) << 4 | _NO_AMPLIFIER
+            reference = _REFERENCE_INTERNAL
+        timing = self._speed_code << 5
         if self._written and self._host.now() >= self._test_due_s[position]:
             self._test_due_s[position] = self._host.now() + _TEST_EVERY_S
             inputs, timing = inputs & ~_GAIN_128 | _NO_AMPLIFIER, timing | _TEST_CURRENT
-        self._written = [inputs, timing, *rest]
+        self._written = [inputs, timing, reference, 0]
         self._spi.xfer2(bytes([_WRITE_REGISTERS, *self._written, _START]))
 
     def _fetch(self, position: int) -> float | None:

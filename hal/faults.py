@@ -5,9 +5,9 @@ import math
 
 from hal.readings import SensorFault
 
-RECOVERY_S = 2.0
-# A cause often becomes clearer just after a failure. Later changes are passed on ever less often.
-_FIRST_RESTATE_S, _LAST_RESTATE_S = 1.0, 60.0
+RECOVERY_S = 2.0  # of good samples with no complaint, after which a source has recovered
+_FIRST_RESTATE_S = 1.0  # a fault's cause may be corrected this soon, and then ever less often
+_LAST_RESTATE_S = 60.0
 
 _IN_USE = "another program is using the port: stop it (a second nicp, getty or ModemManager)"
 _ABSENT = "the port is not there: plug the device in or enable the bus, and check its path in the config"

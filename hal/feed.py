@@ -2,24 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 from hal.clock import FeedClock
-from hal.host import Host
-from hal.readings import Floats, Reading
-from hal.serial_source import SerialSource
+from hal.framing import Parser
+from hal.host import Host, Port
+from hal.readings import Floats
 from hal.source import HANDOVER_S, SILENCE_S, Channel
 from hal.stamping import HOLD_S, Row, Stamper
+from hal.stream import StreamSource
 
 _ETCO2_EVERY_S = 1.0
-
-
-class Parser(Protocol):
-    # How many pieces of the stream could not be used, and what was wrong with the last.
-    damaged: int
-    problem: str
-
-    def feed(self, data: bytes) -> list[Row]: ...
 
 
 def settled_s(stamper: Stamper[FeedClock], now: float, last_good_s: float) -> float:
@@ -28,18 +20,17 @@ def settled_s(stamper: Stamper[FeedClock], now: float, last_good_s: float) -> fl
     return now - HANDOVER_S if failed else max(stamper.stamped_s, now - HOLD_S)
 
 
-class FeedSource(SerialSource):
+class FeedSource(StreamSource[Port]):
     def __init__(
         self,
         name: str,
         host: Host,
         channels: Sequence[Channel],
-        port: str,
-        baud: int,
+        open_port: Callable[[], Port],
         rate_hz: float,
-        new_parser: Callable[[], Parser],
+        new_parser: Callable[[], Parser[Row]],
     ) -> None:
-        super().__init__(name, host, channels, port, baud)
+        super().__init__(name, host, channels, open_port)
         self._new_parser, self._stamper = new_parser, Stamper(FeedClock, rate_hz)
         self._cuff, self._etco2_s = math.nan, -math.inf
         self._restart()
@@ -60,8 +51,7 @@ class FeedSource(SerialSource):
                 return "samples were lost, or the sender changed its pace: check the cable and the sender"
         return self._parser.problem if begun and self._parser.damaged > damaged else None
 
-    def _release(self, now: float) -> tuple[list[Reading], str | None]:
-        readings: list[Reading] = []
+    def _release(self, now: float) -> str | None:
         if released := self._stamper.release():
             t, *columns = released
             for channel, raw in zip(self.channels, columns, strict=True):
@@ -70,14 +60,14 @@ class FeedSource(SerialSource):
                     keep = self._new_cuff_readings(raw)
                 elif channel.role == "etco2":
                     keep = self._etco2_readings(t, raw)
-                readings += self._block(channel, t[keep], raw[keep])
+                self._emit(channel, t[keep], raw[keep])
         found_hz = self._stamper.clock.wrong_rate_hz
         if found_hz and now - self._last_good_s < SILENCE_S:
-            return readings, (
+            return (
                 f"about {found_hz:.0f} samples a second arrive, but rate_hz is {self._stamper.rate_hz:g}: "
                 "correct it or the sender, or stop any other program that reads the port"
             )
-        return readings, None
+        return None
 
     def _new_cuff_readings(self, raw: Floats) -> list[int]:
         """A monitor repeats its last cuff pressure on every line, which must not keep it fresh."""

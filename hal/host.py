@@ -1,4 +1,4 @@
-"""What drivers need of the machine: a clock, buses and sound cards. Tests give a simulated machine."""
+"""What drivers need of the machine: a clock, buses and sound cards. Tests give a simulated one."""
 
 import contextlib
 import errno
@@ -7,7 +7,10 @@ import select
 import termios
 import time
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    from smbus2 import SMBus
 
 CARD_HZ = 48_000
 _READ_BYTES = 4096
@@ -18,14 +21,6 @@ class Spi(Protocol):
     max_speed_hz: int
 
     def xfer2(self, values: bytes, /) -> Sequence[int]: ...
-
-    def close(self) -> None: ...
-
-
-class I2c(Protocol):
-    def read_i2c_block_data(self, address: int, register: int, length: int, /) -> list[int]: ...
-
-    def write_i2c_block_data(self, address: int, register: int, data: Sequence[int], /) -> None: ...
 
     def close(self) -> None: ...
 
@@ -44,25 +39,9 @@ class Port(Stream, Protocol):
         """Never waits for the other end. What a serial port has no room for is lost."""
 
 
-class Host(Protocol):
+class Host:
     """Every failure of a bus is an OSError."""
 
-    def now(self) -> float: ...
-
-    def sleep(self, seconds: float, /) -> None: ...
-
-    def spi(self, path: str) -> Spi: ...
-
-    def i2c(self, path: str) -> I2c: ...
-
-    def serial(self, path: str, baud: int, even_parity_and_handshake: bool = False) -> Port:
-        """`path` may be a socket:// or udp:// address, where the line's settings are not ours to make."""
-
-    def sound(self, name: str) -> Stream:
-        """Whole frames of two 16-bit samples at `CARD_HZ`. EPIPE says that some were lost."""
-
-
-class Linux:
     def __init__(self) -> None:
         self._start = time.monotonic()
         self._spi: dict[str, tuple[Any, bytes]] = {}
@@ -86,7 +65,7 @@ class Linux:
         opened: Spi = device
         return opened
 
-    def i2c(self, path: str) -> I2c:
+    def i2c(self, path: str) -> "SMBus":
         import smbus2
 
         bus = smbus2.SMBus()
@@ -98,6 +77,7 @@ class Linux:
         return bus
 
     def serial(self, path: str, baud: int, even_parity_and_handshake: bool = False) -> Port:
+        """`path` may be a socket:// or udp:// address, where the line's settings are not ours to make."""
         if path.startswith(("socket://", "udp://")):
             from hal.network_port import NetworkPort
 
@@ -105,6 +85,7 @@ class Linux:
         return _SerialPort(path, baud, even_parity_and_handshake)
 
     def sound(self, name: str) -> Stream:
+        """Gives whole frames of two 16-bit samples at `CARD_HZ`. EPIPE says that some were lost."""
         from hal.sound.card import Card
 
         return Card(name)

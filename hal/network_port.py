@@ -1,8 +1,10 @@
 """Ports on the network: a serial server's TCP port, and a monitor's UDP port."""
 
+import contextlib
 import errno
 import select
 import socket
+from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from hal.faults import ChipError
@@ -18,6 +20,8 @@ _TCP_OPTIONS = {
     "TCP_KEEPCNT": 3,
     "TCP_USER_TIMEOUT": 5000,
 }
+_UNKNOWN_HOST = "its host name is not known: check port in the config, or give an IP address"
+_UNREACHABLE = "its address cannot be reached: check the network cable, its power and port in the config"
 _HUNG_UP = "the serial server hung up: check that no other program is connected to it"
 _CAUSES = {
     errno.ECONNREFUSED: "the address answers, but not on that port: check the port, and that export is on",
@@ -26,11 +30,14 @@ _CAUSES = {
 }
 
 
-def _explained(error: OSError) -> ChipError:
-    if isinstance(error, socket.gaierror):
-        return ChipError("its host name is not known: check port in the config, or give an IP address")
-    unreachable = "its address cannot be reached: check the network cable, its power and port in the config"
-    return ChipError(_CAUSES.get(error.errno or 0, unreachable))
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except socket.gaierror as error:
+        raise ChipError(_UNKNOWN_HOST) from error
+    except OSError as error:
+        raise ChipError(_CAUSES.get(error.errno or 0, _UNREACHABLE)) from error
 
 
 class NetworkPort:
@@ -40,19 +47,14 @@ class NetworkPort:
         address = urlsplit(url)
         self._is_stream = address.scheme == "socket"
         kind = socket.SOCK_STREAM if self._is_stream else socket.SOCK_DGRAM
-        try:
+        with _explained(), contextlib.ExitStack() as on_failure:
             found = socket.getaddrinfo(address.hostname, address.port or _INTELLIVUE_PORT, type=kind)
             # Such equipment seldom listens on IPv6, so a name that has both kinds of address means IPv4.
             family, *_, peer = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-            self._socket = socket.socket(family, kind)
-        except OSError as error:
-            raise _explained(error) from error
-        try:
+            self._socket = on_failure.enter_context(socket.socket(family, kind))
             self._socket.settimeout(_CONNECT_S)
             self._socket.connect(peer)
-        except OSError as error:
-            self._socket.close()
-            raise _explained(error) from error
+            on_failure.pop_all()
         if self._is_stream:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             for name in _TCP_OPTIONS.keys() & vars(socket).keys():
@@ -63,19 +65,15 @@ class NetworkPort:
     def read(self, timeout_s: float) -> bytes:
         if not self._poll.poll(timeout_s * 1000):
             return b""
-        try:
+        with _explained():
             data = self._socket.recv(_READ_BYTES)
-        except OSError as error:
-            raise _explained(error) from error
         if self._is_stream and not data:
             raise ChipError(_HUNG_UP)
         return data
 
     def write(self, data: bytes) -> None:
-        try:
+        with _explained():
             self._socket.sendall(data)
-        except OSError as error:
-            raise _explained(error) from error
 
     def close(self) -> None:
         self._socket.close()

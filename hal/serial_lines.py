@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from hal.framing import Parser
 from hal.stamping import Row
 
 MAX_LINE_BYTES = 1024
@@ -15,16 +16,14 @@ _NO_VALUE = (b"", b"nan", b"na", b"null", b"-", b"--", b"---")
 _MAX_MAGNITUDE = 1e15
 _NO_LINE_ENDS = "no whole line is arriving: check baud, and that the instrument sends lines of text"
 _GARBLED = "lines are arriving cut or garbled: check baud and the cable, and that nothing else reads the port"
-
 _CHANGING_LABELS = "the labels change from line to line: have the sender put every value on each line"
 
 
-class LineParser:
+class LineParser(Parser[Row]):
     def __init__(self, columns: Sequence[int], delimiter: str | None = None) -> None:
-        self.damaged, self.problem = 0, _NO_LINE_ENDS
+        self.problem = _NO_LINE_ENDS
         self._columns, self._needed = columns, max(columns) + 1
         self._delimiter = delimiter.encode() if delimiter else None
-        self._rest = b""
         self._count = 0
         # A line's count of fields, and the labels of those that are read.
         self._usual_shape = self._last_shape = (0, [b""])
@@ -40,7 +39,7 @@ class LineParser:
                 try:
                     rows.append((self._count, *self._values(line)))
                 except ValueError as error:
-                    self.damaged, self.problem = self.damaged + 1, str(error)
+                    self._complain(str(error))
         if len(rest) > MAX_LINE_BYTES:
             self.problem = _NO_LINE_ENDS
         return rows

@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from hal.adc import LONGEST_CALL_S, RIPPLE_HZ, Conversion
 from hal.host import Host
 
-# Of the time in a tick that the bus leaves, a conversion may fill this much. The rest is for a late wake-up.
-_SHARE_OF_TICK = 0.6
-# This order converts each of two inputs after 1 and 3 ticks by turns. With one input, the other's turns
-# are rests.
+_SHARE_OF_TICK = 0.6  # of the time that the bus leaves, a conversion may fill this; a wake-up may be late
+_SLOWEST_CLOCK = 1.12  # times a conversion's nominal length, since a chip's oscillator may run 10% slow
+_WAKE_S = 1e-4  # for that oscillator to start
+# This order converts each of two inputs after 1 and 3 ticks by turns. A lone input skips the other's turns.
 _STAGGERED = (0, 1, 1, 0)
-# The chips' own oscillators may run 10% slow, and need a moment to start.
-_SLOWEST_CLOCK, _WAKE_S = 1.12, 1e-4
 
 
 class SingleShot(ABC):

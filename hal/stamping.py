@@ -4,34 +4,19 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from operator import itemgetter
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from hal.clock import FeedClock, MonitorClock
 from hal.readings import Floats
 from hal.source import SILENCE_S
 
-# How long samples may wait for the clock to be sure of them.
-HOLD_S = 5.0
+HOLD_S = 5.0  # how long samples may wait for the clock to be sure of them
 
 # A sample's number in the feed, then a value for each channel.
 Row = tuple[float, ...]
-
-
-class Clock(Protocol):
-    # While it is locked, the samples from `first` to `last` can be stamped. Earlier ones never will be.
-    first: int
-    last: int
-
-    @property
-    def locked(self) -> bool: ...
-
-    def arrived(self, sample: int, t: float) -> None: ...
-
-    def stamp(self, samples: Floats) -> Floats: ...
-
-
-AnyClock = TypeVar("AnyClock", bound=Clock)
+AnyClock = TypeVar("AnyClock", bound=FeedClock | MonitorClock)
 
 
 class Stamper(Generic[AnyClock]):

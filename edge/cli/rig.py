@@ -33,8 +33,9 @@ from simulators.patients import RATE_HZ, SCENARIOS, Chunk, simulate
 
 log = logging.getLogger(__name__)
 
-_LEAST_MINUTES, _MOST_MINUTES = 0.5, 240
-_LAST_SUMMARY_S = 3.0
+_LEAST_MINUTES = 0.5
+_MOST_MINUTES = 240
+_LAST_SUMMARY_S = 3.0  # how long the rig listens on after it has played
 _WAVES = ("abp", "fv_left", "fv_right", "icp")
 
 

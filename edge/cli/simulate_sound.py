@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.simulated import SOUND_LABEL
+from edge.files.simulated import SOUND_LABEL, is_simulated
 from simulators.patients import Chunk
 from simulators.sound import Layout, as_s16, draw_machine, sound_of
 
-_RATE_HZ, _FAST_RATE_HZ = 16_000, 32_000
+_RATE_HZ = 16_000
+_FAST_RATE_HZ = 32_000
 _FAST_CM_S = 270  # nine tenths of what the lower rate can carry
 _MOST_DB = 60
-_HEADER_BYTES = 44
 
 
 def check(paths: Iterable[Path], layout: Layout, minutes: float, snr_db: float | None) -> float:
@@ -24,15 +24,9 @@ def check(paths: Iterable[Path], layout: Layout, minutes: float, snr_db: float |
     if snr_db is not None and not abs(snr_db) <= _MOST_DB:
         raise InputError(f"--snr {snr_db:g} is out of range. Give -{_MOST_DB} to {_MOST_DB}.")
     for path in paths:
-        if path.exists() and not (path.is_file() and _is_ours(path)):
+        if path.exists() and (not path.is_file() or (path.stat().st_size and not is_simulated(path))):
             raise InputError(f"{path} exists and is no simulated patient. Give another --out, or delete it.")
     return minutes * minute_bytes * _RATE_HZ
-
-
-def _is_ours(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(_HEADER_BYTES + len(SOUND_LABEL))
-    return not start or start.endswith(SOUND_LABEL)
 
 
 def write(

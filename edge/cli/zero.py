@@ -12,7 +12,7 @@ from edge.sensors.calibration import load_calibrations, mark_calibrated, save_ca
 from edge.sensors.sampling import build_uncalibrated, require_libraries
 from edge.sensors.zeroing import measure, spanned, zeroed
 from edge.storage.state_dir import StateDir
-from hal.host import Linux
+from hal.host import Host
 from hal.readings import OCCASIONAL_ROLES
 
 _SPAN_RANGE = (20, 400)
@@ -51,7 +51,7 @@ def zero(
     state = StateDir(unit.state_dir)
     try:
         saved = load_calibrations(state.claim())
-        with build_uncalibrated(source, channel, Linux()).sampling() as sensors:
+        with build_uncalibrated(source, channel, Host()).sampling() as sensors:
             level = measure(sensors)
         if span is None:
             saved[channel] = zeroed(source, channel, level, saved.get(channel))

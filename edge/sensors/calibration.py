@@ -116,9 +116,8 @@ def scale_and_offset(
         saved = None
     scale = (saved and saved.scale) or configured_scale(source, role)
     if scale is None:
-        cure = (
-            "" if source.driver == "spencer-st3" else f", or run nicp zero {role} and then again with --span"
-        )
+        zeroing = f", or run nicp zero {role} and then again with --span"
+        cure = "" if isinstance(source, SpencerSt3) else zeroing
         raise InputError(
             f"{role} from {source.name} has no scale, and a Doppler machine has no usual one: "
             f"set scale on the channel{cure}."

@@ -17,7 +17,7 @@ from hal.adc import AdcSource, Chip
 from hal.ads1115 import Ads1115
 from hal.ads1220 import Ads1220
 from hal.feed import FeedSource
-from hal.host import Host, Linux
+from hal.host import Host
 from hal.mcp3x08 import Mcp3x08
 from hal.readings import Reading, Role, SensorFault
 from hal.serial_frames import FrameParser
@@ -29,6 +29,8 @@ from hal.spencer_st3 import St3Source
 _SWITCH_INTERVAL_S = 0.001
 _STOP_S = 0.3
 
+AnySource = Source[Any, Any]
+
 
 class SensorSet:
     """`flags` are what every summary must say of these sensors. `lost` is the calibrations' faults."""
@@ -36,7 +38,7 @@ class SensorSet:
     def __init__(
         self,
         host: Host,
-        sources: Sequence[Source[Any]],
+        sources: Sequence[AnySource],
         rates_hz: dict[Role, float],
         flags: tuple[Flag, ...] = (),
         lost: dict[Role, str] | None = None,
@@ -82,7 +84,7 @@ class SensorSet:
                 thread.join(_STOP_S)
             sys.setswitchinterval(interval_s)
 
-    def _sample(self, source: Source[Any], stop: threading.Event) -> None:
+    def _sample(self, source: AnySource, stop: threading.Event) -> None:
         try:
             with contextlib.closing(source):
                 while not stop.is_set():
@@ -95,7 +97,7 @@ class SensorSet:
 def open_sensors(config: Config) -> contextlib.AbstractContextManager[SensorSet]:
     """A sensor that is missing is no error here: it is reported as a fault and tried until it is back."""
     require_libraries(config.source)
-    return build_sensors(config, Linux()).sampling()
+    return build_sensors(config, Host()).sampling()
 
 
 def require_libraries(sources: Sequence[wiring.Source]) -> None:
@@ -142,41 +144,35 @@ def _channel(spec: wiring.Source, role: Role, scale: float, offset: float) -> Ch
 
 def _build(
     spec: wiring.Source, host: Host, channels: list[Channel], expect_steady: bool = False
-) -> Source[Any]:
-    places = [channel.place for channel in channels]
+) -> AnySource:
+    places, common = [channel.place for channel in channels], (spec.name, host, channels)
+    if isinstance(spec, wiring.Adc):
+        return AdcSource(*common, partial(_open_chip, spec, host, channels), expect_steady)
+    # Sound and monitors are imported only here, so that a unit without them spends no memory on them.
+    if isinstance(spec, wiring.DopplerAudio):
+        from hal.sound.sound_source import SoundSource
+
+        inputs = [spec.channels[channel.role].inputs for channel in channels]
+        return SoundSource(*common, partial(host.sound, spec.port), inputs, spec.probe_mhz)
+    open_port = partial(host.serial, spec.port, spec.baud, isinstance(spec, wiring.GeS5))
     match spec:
         case wiring.SerialLines():
-            lines = partial(LineParser, places, spec.delimiter)
-            return FeedSource(spec.name, host, channels, spec.port, spec.baud, spec.rate_hz, lines)
+            return FeedSource(*common, open_port, spec.rate_hz, partial(LineParser, places, spec.delimiter))
         case wiring.SerialFrames():
-            frames = partial(FrameParser, places)
-            return FeedSource(spec.name, host, channels, spec.port, spec.baud, spec.rate_hz, frames)
+            return FeedSource(*common, open_port, spec.rate_hz, partial(FrameParser, places))
         case wiring.SpencerSt3():
-            return St3Source(spec.name, host, channels, spec.port, spec.baud)
-        case wiring.DopplerAudio():
-            from hal.sound.source import SoundSource
+            return St3Source(*common, open_port)
+        case wiring.GeS5():
+            from hal.monitors.ge_s5 import S5Session
+            from hal.monitors.monitor_source import MonitorSource
 
-            inputs = [spec.channels[channel.role].inputs for channel in channels]
-            return SoundSource(spec.name, host, channels, spec.port, inputs, spec.probe_mhz)
-        case wiring.Intellivue() | wiring.GeS5():
-            return _build_monitor(spec, host, channels)
-    return AdcSource(spec.name, host, channels, partial(_open_chip, spec, host, channels), expect_steady)
+            return MonitorSource(*common, open_port, S5Session(), spec.allow_demo)
+        case wiring.Intellivue():
+            from hal.monitors.intellivue import IntellivueSession
+            from hal.monitors.monitor_source import MonitorSource
 
-
-def _build_monitor(spec: wiring.Monitor, host: Host, channels: list[Channel]) -> Source[Any]:
-    # Imported here, so that a unit without a monitor spends no memory on them.
-    from hal.monitors.session import Session
-    from hal.monitors.source import MonitorSource
-
-    if isinstance(spec, wiring.GeS5):
-        from hal.monitors.ge_s5 import S5Session
-
-        session: Session = S5Session()
-    else:
-        from hal.monitors.intellivue import IntellivueSession
-
-        session = IntellivueSession(spec.channels, serial=not spec.port.startswith("udp://"))
-    return MonitorSource(spec.name, host, channels, spec.port, spec.baud, session, spec.allow_demo)
+            session = IntellivueSession(spec.channels, serial=not spec.port.startswith("udp://"))
+            return MonitorSource(*common, open_port, session, spec.allow_demo)
 
 
 def _open_chip(spec: wiring.Adc, host: Host, channels: list[Channel]) -> Chip:

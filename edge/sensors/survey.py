@@ -13,9 +13,9 @@ from edge.config.wiring import VELOCITIES, Ads1115, DopplerAudio, Source, highes
 from edge.messages import Summary
 from edge.pipeline import Pipeline
 from edge.sensors.sampling import SensorSet
-from hal.readings import OCCASIONAL_ROLES, Block, Numerics, Reading, Role
+from hal.readings import OCCASIONAL_ROLES, Block, Numerics, Role
 from hal.sound.mixer import automatic_gain, capturing_cards
-from hal.sound.source import SoundSource
+from hal.sound.sound_source import SoundSource
 from hal.source import Channel
 
 _POLL_S = 0.25
@@ -35,11 +35,11 @@ _NOT_OFFERED: dict[Role, str] = {
 }
 
 _SLOW_I2C = "; speed the I2C bus up with dtparam=i2c_arm_baudrate=400000 in config.txt"
-# A converter that ends below this cuts off the systole of a Cushing response, or of a vasospasm.
-_WIDE_ENOUGH = 250
+_WIDE_ENOUGH = 250  # mmHg or cm/s; a narrower input cuts off the systole of a Cushing response or vasospasm
 
 # In dB of full scale. Neither has been tried on a real Doppler machine.
-_CLIPPING_PEAK_DB, _LOWEST_RMS_DB = -1, -50
+_CLIPPING_PEAK_DB = -1
+_LOWEST_RMS_DB = -50
 # By the flag that a velocity from sound has, most telling first.
 _SOUND_HINTS = {
     "overloaded": "the sound is clipped: turn the Doppler's volume down",
@@ -77,9 +77,8 @@ def survey(sensors: SensorSet, config: Config) -> list[Finding]:
                 faults[reading.source] = reading.cause
             elif reading.source in faults:
                 faults[reading.source] = f"it answers now, but did not all along: {faults[reading.source]}"
-        events = pipeline.feed(_earlier(r, opening_s) for r in readings) + pipeline.advance(
-            complete_s - opening_s
-        )
+        earlier = (replace(each, t=each.t - opening_s) for each in readings)  # type: ignore[arg-type]
+        events = pipeline.feed(earlier) + pipeline.advance(complete_s - opening_s)
         summaries = [event for event in events if isinstance(event, Summary)]
     findings = []
     for spec, source in zip(config.source, sensors.sources, strict=True):
@@ -106,11 +105,9 @@ def survey(sensors: SensorSet, config: Config) -> list[Finding]:
 def list_cards(config: Config) -> list[Finding]:
     """Nothing, for a unit that has other sensors and no card."""
     cards = capturing_cards()
-    if cards or not config.source or any(isinstance(spec, DopplerAudio) for spec in config.source):
-        return [
-            Finding(True, "sound cards", " or ".join(f'port = "{c}"' for c in cards) or "none can record")
-        ]
-    return []
+    if not cards and config.source and not any(isinstance(spec, DopplerAudio) for spec in config.source):
+        return []
+    return [Finding(True, "sound cards", " or ".join(f'port = "{c}"' for c in cards) or "none can record")]
 
 
 def _judge_sound(spec: DopplerAudio, source: SoundSource) -> list[Finding]:
@@ -129,10 +126,6 @@ def _judge_sound(spec: DopplerAudio, source: SoundSource) -> list[Finding]:
             text, hint = "silent", ": turn the Doppler's volume up, and unmute the capture in alsamixer"
         findings.append(Finding(not hint, f"  {role}'s sound", text + hint))
     return findings
-
-
-def _earlier(reading: Reading, seconds: float) -> Reading:
-    return replace(reading, t=reading.t - seconds)  # type: ignore[arg-type]
 
 
 def _judge(role: Role, times: list[float], values: list[float], summary: Summary) -> Finding:

@@ -10,18 +10,19 @@ from edge.config.wiring import MMHG_PER_VOLT, VELOCITIES, Source, configured_sca
 from edge.errors import InputError
 from edge.sensors.calibration import Calibration, wiring_of
 from edge.sensors.sampling import SensorSet
-from hal.readings import Block, Role, SensorFault
+from hal.readings import Block, Floats, Role, SensorFault
 
-_MEASURE_S, _PATIENCE_S, _POLL_S = 3.0, 15.0, 0.25
-# In mmHg or cm/s: the range of a steady signal, and how far off a true zero may read.
-_STEADY = 2.0
-_ZERO_ERROR, _BRIDGE_ZERO_ERROR = 25.0, 75.0
-_SCALE_ERROR = 0.25
-# Without a scale to compare with, a span must move the input by at least this many volts.
-_LEAST_SPAN_V = 0.05
+MEASURE_S = 3.0
+_PATIENCE_S = 15.0
+_POLL_S = 0.25
+_STEADY = 2.0  # mmHg or cm/s: the range of a steady signal
+_ZERO_ERROR = 25.0  # mmHg or cm/s: how far off a true zero may read
+_BRIDGE_ZERO_ERROR = 75.0  # mmHg
+_SCALE_ERROR = 0.25  # the share by which a span may differ from the config's scale
+_LEAST_SPAN_V = 0.05  # how far a span must move the input, where there is no scale to compare with
 
 # A nurse reads these refusals too, after a zero at the bedside.
-_NAMES: dict[Role, str] = {
+NAMES: dict[Role, str] = {
     "abp": "The arterial line",
     "icp": "The ICP line",
     "fv_left": "The left Doppler signal",
@@ -40,24 +41,28 @@ class Level(NamedTuple):
     spread: float
 
 
+def level_of(raw: Floats) -> Level:
+    low, high = np.percentile(raw, [2, 98])
+    return Level(float(raw.mean()), float(high - low))
+
+
 def measure(sensors: SensorSet) -> Level:
     """The raw level of a set's only channel."""
     [(role, rate_hz)] = sensors.rates_hz.items()
     values: list[float] = []
     deadline_s = sensors.now() + _PATIENCE_S
-    while len(values) < _MEASURE_S * rate_hz and sensors.now() < deadline_s:
+    while len(values) < MEASURE_S * rate_hz and sensors.now() < deadline_s:
         for reading in sensors.read(_POLL_S)[0]:
             if isinstance(reading, SensorFault):
                 raise InputError(f"{reading.source}: {reading.cause}. Nothing was saved.")
             if isinstance(reading, Block):
                 values += reading.values.tolist()
-    if len(values) < _MEASURE_S * rate_hz or np.isnan(values).any():
+    if len(values) < MEASURE_S * rate_hz or np.isnan(values).any():
         raise InputError(
             f"{role} is missing or beyond the converter's range: check its cable and divider. An MCP3008 or "
             "MCP3208 cannot tell 0 V from less, so its input needs the bias that docs/hardware.md shows."
         )
-    low, high = np.percentile(values, [2, 98])
-    return Level(float(np.mean(values)), float(high - low))
+    return level_of(np.array(values))
 
 
 def zeroed(source: Source, role: Role, level: Level, saved: Calibration | None) -> Calibration:
@@ -69,7 +74,7 @@ def zeroed(source: Source, role: Role, level: Level, saved: Calibration | None) 
     reads = level.mean * (configured_scale(source, role) or 0) + (channel.offset or 0)
     if abs(reads) > (_BRIDGE_ZERO_ERROR if is_bridge(channel) else _ZERO_ERROR):
         raise InputError(
-            f"{_NAMES[role]} reads {reads:.0f} {unit_of(role)}, too far from 0 to be a zero, so nothing was "
+            f"{NAMES[role]} reads {reads:.0f} {unit_of(role)}, too far from 0 to be a zero, so nothing was "
             f"changed. {_TO_ZERO[role in VELOCITIES]}, and try again. If it truly is at 0, "
             "a technician must set offset on the channel."
         )
@@ -95,7 +100,7 @@ def spanned(source: Source, role: Role, level: Level, value: float, saved: Calib
 def _require_steady(role: Role, level: Level, scale: float) -> None:
     if (spread := abs(level.spread * scale)) > _STEADY:
         raise InputError(
-            f"{_NAMES[role]} is not steady, so nothing was changed: it moves by about {spread:.1f} "
+            f"{NAMES[role]} is not steady, so nothing was changed: it moves by about {spread:.1f} "
             f"{unit_of(role)}, and {_STEADY:g} is the most allowed. "
             f"{_TO_STEADY[role in VELOCITIES]}, and try again."
         )

@@ -16,16 +16,20 @@ _RATE_HZ = 100
 _FLAGS = b"\x7e\x7e"
 # Length, number, interface level, time and kind; then eight pairs of a subrecord's offset and type.
 _HEADER = struct.Struct("<HBB2xI4xH24s")
-_NUMERICS, _WAVES = 0, 1
-_DISPLAYED, _END = 1, 0xFF
-_NUMERICS_BYTES, _CLASS_AT = 278, 277
+_NUMERICS = 0  # kind of record
+_WAVES = 1  # kind of record
+_DISPLAYED = 1  # type of subrecord
+_END = 0xFF  # of a list of subrecords or waves
+_NUMERICS_BYTES = 278
+_CLASS_AT = 277  # byte of the numerics
 _GROUP = struct.Struct("<IH4h")
 _WAVE_HEADER = struct.Struct("<hH2x")
 _NOT_DATA = -32000
 
 # Each pressure channel's wave, and where its group lies in the numerics.
 _PRESSURES_AT = {4: 20, 5: 34, 6: 48, 7: 62, 16: 244, 17: 258}
-_CUFF_AT, _CO2_AT = 76, 136
+_CUFF_AT = 76
+_CO2_AT = 136
 _LABELS: dict[int, tuple[str, Role | None]] = {
     1: ("ART", "abp"),
     8: ("ABP", "abp"),
@@ -36,19 +40,23 @@ _LABELS: dict[int, tuple[str, Role | None]] = {
     2: ("CVP", None),
     3: ("PA", None),
 }
-_PRESENT, _ACTIVE, _ZEROING, _ZEROED = 0x01, 0x02, 0x04, 0x08
-_ZEROED_FROM_LEVEL = 8
-_CUFF_MEASURING, _CUFF_OVER_A_MINUTE_OLD = 0x20, 0x100
-# Calibrating, zeroing, blocked or leaking.
-_CO2_APNOEA, _CO2_FAULTS = 0x04, 0x78
-# Set to wet gas, a monitor takes water vapour at 37 C off the air's pressure (GE's B30 manual, page 17-8).
-_CO2_WET, _VAPOUR_MMHG = 0x200, 47
-_GAP = 0x01
 
-# The monitor repeats numerics no faster than every 5 s.
-_STOP, _REPEAT_S = 0, 5
-# It ignores a request that comes within 5 s of another (GE's M1017617, page 7).
-_BETWEEN_REQUESTS_S = 6.0
+# Bits of a group's status and label.
+_PRESENT = 0x01
+_ACTIVE = 0x02
+_ZEROING = 0x04
+_ZEROED = 0x08
+_ZEROED_FROM_LEVEL = 8  # lower interface levels have no such bit
+_CUFF_MEASURING = 0x20
+_CUFF_OVER_A_MINUTE_OLD = 0x100
+_CO2_APNOEA = 0x04
+_CO2_FAULTS = 0x78  # calibrating, zeroing, blocked or leaking
+_CO2_WET = 0x200
+
+_GAP = 0x01  # in a wave's status
+_VAPOUR_MMHG = 47  # for wet gas, this comes off the air's pressure (GE's B30 manual, page 17-8)
+_REPEAT_S = 5  # the monitor repeats numerics no faster
+_BETWEEN_REQUESTS_S = 6.0  # it ignores a request that comes within 5 s of another (GE's M1017617, page 7)
 
 
 class Record(NamedTuple):
@@ -134,6 +142,7 @@ def _request(kind: int, body: bytes) -> bytes:
 
 
 def _numerics_request(interval_s: int) -> bytes:
+    """An interval of 0 stops them."""
     return _request(_NUMERICS, struct.pack("<Bh6x", _DISPLAYED, interval_s))
 
 
@@ -145,7 +154,6 @@ def _waves_request(keys: Collection[int]) -> bytes:
 class S5Session:
     """The protocol has no handshake, so whatever fails to come is asked for again, one request at a time."""
 
-    even_parity_and_handshake = True
     numerics_every_s: float = _REPEAT_S
     line_life_s = 2.5 * _REPEAT_S
     problem = "records are arriving cut or garbled: check baud and the cable, and that parity is even"
@@ -191,7 +199,7 @@ class S5Session:
         return []
 
     def farewell(self) -> list[bytes]:
-        return [_waves_request(()), _numerics_request(_STOP)]
+        return [_waves_request(()), _numerics_request(0)]
 
     def _waves(self, record: Record, t: float) -> list[Report]:
         # Each kind of record may have its own count, or all may share one. A skip means a lost record.

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
-from hal.monitors import intellivue_requests as ask
+from hal.monitors import intellivue_requests as protocol
 from hal.monitors.intellivue_measurements import LINES, Measurements
 from hal.monitors.intellivue_messages import (
     SERIAL_FLAGS,
@@ -22,9 +22,14 @@ from hal.monitors.session import Demo, Report
 from hal.monitors.stuffing import Unstuffer, stuffed
 from hal.readings import Role
 
-State = Literal["releasing", "asking", "accepted", "polling"]
+State = Literal["releasing", "associating", "accepted", "polling"]
 
-_ACCEPTED, _REFUSED, _RELEASE, _RELEASED, _ABORT = b"\x0e", b"\x0c", b"\x09", b"\x0a", b"\x19"
+# The first byte of each message about the association.
+_ACCEPTED = b"\x0e"
+_REFUSED = b"\x0c"
+_RELEASE = b"\x09"
+_RELEASED = b"\x0a"
+_ABORT = b"\x19"
 
 
 class _Rule(NamedTuple):
@@ -38,16 +43,21 @@ class _Rule(NamedTuple):
 
 _RULES: dict[State, _Rule] = {
     # The monitor may still hold our last association, and would refuse a second.
-    "releasing": _Rule(math.inf, 0.2, "asking", {}),
-    "asking": _Rule(1.0, 5.0, "releasing", {_ACCEPTED: "accepted"}),
-    "accepted": _Rule(math.inf, 5.0, "releasing", {_ABORT: "asking"}),
-    "polling": _Rule(3.0, 5.0, "releasing", {_ABORT: "asking", _RELEASE: "asking"}),
+    "releasing": _Rule(math.inf, 0.2, "associating", {}),
+    "associating": _Rule(1.0, 5.0, "releasing", {_ACCEPTED: "accepted"}),
+    "accepted": _Rule(math.inf, 5.0, "releasing", {_ABORT: "associating"}),
+    "polling": _Rule(3.0, 5.0, "releasing", {_ABORT: "associating", _RELEASE: "associating"}),
 }
-_RENEW_S = 0.9 * ask.POLL_RUN_S
-_LATE_S = 4.0
+_RENEW_S = 0.9 * protocol.POLL_RUN_S
+_LATE_S = 4.0  # numerics or waves that are this late are asked for again
 
-_MODEL, _BED, _CLOCK, _MODE = 0x0928, 0x091E, 0x0987, 0x0946
-_DEMO_MODE, _STANDBY_MODE = 0x2000, 0x0002
+# The monitor's own attributes.
+_MODEL = 0x0928
+_BED = 0x091E
+_CLOCK = 0x0987
+_MODE = 0x0946
+_DEMO_MODE = 0x2000
+_STANDBY_MODE = 0x0002
 
 _GARBLED = "messages are arriving cut or garbled: check the cable, and that baud is as set on the monitor"
 _TAKEN = "the monitor refuses the connection: stop any other program that reads from it"
@@ -66,7 +76,6 @@ def _name(attributes: Attributes) -> str:
 
 
 class IntellivueSession:
-    even_parity_and_handshake = False
     numerics_every_s, line_life_s = 1.0, 3.0
 
     def __init__(self, roles: Collection[Role], serial: bool) -> None:
@@ -105,10 +114,12 @@ class IntellivueSession:
         if self._sent_s is None or now - self._sent_s >= _RULES[self._state].repeat_s:
             self._sent_s = now
             messages += {
-                "releasing": [ask.RELEASE],
-                "asking": [ask.associate(ask.SERIAL_MTU if self._serial else ask.LAN_MTU)],
+                "releasing": [protocol.RELEASE],
+                "associating": [
+                    protocol.associate(protocol.SERIAL_MTU if self._serial else protocol.LAN_MTU)
+                ],
                 "accepted": [],
-                "polling": [ask.poll_monitor(self._next_id())],
+                "polling": [protocol.poll_monitor(self._next_id())],
             }[self._state]
         return self._framed(messages)
 
@@ -119,7 +130,7 @@ class IntellivueSession:
         )
 
     def farewell(self) -> list[bytes]:
-        return self._framed([ask.RELEASE])
+        return self._framed([protocol.RELEASE])
 
     def _enter(self, state: State, now: float) -> None:
         self._state, self._waiting_s, self._sent_s = state, now, None
@@ -139,11 +150,11 @@ class IntellivueSession:
             self._measurements, self._to_confirm, self._renewed_s = Measurements(), data.invoke_id, -math.inf
             self.monitor = _name(data.attributes)
             self._note_monitor(data.attributes, t)
-        elif data and data.of == ask.MONITOR:
+        elif data and data.of == protocol.MONITOR:
             for _, attributes in data.objects:
                 self._note_monitor(attributes, t)
-        elif data and data.of in (ask.NUMERICS, ask.WAVES) and not self._mode & _STANDBY_MODE:
-            if data.of == ask.WAVES:
+        elif data and data.of in (protocol.NUMERICS, protocol.WAVES) and not self._mode & _STANDBY_MODE:
+            if data.of == protocol.WAVES:
                 reports = self._measurements.waves(data, t)
             else:
                 reports = self._measurements.numerics(data, self._clock_at(t))
@@ -164,11 +175,11 @@ class IntellivueSession:
         return None
 
     def _polls(self, now: float) -> list[bytes]:
-        messages = [] if self._to_confirm is None else [ask.confirm(self._to_confirm)]
+        messages = [] if self._to_confirm is None else [protocol.confirm(self._to_confirm)]
         self._to_confirm, renewing = None, now - self._renewed_s >= _RENEW_S
         if renewing or now >= self._numerics_due_s:
             self._numerics_due_s = now + _LATE_S
-            messages.append(ask.keep_sending(self._next_id(), ask.NUMERICS))
+            messages.append(protocol.keep_sending(self._next_id(), protocol.NUMERICS))
         if renewing:
             self._renewed_s = now
             messages += self._wave_polls()
@@ -177,7 +188,10 @@ class IntellivueSession:
     def _wave_polls(self) -> list[bytes]:
         if not self._waves:
             return []
-        return [ask.choose_waves(self._next_id(), self._waves), ask.keep_sending(self._next_id(), ask.WAVES)]
+        return [
+            protocol.choose_waves(self._next_id(), self._waves),
+            protocol.keep_sending(self._next_id(), protocol.WAVES),
+        ]
 
     def _next_id(self) -> int:
         self._invoke_id = self._invoke_id % 0xFFFF + 1

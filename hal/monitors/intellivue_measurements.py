@@ -7,7 +7,7 @@ from collections import deque
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from hal.monitors.intellivue_messages import Attributes, Cursor, Polled, read_time
+from hal.monitors.intellivue_messages import Attributes, Cursor, Handle, Polled, read_time
 from hal.monitors.intellivue_requests import TICKS_PER_S
 from hal.monitors.session import Cuff, Demo, Etco2, Line, Report, Wave
 from hal.readings import Role
@@ -26,21 +26,29 @@ LINES: dict[int, tuple[str, Role | None]] = {
     0x4A1C: ("PAP", None),
 }
 _MEAN = 3
-_CUFF, _ETCO2 = (0x4A05, 0x4A06, 0x4A07), 0x50B0
+_CUFF = (0x4A05, 0x4A06, 0x4A07)  # systolic, diastolic and mean
+_ETCO2 = 0x50B0
 _MMHG_PER_UNIT = {0x0F20: 1.0, 0x0F03: 7.50062}
-# Invalid, questionable, unavailable, calibrating or a test signal.
-_UNUSABLE, _DEMO = 0xF800, 0x0400
+_UNUSABLE = 0xF800  # in a state: invalid, questionable, unavailable, calibrating or a test signal
+_DEMO = 0x0400  # in a state
 
-_NUMERIC, _NUMERICS, _TAKEN = 0x0950, 0x094B, 0x0990
-_BLOCK, _BLOCKS = 0x096E, 0x0967
-_LABEL, _SCALE, _LAYOUT, _PERIOD, _UNIT, _MARKS = 0x0924, 0x096F, 0x096D, 0x098D, 0x0996, 0x0A16
-_HAS_FLAG_BITS, _INVALID_MARK = 0x1000, 1
+# Attributes. Values come under one id when they are alone, and under another as a list.
+_NUMERIC_IDS = (0x0950, 0x094B)
+_BLOCK_IDS = (0x096E, 0x0967)
+_TAKEN = 0x0990
+_LABEL = 0x0924
+_SCALE = 0x096F
+_LAYOUT = 0x096D
+_PERIOD = 0x098D
+_UNIT = 0x0996
+_MARKS = 0x0A16
 
-# The monitor may give a cuff's time to the minute only.
-_RECENT = timedelta(minutes=2)
-# About 8 s of two waves.
-_MAX_WAITING_BLOCKS = 64
-_FASTEST_HZ, _SLOWEST_HZ = 1000, 50
+_HAS_FLAG_BITS = 0x1000  # in a layout's flags
+_INVALID_MARK = 1
+_RECENT = timedelta(minutes=2)  # the monitor may give a cuff's time to the minute only
+_MAX_WAITING_BLOCKS = 64  # about 8 s of two waves
+_FASTEST_HZ = 1000
+_SLOWEST_HZ = 50
 
 
 class _Format(NamedTuple):
@@ -94,20 +102,18 @@ class Measurements:
 
     def __init__(self) -> None:
         # By a line's id: the object that it was described on, and the description.
-        self._described: dict[int, tuple[tuple[int, int], Attributes]] = {}
-        self._bad_means: set[int] = set()
-        self._bad_waves: set[int] = set()
+        self._described: dict[int, tuple[Handle, Attributes]] = {}
+        self._is_mean_bad: dict[int, bool] = {}
+        self._is_wave_bad: dict[int, bool] = {}
         # Samples come before their scale. Each entry has the line, its object, arrival, ticks and samples.
-        self._waiting: deque[tuple[int, tuple[int, int], float, int, bytes]] = deque(
-            maxlen=_MAX_WAITING_BLOCKS
-        )
+        self._waiting: deque[tuple[int, Handle, float, int, bytes]] = deque(maxlen=_MAX_WAITING_BLOCKS)
 
     def numerics(self, result: Polled, clock: datetime | None) -> list[Report]:
         """`clock` is the monitor's own time now."""
         reports: list[Report] = []
         for _, attributes in result.objects:
             mmhg: dict[int, float] = {}
-            for item in _each(attributes, _NUMERIC, _NUMERICS):
+            for item in _each(attributes, *_NUMERIC_IDS):
                 (name, state, unit), value = item.read("3H"), item.number()
                 mmhg[name] = math.nan if state & _UNUSABLE else value * _MMHG_PER_UNIT.get(unit, math.nan)
                 if state & _DEMO and not (reports and isinstance(reports[0], Demo)):
@@ -115,7 +121,7 @@ class Measurements:
             for key in LINES:
                 # A sensor with no signal can send a flat wave that is marked as valid. Its numeric is not.
                 if key + _MEAN in mmhg:
-                    _mark(self._bad_means, key, math.isnan(mmhg[key + _MEAN]))
+                    self._is_mean_bad[key] = math.isnan(mmhg[key + _MEAN])
                     reports.append(self._line(key))
             if _CUFF[-1] in mmhg:
                 taken = read_time(attributes.get(_TAKEN, b""))
@@ -135,12 +141,12 @@ class Measurements:
                 known = (known if known_on == handle else {}) | {name: attributes[name] for name in kept}
                 _read_format(known)  # so that a damaged description is refused, and not kept
                 self._described[key] = handle, known
-            for item in _each(attributes, _BLOCK, _BLOCKS):
+            for item in _each(attributes, *_BLOCK_IDS):
                 (key, state), samples = item.read("2H"), item.counted()
                 demo |= bool(state & _DEMO)
                 if key in LINES:
                     heard.append(key)
-                    _mark(self._bad_waves, key, bool(state & _UNUSABLE))
+                    self._is_wave_bad[key] = bool(state & _UNUSABLE)
                     if len(samples) > 1 and not state & _UNUSABLE:
                         self._waiting.append((key, handle, t, result.ticks, samples))
         return [*[Demo()] * demo, *self._scaled(), *map(self._line, heard)]
@@ -158,8 +164,4 @@ class Measurements:
         return waves
 
     def _line(self, key: int) -> Line:
-        return Line(key, *LINES[key], key not in self._bad_means and key not in self._bad_waves)
-
-
-def _mark(bad: set[int], key: int, is_bad: bool) -> None:
-    (bad.add if is_bad else bad.discard)(key)
+        return Line(key, *LINES[key], not (self._is_mean_bad.get(key) or self._is_wave_bad.get(key)))

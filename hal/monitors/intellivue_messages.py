@@ -15,6 +15,7 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _NOT_NUMBERS = (0x7FFFFF, -0x800000, 0x7FFFFE, -0x7FFFFE)
 
 Attributes = dict[int, bytes]
+Handle = tuple[int, int]  # an object's context, and its number there
 
 
 class Cursor:
@@ -59,8 +60,7 @@ class Created(NamedTuple):
 class Polled(NamedTuple):
     of: int
     ticks: int
-    # Each object is known by its context and its handle.
-    objects: list[tuple[tuple[int, int], Attributes]]
+    objects: list[tuple[Handle, Attributes]]
 
 
 def read_data(message: bytes) -> Created | Polled | None:

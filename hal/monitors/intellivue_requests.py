@@ -7,23 +7,35 @@ import struct
 from collections.abc import Iterable
 
 TICKS_PER_S = 8000
-DATA = b"\xe1\x00\x00\x02"
-INVOKE, RESULT, LINKED_RESULT = 1, 2, 5
-EVENT, SET, ACTION = 1, 5, 7
-SINGLE_POLL, EXTENDED_POLL, MDS_CREATE = 0x0C16, 0xF13B, 0x0D06
-NUMERICS, WAVES, MONITOR = 0x0006, 0x0009, 0x0021
-# How long the monitor is asked to keep sending.
-POLL_RUN_S = 3600
+POLL_RUN_S = 3600  # how long the monitor is asked to keep sending
+LAN_MTU = 1364  # bytes: the longest message that a client may ask for
+SERIAL_MTU = 1000
+DATA = b"\xe1\x00\x00\x02"  # opens every data message
+
+# Kinds of data message, their commands, and what those do.
+INVOKE = 1
+RESULT = 2
+LINKED_RESULT = 5
+EVENT = 1
+SET = 5
+ACTION = 7
+SINGLE_POLL = 0x0C16
+EXTENDED_POLL = 0xF13B
+MDS_CREATE = 0x0D06
+
+# The classes that are polled.
+NUMERICS = 0x0006
+WAVES = 0x0009
+MONITOR = 0x0021
 
 _MONITOR_OBJECT = struct.pack(">3H", MONITOR, 0, 0)
-_EVERYTHING, _VALUES_ONLY = 0x0000, 0x0803
-_WAVE_LIST, _POLL_PERIOD, _WAVE_LABEL = 0xF23A, 0xF13E, 0x0002_0000
-# At a least poll period of 1 s, the monitor forgets a client 10 s after it dies, and accepts the next.
-_LEAST_POLL_TICKS = TICKS_PER_S
-# The longest message, in bytes, that a client may ask for.
-LAN_MTU, SERIAL_MTU = 1364, 1000
-# Numerics each second, waves and enumerations: the set that a real monitor was seen to grant.
-_OPTIONS = 0x8C00_0000
+_EVERYTHING = 0x0000  # group of attributes
+_VALUES_ONLY = 0x0803  # group of attributes
+_WAVE_LIST = 0xF23A  # attribute
+_POLL_PERIOD = 0xF13E  # attribute
+_WAVE_LABEL = 0x0002_0000  # makes a label of a wave's id
+_LEAST_POLL_TICKS = TICKS_PER_S  # with this, the monitor forgets a dead client in 10 s, and accepts the next
+_OPTIONS = 0x8C00_0000  # numerics each second, waves and enumerations, as a real monitor was seen to grant
 
 
 def _listed(*items: bytes) -> bytes:

@@ -53,8 +53,6 @@ Report = Line | Wave | Cuff | Etco2 | Demo
 class Session(Protocol):
     """One side of the talk with a monitor. It has no port and no clock: bytes and times are passed in."""
 
-    # The line's settings, for a serial port.
-    even_parity_and_handshake: bool
     # How often the monitor sends its numerics.
     numerics_every_s: float
     # A line that has not been reported for this long is gone.

@@ -20,7 +20,9 @@ _alsa = ctypes.CDLL(alsaaudio.__file__)
 # handler that does nothing. One written in Python needs executable memory, which the service forbids.
 _alsa.snd_lib_error_set_handler(_alsa.snd_asoundlib_version)
 
-_INTERLEAVED, _CHANNELS, _MAY_RESAMPLE = 3, 2, 1
+_INTERLEAVED = 3  # SND_PCM_ACCESS_RW_INTERLEAVED
+_CHANNELS = 2
+_MAY_RESAMPLE = 1
 _BUFFER_US = 500_000
 _READ_FRAMES = CARD_HZ // 4
 # ALSA's file device always claims a full read, and leaves alone what its file could not fill. This frame

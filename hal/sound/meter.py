@@ -7,10 +7,8 @@ from numpy.typing import NDArray
 
 from hal.host import CARD_HZ
 
-# Differences between samples this far apart keep the echo, and lose the hum that two inputs may share.
-_STRIDE = 6
-# The share of their power that two inputs have in common, above which they are one sound.
-_ALIKE = 0.95
+_STRIDE = 6  # differences between samples this far apart keep the echo, and lose hum that both inputs share
+_ALIKE = 0.95  # two inputs with more than this share of their power in common are one sound
 
 
 class Meter:

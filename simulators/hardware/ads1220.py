@@ -8,8 +8,10 @@ _RATES_HZ = (20, 45, 90, 175, 330, 600, 1000, 1000)
 _GROUND = -1
 _MUX = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3), (1, 0), (3, 2), *((pin, _GROUND) for pin in range(4))]
 _RESET_S = 50e-6 + 32 / 4.096e6
-_INTERNAL_V, _SUPPLY_V = 2.048, 3.3
-_TEST_AMPS, _BRIDGE_OHMS = 10e-6, 350
+_INTERNAL_V = 2.048
+_SUPPLY_V = 3.3
+_TEST_AMPS = 10e-6
+_BRIDGE_OHMS = 350
 
 
 class Ads1220:

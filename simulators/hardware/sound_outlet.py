@@ -19,7 +19,7 @@ _CARD_HZ = 48_000
 _FRAME_BYTES = 4
 # A write this short enters a pipe whole or not at all, so no frame is ever split.
 _BURST_FRAMES = 960
-_LEAD_BURSTS = 5  # of silence in a card's buffer, so that a late burst leaves no gap
+_SILENT_BURSTS = 5  # of silence in a card's buffer, so that a late burst leaves no gap
 _SNR_DB = 20  # the rig tests a unit's wiring and alerts, not the limits of its tracer
 
 
@@ -67,14 +67,14 @@ def headphones(name: str) -> Iterator[Write]:
     import alsaaudio
 
     layout = {"rate": _CARD_HZ, "channels": 2, "format": alsaaudio.PCM_FORMAT_S16_LE}
-    buffer = {"periodsize": _BURST_FRAMES, "periods": 3 * _LEAD_BURSTS}
+    buffer = {"periodsize": _BURST_FRAMES, "periods": 3 * _SILENT_BURSTS}
 
     def write(data: bytes) -> None:
         try:
             # It is stopped at first and after it has run dry. Then a first write may only reset it.
             for _ in range(2):
                 if card.state() != alsaaudio.PCM_STATE_RUNNING:
-                    card.write(bytes(_LEAD_BURSTS * _BURST_FRAMES * _FRAME_BYTES))
+                    card.write(bytes(_SILENT_BURSTS * _BURST_FRAMES * _FRAME_BYTES))
             card.write(data)
         except alsaaudio.ALSAAudioError as error:
             raise OSError(errno.EIO, str(error)) from None

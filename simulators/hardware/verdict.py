@@ -10,13 +10,12 @@ from simulators.patients.sampling import RATE_HZ, Floats
 from simulators.patients.truth import find_waves, has_surge
 
 WINDOW_S = 10
-# The unit may be this slow to find its sensors, and is not judged meanwhile.
-WARM_UP_S = 10.0
-_CLOSES_AFTER_S = 1.5
+WARM_UP_S = 10.0  # the unit may be this slow to find its sensors, and is not judged meanwhile
+_CLOSES_AFTER_S = 1.5  # a summary comes this long after its window's end
 _MEAN_TOLERANCE = 0.03
-_TRACED_TOLERANCE = 0.05
-# An alert belongs to a wave from this long before its half-rise. It must clear this soon after its fall.
-_EARLY_S, _CLEARING_S = 300, 300
+_TRACED_TOLERANCE = 0.05  # for a velocity that was played as sound
+_EARLY_S = 300  # an alert belongs to a wave from this long before its half-rise
+_CLEARING_S = 300  # and must clear this soon after its fall
 
 # When it came, in seconds of play, and the message.
 Heard = tuple[float, dict[str, Any]]

@@ -161,9 +161,9 @@ def test_zero_saves_a_bridges_offset_and_check_names_errno_121(umockdev, broker,
 SOAK = f"""
 import contextlib, os, sys
 from hal.ads1220 import Ads1220
-from hal.host import Linux
+from hal.host import Host
 
-host = Linux()
+host = Host()
 
 def held_after(rounds):
     for port in ["{SPI}", "{DEAD_SPI}", "/nonexistent"] * rounds:

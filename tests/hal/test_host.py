@@ -11,7 +11,7 @@ from edge.config import wiring
 from edge.config.unit import Config
 from edge.sensors.sampling import open_sensors
 from hal.faults import likely_cause
-from hal.host import Linux
+from hal.host import Host
 from hal.readings import Block, SensorFault
 from simulators.hardware import encoders
 from simulators.hardware.feeds import bursts
@@ -55,21 +55,21 @@ def test_an_adapter_that_is_late_unplugged_and_renumbered_is_followed(tmp_path):
 
 def test_a_port_is_locked_against_a_second_unit(tmp_path):
     port = tmp_path / "port"
-    with pseudo_terminal(port), contextlib.closing(Linux().serial(str(port), 115200)):
+    with pseudo_terminal(port), contextlib.closing(Host().serial(str(port), 115200)):
         with pytest.raises(OSError) as error:
-            Linux().serial(str(port), 115200)
+            Host().serial(str(port), 115200)
         assert "another program" in likely_cause(error.value)
 
 
 def test_a_file_that_is_no_port_is_named_as_such(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(OSError) as error:
-        Linux().serial(str(tmp_path / "file"), 115200)
+        Host().serial(str(tmp_path / "file"), 115200)
     assert "not of the kind" in likely_cause(error.value)
 
 
 def test_a_read_of_an_idle_port_blocks_rather_than_spins(tmp_path):
-    host, port = Linux(), tmp_path / "port"
+    host, port = Host(), tmp_path / "port"
     with pseudo_terminal(port), contextlib.closing(host.serial(str(port), 115200)) as opened:
         assert opened.read(0.2) == b""
         assert host.now() >= 0.2

@@ -12,7 +12,7 @@ from edge.config import wiring
 from edge.config.unit import Config
 from edge.sensors.sampling import open_sensors
 from hal.faults import likely_cause
-from hal.host import Linux
+from hal.host import Host
 from hal.readings import Block
 from simulators.hardware.network import network_end
 from simulators.hardware.outlets import playing
@@ -51,7 +51,7 @@ def test_each_serial_driver_reads_the_rig_over_each_kind_of_port(tmp_path):
 
 @pytest.mark.parametrize("scheme", ["socket", "udp"])
 def test_an_address_where_nothing_listens_is_named(scheme):
-    with pytest.raises(OSError) as error, contextlib.closing(Linux().serial(free_address(scheme), 0)) as port:
+    with pytest.raises(OSError) as error, contextlib.closing(Host().serial(free_address(scheme), 0)) as port:
         port.write(b"?")
         port.read(5)
     assert "not on that port" in likely_cause(error.value)
@@ -59,7 +59,7 @@ def test_an_address_where_nothing_listens_is_named(scheme):
 
 def test_a_serial_server_that_hangs_up_is_named():
     with network_end(address := free_address("socket")) as wire:
-        port = Linux().serial(address, 0)
+        port = Host().serial(address, 0)
         wire(b"1")
         assert port.read(5) == b"1"
     with pytest.raises(OSError) as error, contextlib.closing(port):
@@ -73,7 +73,7 @@ def test_datagrams_from_another_address_are_not_heard():
         socket.socket(type=socket.SOCK_DGRAM) as stranger,
     ):
         monitor.bind(("127.0.0.1", 0))
-        with contextlib.closing(Linux().serial(f"udp://127.0.0.1:{monitor.getsockname()[1]}", 0)) as port:
+        with contextlib.closing(Host().serial(f"udp://127.0.0.1:{monitor.getsockname()[1]}", 0)) as port:
             port.write(b"?")
             unit = monitor.recvfrom(1)[1]
             stranger.sendto(b"stranger", unit)

@@ -18,7 +18,7 @@ from edge.sensors.sampling import require_libraries
 from edge.sensors.survey import _judge, list_cards, survey
 from hal.sound import mixer
 from simulators.hardware.signals import Fault
-from tests.hal.sound.test_source import LEFT, ONE, STEREO, T, wired
+from tests.hal.sound.test_sound_source import LEFT, ONE, STEREO, T, wired
 
 EXAMPLES = Path(__file__).parents[2] / "deploy/examples"
 EXAMPLE = EXAMPLES / "sound.toml"

@@ -7,7 +7,8 @@ from simulators.hardware.monitors.bedside import CUFF_TAKES_S, Bedside, escaped,
 
 _RATE_HZ = 100
 _EPOCH = 1_700_000_000
-_INVALID, _NOT_CALIBRATED = -32767, -32762
+_INVALID = -32767
+_NOT_CALIBRATED = -32762
 _LABELS = {"ART": 1, "CVP": 2, "ICP": 7, "ABP": 8}
 _FIRST_PRESSURE_WAVE = 4
 _AIR_MMHG = 750.0

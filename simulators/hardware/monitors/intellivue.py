@@ -7,11 +7,16 @@ from datetime import datetime, timedelta
 
 from simulators.hardware.monitors.bedside import Bedside, Pressure, escaped, unescaped
 
-_CYCLE, _BLOCK, _SAMPLE = 8192, 2048, 64  # in ticks of 1/8000 s
+_CYCLE = 8192  # ticks of 1/8000 s
+_BLOCK = 2048  # ticks
+_SAMPLE = 64  # ticks
 _IDS = {"ABP": 0x4A14, "ART": 0x4A10, "CVP": 0x4A44, "ICP": 0x5808}
-_NUMERICS, _WAVES, _MONITOR = 6, 9, 0x21
+_NUMERICS = 6
+_WAVES = 9
+_MONITOR = 0x21
 _OBJECT = bytes.fromhex("002100000000")
-_MMHG, _KPA = 0x0F20, 0x0F03
+_MMHG = 0x0F20
+_KPA = 0x0F03
 _MIDNIGHT = datetime(2024, 1, 1)
 
 

@@ -13,7 +13,7 @@ pcm.fifo {{ type file; slave.pcm {{ type null }}; file "/dev/null"; infile "{fif
 # In a process of its own, so that a frozen one can be ended.
 SCRIPT = """
 import errno, os, sys, threading, time
-from hal.host import Linux
+from hal.host import Host
 
 def error_of(call, *args):
     try:
@@ -26,7 +26,7 @@ for _ in range(2):
     # This thread can only come to open the other end if the card waits without the GIL.
     opening = threading.Timer(0.2, lambda: writer.append(open(sys.argv[1], "wb", 0)))
     opening.start()
-    card = Linux().sound("fifo")
+    card = Host().sound("fifo")
     opening.join()
     for part in (sound, sound[:40]):
         writer[0].write(part)
@@ -35,7 +35,7 @@ for _ in range(2):
     assert error_of(card.read, 0) == errno.ENODEV
     card.close()
     handles = os.listdir("/proc/self/fd")
-    assert error_of(Linux().sound, "no-such-card") in (errno.ENOENT, errno.EACCES)
+    assert error_of(Host().sound, "no-such-card") in (errno.ENOENT, errno.EACCES)
     assert os.listdir("/proc/self/fd") == handles
 """
 

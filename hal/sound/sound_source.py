@@ -1,7 +1,7 @@
 """A Doppler machine's sound on a sound card. It is traced when collected, and only the envelope is kept."""
 
 import errno
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,16 +9,14 @@ from hal.clock import FeedClock
 from hal.faults import ChipError
 from hal.feed import settled_s
 from hal.host import CARD_HZ, Host, Stream
-from hal.readings import Reading
-from hal.serial_source import SerialSource
 from hal.sound import ENVELOPE_HZ
 from hal.sound.meter import Meter
 from hal.sound.tracer import NO_ENVELOPE, Envelope, Tracer, joined
 from hal.source import SILENCE_S, Channel
 from hal.stamping import Row, Stamper
+from hal.stream import StreamSource
 
-# A little over the 125 ms in which a card gathers each block.
-_WAIT_S = 0.15
+_WAIT_S = 0.15  # a little over the 125 ms in which a card gathers each block
 _FULL_SCALE = np.float32(32768)
 
 _NOTHING = "the sound card gives nothing: unplug it and plug it in again"
@@ -34,7 +32,7 @@ _CAUSES = {
 }
 
 
-class SoundSource(SerialSource):
+class SoundSource(StreamSource[Stream]):
     """`inputs` has each channel's input, or its inputs for forward and reverse flow."""
 
     # The clock and the tracer each take a few seconds to be sure.
@@ -46,23 +44,23 @@ class SoundSource(SerialSource):
         name: str,
         host: Host,
         channels: Sequence[Channel],
-        port: str,
+        open_card: Callable[[], Stream],
         inputs: list[list[int]],
         probe_mhz: float,
     ) -> None:
-        super().__init__(name, host, channels, port, baud=0)
+        super().__init__(name, host, channels, open_card)
         self._inputs, self.meter = inputs, Meter()
         self._probe_mhz, self._stamper = probe_mhz, Stamper(FeedClock, ENVELOPE_HZ)
         # The stamper holds only the samples' numbers, as its floats would make the spectra 8 times as large.
         self._waiting: list[Envelope] = []
 
-    def _open_port(self) -> Stream:
-        card = self._host.sound(self._path)
+    def _open(self) -> Stream:
+        card = super()._open()
         self._read_s = self._host.now()
         return card
 
-    def _sample(self) -> None:
-        self._listen(_WAIT_S)
+    def _sample(self, card: Stream) -> None:
+        self._listen(card, _WAIT_S)
         if self._host.now() - self._read_s > SILENCE_S:
             raise ChipError(_NOTHING)
 
@@ -97,8 +95,7 @@ class SoundSource(SerialSource):
             return _LOST
         return None
 
-    def _release(self, now: float) -> tuple[list[Reading], str | None]:
-        readings: list[Reading] = []
+    def _release(self, now: float) -> str | None:
         # Sound that is played at the wrong pace gives the wrong velocity.
         pace = _NOT_LIVE if self._stamper.clock.wrong_rate_hz else None
         both_used = sum(map(len, self._inputs)) > 1
@@ -108,11 +105,11 @@ class SoundSource(SerialSource):
             for channel, waiting, problem in zip(self.channels, self._waiting, problems, strict=True):
                 if not problem:
                     due = waiting.part(waiting.numbers.searchsorted(numbers))
-                    readings += self._block(channel, t, due.cm_s, due.doubts, due.spectra)
+                    self._emit(channel, t, due.cm_s, due.doubts, due.spectra)
         self._waiting = [
             each.part(slice(len(each.numbers) - self._stamper.held, None)) for each in self._waiting
         ]
-        return readings, next(filter(None, problems), None)
+        return next(filter(None, problems), None)
 
     def _settled_s(self, now: float) -> float:
         return settled_s(self._stamper, now, self._heard_s)

@@ -111,7 +111,7 @@ def test_a_ge_monitor_is_read_again_after_a_quick_restart_of_the_unit():
     fake = unit.add_monitor("ge-s5", Bedside({"abp": artery}))
     sensors = unit.start()
     Watched(sensors, 20)
-    sensors.sources[0]._close()
+    sensors.sources[0].close()
     t, _ = arterial(seen := Watched(unit.start(), 45))
     assert (fake.ignored > 0, seen.faults, len(t) > 1000) == (True, [], True)
 

@@ -3,36 +3,33 @@
 import contextlib
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hal.clock import MonitorClock
 from hal.host import Host, Port
-from hal.monitors.clock import MonitorClock
 from hal.monitors.lines import Lines
 from hal.monitors.session import Cuff, Demo, Etco2, Line, Report, Session, Wave
-from hal.readings import OCCASIONAL_ROLES, Reading, Role
-from hal.serial_source import SerialSource
+from hal.readings import OCCASIONAL_ROLES, Role
 from hal.source import HANDOVER_S, SILENCE_S, Channel
 from hal.stamping import Stamper
+from hal.stream import StreamSource
 
-# An IntelliVue takes at most 4 frames in 128 ms.
-_BETWEEN_REQUESTS_S = 0.04
+_BETWEEN_REQUESTS_S = 0.04  # an IntelliVue takes at most 4 frames in 128 ms
 _MAX_WAITING_REQUESTS = 16
-# How long samples may wait for their scale, their label and their time.
-_HOLD_S = 8.0
-# A wave that is this late is asked for again. Asking interrupts the others, so while any comes it is rare.
-_WAVE_LATE_S, _SOME_WAVES_AGAIN_S, _WAVE_FAILED_S = 4.0, 60.0, 15.0
-# A larger jump in a wave's numbers is no lost or repeated block: the monitor's clock has started anew.
-_LONGEST_JUMP_S = 10.0
-# How late numerics may be, since an association takes seconds; and the longest pause of a working monitor.
-_NUMERICS_LATE_S, _LONGEST_PAUSE_S = 7.0, 5.5
-_DEMO_LASTS_S = 5.0
+_HOLD_S = 8.0  # how long samples may wait for their scale, their label and their time
+_WAVE_LATE_S = 4.0  # a wave that is this late is asked for again
+_SOME_WAVES_AGAIN_S = 60.0  # but only this often while another wave comes, since asking interrupts that one
+_WAVE_FAILED_S = 15.0  # a wave that is this late is a fault
+_LONGEST_JUMP_S = 10.0  # a larger jump in a wave's numbers means that the monitor's clock has started anew
+_NUMERICS_LATE_S = 7.0  # how late numerics may be, since an association takes seconds
+_LONGEST_PAUSE_S = 5.5  # of a working monitor
+_DEMO_LASTS_S = 5.0  # after the last sign of demo mode
 _DEMO = "the monitor is in demo mode, so its signals are not a patient's: end the demo"
 
 
-class MonitorSource(SerialSource):
-    _port: Port | None
+class MonitorSource(StreamSource[Port]):
     opening_s = 10.0
 
     def __init__(
@@ -40,12 +37,11 @@ class MonitorSource(SerialSource):
         name: str,
         host: Host,
         channels: Sequence[Channel],
-        port: str,
-        baud: int,
+        open_port: Callable[[], Port],
         session: Session,
         allow_demo: bool,
     ) -> None:
-        super().__init__(name, host, channels, port, baud)
+        super().__init__(name, host, channels, open_port)
         self._session, self._allow_demo = session, allow_demo
         self._silence_s = session.numerics_every_s + _NUMERICS_LATE_S
         self._by_role = {channel.role: channel for channel in channels}
@@ -55,7 +51,6 @@ class MonitorSource(SerialSource):
         self._stamping: dict[Role, int] = {}
         self._lines = Lines(self._stampers, session.line_life_s)
         self._requests: deque[bytes] = deque(maxlen=_MAX_WAITING_REQUESTS)
-        self._readings: list[Reading] = []
         self._occasional: dict[Role, tuple[float, float]] = {}
         self._offered_s: dict[Role, float] = {}
         self._cuff: Cuff | None = None
@@ -87,25 +82,24 @@ class MonitorSource(SerialSource):
             return now - self._offered_s.get(role, -math.inf) < self._silence_s
         return any(line.role == role for line in self._lines.in_use(now))
 
-    def _open_port(self) -> Port:
-        self._requests.clear()
-        return self._host.serial(self._path, self._baud, self._session.even_parity_and_handshake)
+    def close(self) -> None:
+        if port := self._device:
+            with contextlib.suppress(OSError):
+                for message in self._session.farewell():
+                    port.write(message)
+        super().close()
 
-    def _sample(self) -> None:
-        assert self._port
+    def _open(self) -> Port:
+        self._requests.clear()
+        return super()._open()
+
+    def _sample(self, port: Port) -> None:
         while self._requests:
-            self._port.write(self._requests.popleft())
+            port.write(self._requests.popleft())
             until_s = self._host.now() + _BETWEEN_REQUESTS_S
             while (left_s := until_s - self._host.now()) > 1e-6:
-                self._listen(left_s)
-        super()._sample()
-
-    def _close(self) -> None:
-        with contextlib.suppress(OSError):
-            for message in self._session.farewell() if self._port else ():
-                assert self._port
-                self._port.write(message)
-        super()._close()
+                self._listen(port, left_s)
+        super()._sample(port)
 
     def _restart(self) -> None:
         self._session.interrupt()
@@ -156,18 +150,18 @@ class MonitorSource(SerialSource):
 
     def _release_wave(self, role: Role) -> None:
         if released := self._stampers[role].release():
-            self._readings += self._block(self._by_role[role], released[0], released[1])
+            self._emit(self._by_role[role], released[0], released[1])
 
-    def _release(self, now: float) -> tuple[list[Reading], str | None]:
+    def _release(self, now: float) -> str | None:
         for role in self._stampers:
             self._release_wave(role)
         for role, (t, mmhg) in self._occasional.items():
             if role in self._by_role and not self._refused(t):
-                self._readings += self._block(self._by_role[role], np.array([t]), np.array([mmhg]))
-        readings, self._readings, self._occasional = self._readings, [], {}
+                self._emit(self._by_role[role], np.array([t]), np.array([mmhg]))
+        self._occasional.clear()
         self._requests += self._session.requests(now)
         complaint = self._keep_waves_coming(now)
-        return readings, _DEMO if self._refused(now) else complaint
+        return _DEMO if self._refused(now) else complaint
 
     def _keep_waves_coming(self, now: float) -> str | None:
         lines = self._lines.in_use(now) if now - self._last_good_s < self._silence_s else []
