@@ -187,7 +187,7 @@ def _open(path: Path, asked: Asked) -> Recording:
     elif is_edf(lead := _lead(path)):
         recording = open_edf(path, asked)
     elif lead.startswith(_HDF5):
-        recording = open_icm(path, asked, asked.artefact_marks)
+        recording = open_icm(path, asked)
     elif is_vital(lead):
         recording = open_vital(path, asked)
     elif is_matlab(lead):

@@ -1,13 +1,13 @@
 """What every reader of recordings returns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import cast
 
 import numpy as np
 
-from hal.readings import OCCASIONAL_ROLES, ROLES, Block, Floats, Reading, Role
+from hal.readings import ROLES, Block, Reading, Role
 
 # An export of a simulated patient holds this word: as a column's name, or in its header.
 SIMULATED = "simulated_by_nicp"
@@ -41,26 +41,19 @@ class Recording:
     # Whether the file says so. `edge.files.simulated` also looks for the simulator's check digits.
     simulated: bool = False
 
+    def preview(self) -> Iterator[list[Reading]]:
+        """The batches, for a look before the real reading. It leaves no note, wherever it is broken off."""
+        notes = list(self.notes)
+        for batch in self.batches():
+            self.notes[:] = notes
+            yield batch
+        self.notes[:] = notes
+
+
+def blocks_in(batch: Iterable[Reading], roles: Container[Role]) -> list[Block]:
+    return [block for block in batch if isinstance(block, Block) and block.role in roles]
+
 
 def last_time_s(recording: Recording) -> float:
-    """It reads the whole recording, and leaves no note."""
-    notes = list(recording.notes)
-    ends = (np.max(reading.t, initial=0) for batch in recording.batches() for reading in batch)
-    end_s = float(max(ends, default=0))
-    recording.notes[:] = notes
-    return end_s
-
-
-def first_values(recording: Recording, count: Callable[[float], float]) -> dict[Role, Floats]:
-    """The opening values of each waveform, as many as `count` gives for its rate. It leaves no note."""
-    wanted = {role: int(count(hz)) for role, hz in recording.rates_hz.items() if role not in OCCASIONAL_ROLES}
-    held: dict[Role, Floats] = {role: np.empty(0) for role in wanted}
-    notes = list(recording.notes)
-    for batch in recording.batches() if wanted else ():
-        for block in batch:
-            if isinstance(block, Block) and block.role in held:
-                held[block.role] = np.append(held[block.role], block.values)
-        if any(len(held[role]) >= wanted[role] for role in held):
-            break
-    recording.notes[:] = notes
-    return {role: values[: wanted[role]] for role, values in held.items()}
+    ends = (np.max(reading.t, initial=0) for batch in recording.preview() for reading in batch)
+    return float(max(ends, default=0))

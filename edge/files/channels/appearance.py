@@ -7,11 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from edge.signals.slow_channels import PULSE_SWING, SWING_S
+from edge.signals.timebase import MIN_RATE_HZ
 from hal.readings import Floats, Role
 
 HEART_RATES_BPM = (20, 250)
 
 _LEAST_PULSES = 8
+_HELD_S = 0.2  # a beat's mean stands for longer than this
+_LEAST_LEVELS = 10  # more than a dead line has
+_LIVING_MEANS = (20, 250)  # mmHg or cm/s
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,17 @@ def has_pulse(values: Floats, rate_hz: float) -> bool:
     values = values[np.abs(values) < 1e6]
     if rate_hz < 15 or len(values) < SWING_S * rate_hz:
         return False
-    values = values[: round(20 * rate_hz)]
-    power = np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
-    hz = np.fft.rfftfreq(len(values), 1 / rate_hz)
-    return bool(
-        0.5 <= hz[power.argmax()] <= 3.7 and power[(hz >= 0.5) & (hz <= 10)].sum() > 0.6 * power.sum()
-    )
+    hz, amplitudes = _spectrum(values[: round(20 * rate_hz)], rate_hz)
+    power = amplitudes**2
+    in_pulses = power[(hz >= 0.5) & (hz <= 10)].sum()
+    return bool(0.5 <= hz[power.argmax()] <= 3.7 and in_pulses > 0.6 * power.sum())
+
+
+def _spectrum(values: Floats, rate_hz: float, padding: int = 1) -> tuple[Floats, Floats]:
+    """Frequencies and their amplitudes. A sine of amplitude 2 gives 1."""
+    size, window = padding * len(values), np.hanning(len(values))
+    amplitudes = np.abs(np.fft.rfft((values - values.mean()) * window, size)) / window.sum()
+    return np.asarray(np.fft.rfftfreq(size, 1 / rate_hz), float), amplitudes
 
 
 def swings_as_pulses(role: Role, values: Floats, rate_hz: float) -> bool:
@@ -79,11 +88,46 @@ def lacks_pulses(role: Role, values: Floats, rate_hz: float) -> bool:
 
 
 def is_held(values: Floats, rate_hz: float) -> bool:
-    """Whether each value is held for a beat or so, which a dead line's few levels are not."""
+    """Whether the values mostly stand still for a beat or so, with steps of any shape in between."""
     values = values[np.isfinite(values)]
     changes = np.flatnonzero(np.diff(values))
-    held = len(changes) >= 10 and np.quantile(np.diff(changes), 0.1) > 0.2 * rate_hz
-    return held and len(np.unique(values[changes])) >= 10
+    lengths = np.diff(changes)
+    held = lengths > _HELD_S * rate_hz
+    levels = np.unique(values[changes[1:][held]])
+    return len(levels) >= _LEAST_LEVELS and lengths[held].sum() > 0.75 * lengths.sum()
+
+
+def may_be_means(role: Role, values: Floats, rate_hz: float) -> bool:
+    """Whether it wanders about a living level with no pulse at all, as a curve through beat means does."""
+    values = values[np.isfinite(values)]
+    if len(np.unique(values)) < _LEAST_LEVELS or not _LIVING_MEANS[0] < np.median(values) < _LIVING_MEANS[1]:
+        return False
+    return not has_pulse(values, rate_hz) and lacks_pulses(role, values, rate_hz)
+
+
+def first_sampled_hz(role: Role, values: Floats, rate_hz: float) -> float | None:
+    """The rate, if under MIN_RATE_HZ, from which pulses were held or interpolated up to `rate_hz`.
+
+    Such a trace bends only at the first samples, so its bending has their rhythm. The second difference
+    shows that for steps and straight lines, and the fourth for splines.
+    """
+    stride = max(round(rate_hz / 100), 1)
+    values, rate_hz = values[: round(60 * rate_hz) : stride], rate_hz / stride
+    if len(values) < 5 * rate_hz or not swings_as_pulses(role, values, rate_hz):
+        return None
+    hz, amplitudes = _spectrum(values[np.isfinite(values)], rate_hz)
+    heart_hz, lag, span = hz[amplitudes.argmax()], round(0.02 * rate_hz), round(0.2 * rate_hz)
+    for _ in range(2):
+        values = values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]
+        bends = np.nan_to_num(np.abs(values))
+        # Dividing by the bends nearby takes out most of the heart's own rhythm.
+        nearby = np.convolve(bends, np.ones(span) / span, "same") + 1e-6
+        hz, amplitudes = _spectrum(bends / nearby, rate_hz, padding=4)
+        best = np.where((hz > 4) & (hz < 0.95 * MIN_RATE_HZ), amplitudes, 0).argmax()
+        # A paced heart's first harmonics stay, and reach 0.65.
+        if amplitudes[best] > (0.4 if hz[best] > 4.5 * heart_hz else 0.7):
+            return float(hz[best])
+    return None
 
 
 def doubts(

@@ -43,6 +43,10 @@ class Channel:
     def any_unit(self) -> str:
         return printable(self.stated_unit or units.split_unit(self.name)[1] or self.unit)
 
+    @property
+    def has_unit(self) -> bool:
+        return any(map(str.isalpha, self.any_unit)) or "%" in self.any_unit
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -86,7 +90,7 @@ def calibrated(role: Role, channel: Channel, notes: list[str]) -> Choice:
     scale, offset = channel.scale or (1.0, 0.0)
     if factor not in (None, 1):
         notes.append(f'"{label}" is converted from {unit} to {target}.')
-    elif factor is None and any(map(str.isalpha, unit)) and not channel.scale:
+    elif factor is None and channel.has_unit and not channel.scale:
         notes.append(f'The unit of "{label}" is not known, and is taken to be {target}.')
     if channel.scale:
         added = f", and {offset:g} {target} is added" if offset else ""

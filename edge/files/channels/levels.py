@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from edge.files.channels.units import unit_of
-from edge.files.recording import Recording
-from hal.readings import Block, Reading, Role
+from edge.files.recording import Recording, blocks_in
+from hal.readings import Reading, Role
 
 _IN = "If it is in {0}, add --channel '{{role}}=NAME [{0}]'."
 _VOLTS = "If it is in volts, give the {unit} in a volt, as in --channel '{role}=NAME*100'."
@@ -41,9 +41,7 @@ def noting_odd_levels(recording: Recording) -> Iterator[list[Reading]]:
     """The recording's batches. A note follows the last, since a low start may be a line being zeroed."""
     farthest: dict[Role, float] = {}
     for batch in recording.batches():
-        for block in batch:
-            if not isinstance(block, Block):
-                continue
+        for block in blocks_in(batch, _SUSPECTED):
             some = block.values[:: len(block.values) // 499 + 1]
             if count := len(values := np.sort(some[np.isfinite(some)])):
                 level = float(values[int(count * (0.95 if values[count // 2] >= 0 else 0.05))])

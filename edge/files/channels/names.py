@@ -66,10 +66,6 @@ def is_mean_name(name: str) -> bool:
     return is_usual_name(name) and usual_role(name) is None
 
 
-def hints_at_velocity(name: str) -> bool:
-    return bool(re.search("mca|acm|cbfv|tcd|^fv", key_of(name)))
-
-
 @lru_cache(maxsize=256)
 def usual_role(name: str, *, means: bool = False) -> str | None:
     """A role, or `fv` for a velocity with no side."""

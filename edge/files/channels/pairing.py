@@ -9,7 +9,7 @@ from edge.errors import InputError
 from edge.files.channels.alignment import GRID_HZ, match_pulses
 from edge.files.channels.appearance import has_pulse
 from edge.files.channels.rates import SLOW_BELOW_HZ
-from edge.files.recording import Recording, last_time_s
+from edge.files.recording import Recording, blocks_in, last_time_s
 from edge.files.text.clock import DAY_S
 from hal.readings import OCCASIONAL_ROLES, Block, Reading, Role
 
@@ -37,7 +37,8 @@ def paired(first: Recording, second: Recording, roles: Collection[Role]) -> Reco
     def batches() -> Iterator[list[Reading]]:
         kept = first.names.keys() - roles
         outside: list[float] = []
-        yield from merged([_moved(first, kept, 0.0), _moved(second, roles, lag_s)], outside)
+        streams = [_moved(first.batches(), kept, 0.0), _moved(second.batches(), roles, lag_s)]
+        yield from merged(streams, outside)
         notes.extend(dict.fromkeys(first.notes + second.notes))
         if lag_s < -1 or outside[0] > 1:
             notes.append("What the second file holds from before or after the first is left out.")
@@ -80,10 +81,9 @@ def merged(
             yield list(due)
 
 
-def _moved(recording: Recording, roles: Collection[Role], lag_s: float) -> Iterator[list[Block]]:
-    for batch in recording.batches():
-        blocks = [block for block in batch if isinstance(block, Block) and block.role in roles]
-        inside = [(block, block.t >= -lag_s) for block in blocks]
+def _moved(batches: Iterator[list[Reading]], roles: Collection[Role], lag_s: float) -> Iterator[list[Block]]:
+    for batch in batches:
+        inside = [(block, block.t >= -lag_s) for block in blocks_in(batch, roles)]
         yield [b.part(rows, lag_s) for b, rows in inside if rows.any()]
 
 
@@ -133,17 +133,16 @@ def _by_clock(first: Recording, second: Recording) -> float | None:
 
 def _pulses(recording: Recording, skip_s: float) -> dict[Role, np.ndarray]:
     """A part of each channel that pulses, averaged onto the grid."""
-    size, notes = SEARCHED_S * GRID_HZ, list(recording.notes)
+    size = SEARCHED_S * GRID_HZ
     fast = [r for r, hz in recording.rates_hz.items() if hz >= SLOW_BELOW_HZ and r not in OCCASIONAL_ROLES]
     sums = {role: np.zeros((2, size)) for role in fast}
-    for batch in _moved(recording, fast, -skip_s) if fast else ():
+    for batch in _moved(recording.preview(), fast, -skip_s) if fast else ():
         for block in batch:
             rows = np.isfinite(block.values) & (block.t < SEARCHED_S - 1)
             cells = np.rint(block.t[rows] * GRID_HZ).astype(np.intp)
             sums[block.role] += [np.bincount(cells, weights, size) for weights in (None, block.values[rows])]
         if any(block.t[-1] > SEARCHED_S for block in batch):
             break
-    recording.notes[:] = notes
     found = {}
     for role, (counts, totals) in sums.items():
         if len(cells := np.flatnonzero(counts)):

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.channels import appearance as likeness
+from edge.files.channels import appearance
 from edge.files.channels.end_tidal import EndTidal
 from edge.files.channels.names import is_mean_name
-from edge.files.recording import Recording, first_values
+from edge.files.recording import Recording, blocks_in
 from edge.signals.timebase import MAX_RATE_HZ, MIN_RATE_HZ
 from hal.readings import OCCASIONAL_ROLES, Block, Floats, Reading, Role
 
@@ -24,10 +24,18 @@ AVERAGES_BELOW_HZ = 47.5
 _JUDGED_SAMPLES = 20_000
 _JUDGED_S = 60
 _CLOSING_S = 20
+_UPSAMPLED = (
+    '"{}" seems to have been sampled at {:.0f} Hz and then resampled. That is too slow for pulses, so do not '
+    f"trust its estimates. Export it as it was recorded, at {MIN_RATE_HZ} Hz or more."
+)
+_PULSELESS = (
+    '"{}" has no pulses. If it holds beat averages, export it at 10 Hz, or end its name with "mean" and '
+    "choose it with --channel {}=NAME."
+)
 
 
 def within_limits(recording: Recording) -> Recording:
-    opening = first_values(recording, lambda rate_hz: max(_JUDGED_SAMPLES, _JUDGED_S * min(rate_hz, 5000)))
+    names, notes, opening = recording.names, recording.notes, _opening_values(recording)
     strides = {role: _stride(values) for role, values in opening.items()}
     sparse = {role for role, stride in strides.items() if stride > 1} | {"cuff"}
     opening = {role: x[np.isfinite(x)] if role in sparse else x for role, x in opening.items()}
@@ -38,9 +46,14 @@ def within_limits(recording: Recording) -> Recording:
         for role, rate in recording.rates_hz.items()
     }
     if any(rates_hz[role] < SLOW_BELOW_HZ for role in opening if role != "icp"):
-        recording.notes.append("Beat averages have no pulses, and give means and Mx only.")
-    doubts = list(likeness.doubts(recording.names, own_hz, opening))
-    recording.notes.extend(doubts)
+        notes.append("Beat averages have no pulses, and give means and Mx only.")
+    doubts = list(appearance.doubts(names, own_hz, opening))
+    notes += doubts
+    fast = [role for role in opening if role != "icp" and rates_hz[role] >= AVERAGES_BELOW_HZ]
+    for role in fast:
+        if first_hz := appearance.first_sampled_hz(role, opening[role], own_hz[role]):
+            notes.append(_UPSAMPLED.format(names[role], first_hz))
+    pulseless = [role for role in fast if appearance.may_be_means(role, opening[role], own_hz[role])]
 
     def batches() -> Iterator[list[Reading]]:
         end_tidal = EndTidal()
@@ -48,24 +61,41 @@ def within_limits(recording: Recording) -> Recording:
         stages["etco2"] = end_tidal.add
         closing: dict[Role, Floats] = {role: np.empty(0) for role in opening}
         for batch in recording.batches():
-            blocks = [_filled(b) if b.role in sparse else b for b in batch if isinstance(b, Block)]
-            for b in filter(lambda b: b.role in closing, blocks):
-                closing[b.role] = np.append(closing[b.role], b.values)[
-                    -math.ceil(_CLOSING_S * own_hz[b.role]) :
-                ]
+            blocks = blocks_in(batch, names)
+            blocks = [b.part(np.isfinite(b.values)) if b.role in sparse else b for b in blocks]
+            for block in blocks_in(blocks, closing):
+                count = math.ceil(_CLOSING_S * own_hz[block.role])
+                closing[block.role] = np.append(closing[block.role], block.values)[-count:]
             staged = [stages[b.role](b) if b.role in stages else b for b in blocks if len(b.t)]
             if kept := [block for block in staged if len(block.t)]:
                 yield list(kept)
         if len((last := end_tidal.add(Block("etco2", np.empty(0), np.empty(0)))).t):
             yield [last]
-        for doubt in () if doubts else likeness.doubts(recording.names, own_hz, closing):
-            recording.notes.append(f"This holds at the end of the file, but not at its start. {doubt}")
+        for doubt in () if doubts else appearance.doubts(names, own_hz, closing):
+            notes.append(f"This holds at the end of the file, but not at its start. {doubt}")
+        for role in pulseless:
+            if appearance.lacks_pulses(role, closing[role], own_hz[role]):
+                notes.append(_PULSELESS.format(names[role], role))
         if end_tidal.saw_capnogram:
-            recording.notes.append(
-                f'"{recording.names["etco2"]}" is a raw capnogram, so each breath\'s peak is taken as etco2.'
-            )
+            notes.append(f'"{names["etco2"]}" is a raw capnogram, so each breath\'s peak is taken as etco2.')
 
     return replace(recording, rates_hz=rates_hz, batches=batches)
+
+
+def _opening_values(recording: Recording) -> dict[Role, Floats]:
+    """The first values of each waveform, by which it is judged."""
+    wanted = {
+        role: int(max(_JUDGED_SAMPLES, _JUDGED_S * min(rate_hz, 5000)))
+        for role, rate_hz in recording.rates_hz.items()
+        if role not in OCCASIONAL_ROLES
+    }
+    held: dict[Role, Floats] = {role: np.empty(0) for role in wanted}
+    for batch in recording.preview() if wanted else ():
+        for block in blocks_in(batch, held):
+            held[block.role] = np.append(held[block.role], block.values)[: wanted[block.role]]
+        if any(len(held[role]) == wanted[role] for role in held):
+            break
+    return held
 
 
 def _averaging(recording: Recording, role: Role, rate_hz: float, values: Floats) -> int:
@@ -80,8 +110,8 @@ def _averaging(recording: Recording, role: Role, rate_hz: float, values: Floats)
     if rate_hz < SLOW_BELOW_HZ:
         _refuse_slow_pulses(role, name, rate_hz, values)
         return 1
-    may_be_means = is_mean_name(name) or likeness.is_held(values, rate_hz)
-    if may_be_means and role != "icp" and likeness.lacks_pulses(role, values, rate_hz):
+    suspected = is_mean_name(name) or appearance.is_held(values, rate_hz)
+    if suspected and role != "icp" and appearance.lacks_pulses(role, values, rate_hz):
         recording.notes.append(f'"{name}" has no pulses, and is read as beat averages.')
         return round(rate_hz)
     if (factor := math.ceil(rate_hz / MAX_RATE_HZ - 0.01)) > 1:
@@ -91,14 +121,14 @@ def _averaging(recording: Recording, role: Role, rate_hz: float, values: Floats)
 
 def _refuse_slow_pulses(role: Role, name: str, rate_hz: float, values: Floats) -> None:
     """The pipeline takes a slow channel for beat averages, which scattered samples of a pulse are not."""
-    shape = likeness.pulse_shape(values)
-    if shape and 60 * rate_hz / shape.samples < likeness.HEART_RATES_BPM[0]:
+    shape = appearance.pulse_shape(values)
+    if shape and 60 * rate_hz / shape.samples < appearance.HEART_RATES_BPM[0]:
         raise InputError(
             f'"{name}" is said to be sampled at {rate_hz:.4g} Hz, but holds a pulse every '
             f"{shape.samples:.0f} samples, so its rate or the unit of its times is wrong. "
             "Correct that, or for a text file give --rate HZ."
         )
-    if likeness.swings_as_pulses(role, values, rate_hz):
+    if appearance.swings_as_pulses(role, values, rate_hz):
         raise InputError(
             f'"{name}" holds pulses sampled at {rate_hz:.4g} Hz, which is too slow to measure them. '
             f"Export it at a rate of {MIN_RATE_HZ} Hz or more, or as beat averages."
@@ -114,11 +144,6 @@ def _stride(values: Floats) -> float:
     if np.median(apart) == 1 and len(spans) and np.mean(np.abs(spans - np.median(spans)) <= 1) < 0.9:
         return 1.0  # samples lost at random
     return float(apart[apart <= 2 * np.median(apart)].mean())
-
-
-def _filled(block: Block) -> Block:
-    known = np.isfinite(block.values)
-    return Block(block.role, block.t[known], block.values[known])
 
 
 class _Averager:

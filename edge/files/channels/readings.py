@@ -1,13 +1,14 @@
 """Takes the ICP that was read now and then out of a recording's channels, so that it is never a trace."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from edge.elapsed import clock
-from edge.files.recording import ICP_READING, Recording
-from hal.readings import Block, Floats, Reading
+from edge.files.recording import ICP_READING, Recording, blocks_in
+from hal.readings import Block, Role
 
 MAX_READINGS = 10_000
 TREND_STEP_S = 15  # a trend of means has a value at least this often
@@ -17,39 +18,37 @@ _LONGEST_READING_S = 60
 _MOST_CHANGES = 5
 
 
+@dataclass(slots=True)
+class _Run:
+    """Rows that hold one value."""
+
+    first_s: float
+    last_s: float
+    value: float
+
+    @property
+    def is_padding(self) -> bool:
+        """A format with no mark for a missing sample may have zeros between the readings."""
+        return self.value == 0 and self.last_s - self.first_s > TREND_STEP_S
+
+
 def with_readings_apart(recording: Recording) -> Recording:
     """A sparse column is known only at its end, so such a file is read through once as it is opened."""
-    columns = {role: _Column() for role in ("icp", ICP_READING) if role in recording.names}
-    notes = list(recording.notes)
-    for batch in recording.batches() if columns else ():
-        for block in batch:
-            if isinstance(block, Block) and block.role in columns:
-                columns[block.role].add(block)
-        if "icp" in columns and (columns["icp"].is_trace or len(columns["icp"].held) > MAX_READINGS):
-            del columns["icp"]
-        if all(len(column.held) > MAX_READINGS for column in columns.values()):
-            break
-    recording.notes[:] = notes
-    if "icp" in columns and not columns["icp"].is_sparse:
-        del columns["icp"]
-    if not columns:
+    columns = {role: _runs(recording, role) for role in ("icp", ICP_READING) if role in recording.names}
+    sparse = {role: runs for role, runs in columns.items() if runs is not None}
+    if not sparse:
         return recording
-
-    def batches() -> Iterator[list[Reading]]:
-        return (
-            [b for b in batch if isinstance(b, Block) and b.role not in columns]
-            for batch in recording.batches()
-        )
-
+    kept = recording.names.keys() - sparse.keys()
     apart = replace(
         recording,
-        rates_hz={role: hz for role, hz in recording.rates_hz.items() if role not in columns},
-        names={role: name for role, name in recording.names.items() if role not in columns},
-        batches=batches,
+        rates_hz={role: hz for role, hz in recording.rates_hz.items() if role in kept},
+        names={role: name for role, name in recording.names.items() if role in kept},
+        batches=lambda: (list(blocks_in(batch, kept)) for batch in recording.batches()),
     )
-    for role, column in columns.items():
-        if len(column.held) <= MAX_READINGS:
-            add_readings(apart, recording.names[role], column.readings)
+    for role, runs in sparse.items():
+        if len(runs) <= MAX_READINGS:
+            readings = [(run.first_s, run.value) for run in runs if not run.is_padding]
+            add_readings(apart, recording.names[role], readings)
         else:
             apart.notes.append(
                 f'"{recording.names[role]}" is left out, as it has over {MAX_READINGS:,} ICP readings. '
@@ -71,47 +70,34 @@ def add_readings(recording: Recording, name: str, readings: list[tuple[float, fl
     )
 
 
-class _Column:
-    def __init__(self) -> None:
-        # The first time, last time and value of each run of one value.
-        self.held: list[list[float]] = []
-        self.is_trace = self._has_gaps = False
-        self._since_s, self._changes = 0.0, 0
-
-    @property
-    def is_sparse(self) -> bool:
-        return bool(self.readings) and (self._has_gaps or self._since_s > self.held[0][0])
-
-    @property
-    def readings(self) -> list[tuple[float, float]]:
-        return [(t, value) for t, end, value in self.held if not _is_padding(t, end, value)]
-
-    def add(self, block: Block) -> None:
-        if len(self.held) > MAX_READINGS:
-            return
-        known = np.isfinite(block.values)
-        self._has_gaps |= not known.all()
-        t: Floats = block.t[known]
-        values = block.values[known]
-        starts = np.flatnonzero(
-            np.diff(values, prepend=np.nan).astype(bool) | (np.diff(t, prepend=0) > TREND_STEP_S)
-        )
-        for first, end in zip(starts[: MAX_READINGS + 2], [*starts[1:], len(t)], strict=False):
-            self._add_run(float(t[first]), float(t[end - 1]), float(values[first]))
-
-    def _add_run(self, first_s: float, last_s: float, value: float) -> None:
-        follows = bool(self.held) and first_s - self.held[-1][1] <= TREND_STEP_S
-        if follows and value == self.held[-1][2]:
-            self.held[-1][1] = last_s
-        else:
-            follows = follows and not _is_padding(*self.held[-1])
-            self.held.append([first_s, last_s, value])
-            self._since_s, self._changes = (self._since_s, self._changes + 1) if follows else (first_s, 0)
-        self._has_gaps |= _is_padding(*self.held[-1])
-        lasts = value != 0 and last_s - self._since_s > _LONGEST_READING_S
-        self.is_trace |= lasts or self._changes > _MOST_CHANGES
+def _runs(recording: Recording, role: Role) -> list[_Run] | None:
+    """A column's runs, until there are too many. None for an `icp` column that is a trace."""
+    runs: list[_Run] = []
+    # Of the present series, in which each value closely follows the last.
+    since_s, changes = 0.0, 0
+    has_gaps = False
+    for block in (block for batch in recording.preview() for block in blocks_in(batch, [role])):
+        known = block.part(np.isfinite(block.values))
+        has_gaps |= len(known.t) < len(block.t)
+        for run in _runs_within(known):
+            follows = bool(runs) and run.first_s - runs[-1].last_s <= TREND_STEP_S
+            if follows and run.value == runs[-1].value:
+                runs[-1].last_s = run.last_s
+            else:
+                follows = follows and not runs[-1].is_padding
+                since_s, changes = (since_s, changes + 1) if follows else (run.first_s, 0)
+                runs.append(run)
+            lasts = run.value != 0 and run.last_s - since_s > _LONGEST_READING_S
+            if role == "icp" and (lasts or changes > _MOST_CHANGES or len(runs) > MAX_READINGS):
+                return None
+            if len(runs) > MAX_READINGS:
+                return runs
+    padding = [run.is_padding for run in runs]
+    is_sparse = not all(padding) and (has_gaps or any(padding) or since_s > runs[0].first_s)
+    return runs if is_sparse or role == ICP_READING else None
 
 
-def _is_padding(first_s: float, last_s: float, value: float) -> bool:
-    """A format with no mark for a missing sample may have zeros between the readings."""
-    return value == 0 and last_s - first_s > TREND_STEP_S
+def _runs_within(block: Block) -> Iterator[_Run]:
+    breaks = (np.diff(block.values, prepend=np.nan) != 0) | (np.diff(block.t, prepend=0) > TREND_STEP_S)
+    for first, end in pairwise(np.append(np.flatnonzero(breaks), len(block.t))):
+        yield _Run(float(block.t[first]), float(block.t[end - 1]), float(block.values[first]))

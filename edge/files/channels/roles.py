@@ -1,7 +1,7 @@
 """Decides which of a file's channels plays each role. Where two could, it asks."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from edge.errors import InputError
@@ -11,12 +11,15 @@ from edge.files.channels.names import SIDES, squashed, usual_role
 from edge.files.channels.rates import MAX_FILE_RATE_HZ, MIN_FILE_RATE_HZ
 from edge.files.recording import FILE_ROLES, ICP_READING
 from edge.plain_text import printable
+from edge.storage.recording.parts import note
 from hal.readings import Role
 from hal.sound import PROBES_MHZ
 
 _MAX_LISTED = 24
 # A fault in one of these, unless it was asked for, is no reason to refuse the file.
 _OPTIONAL = {"etco2": "End-tidal CO2", ICP_READING: "A channel of ICP readings"}
+# The part of a name that hints at a role.
+_HINTS = {"icp": "^(m|mean)?icp(?!reading)|^intracranial", "etco2": "^p?co2|etco2"}
 _NUMBER = r"(?:\d{1,9}(?:[.,]\d*)?|\.\d+)(?:e-?\d)?"
 _SCALED = re.compile(rf"(.+?) *\* *([-+]?{_NUMBER}) *(?:([-+]) *({_NUMBER}))?")
 
@@ -73,7 +76,7 @@ def choose_channels(channels: Sequence[Channel], asked: Asked, notes: list[str])
             + "If there is one, give its name or number: --channel abp=NAME, fv_left=NAME or fv_right=NAME."
         )
     unused = [channel for channel in spare if channel not in chosen.values()]
-    _note_unused(unused, {*chosen, *asked.names}, asked.paired, notes)
+    notes += _hints(unused, {*chosen, *asked.names}, asked.paired)
     choices = {}
     for role in filter(chosen.__contains__, FILE_ROLES):
         try:
@@ -107,8 +110,7 @@ def find_again(
                 same[0] = replace(same[0], scale=(-1.0, 0.0) if units.factor(role, same[0].unit) else None)
             present[role] = calibrated(role, same[0], [])
         except (IndexError, InputError):
-            note = f'Parts of the file lack "{first.label}" or its calibration, and go without it.'
-            notes += [note] * (note not in notes)
+            note(notes, f'Parts of the file lack "{first.label}" or its calibration, and go without it.')
     return present
 
 
@@ -183,33 +185,38 @@ def find_channel(channels: Sequence[Channel], role: Role, name: str) -> Channel 
     return fitting[0] if fitting else None
 
 
-def _note_unused(unused: Sequence[Channel], settled: set[Role], paired: bool, notes: list[str]) -> None:
-    unknown = [channel for channel in unused if not names.is_usual_name(channel.name)]
-    means = [c for c in unused if usual_role(c.name, means=True) == "abp"]
-    if settled.isdisjoint(("abp", "cuff")) and means and not paired:
-        notes.append(f"To use the mean pressure in {_listed(means)}, add --channel cuff=NAME.")
-    elif "abp" not in settled and unknown and not paired:
-        notes.append(
+def _hints(unused: Sequence[Channel], settled: set[Role], paired: bool) -> Iterator[str]:
+    """A note for each role that has no channel, if an unused one may be meant for it."""
+    unknown = [] if paired else [channel for channel in unused if not names.is_usual_name(channel.name)]
+    means = {c: usual_role(c.name, means=True) for c in unused if names.is_mean_name(c.name)}
+    pressures = [channel for channel, role in means.items() if role == "abp"]
+    if settled.isdisjoint(("abp", "cuff")) and pressures and not paired:
+        yield f"To use the mean pressure in {_listed(pressures)}, add --channel cuff=NAME."
+    elif "abp" not in settled and unknown:
+        yield (
             f"No arterial pressure was recognised. If it is among {_listed(unknown)}, add --channel abp=NAME."
         )
-    velocities = [
-        c
-        for c in unused
-        if (units.is_velocity(c.any_unit) or names.hints_at_velocity(c.name))
-        and not (names.EXTREME.search(c.name) or names.is_mean_name(c.name))
-    ]
     free = [side for side in SIDES if side not in settled]
-    if len(free) == 2 and (maybe := velocities or ([] if paired else unknown)):
-        notes.append(
-            f"No velocity was recognised. If it is among {_listed(maybe)}, add --channel fv_left=NAME."
-        )
+    # A channel of means with no side may only repeat the side that was taken.
+    wanted = [*free, "fv"] if len(free) == 2 else free
+    velocities = [c for c in unused if _may_be_velocity(c) or means.get(c) in wanted]
+    if len(free) == 2 and (maybe := velocities or unknown):
+        yield f"No velocity was recognised. If it is among {_listed(maybe)}, add --channel fv_left=NAME."
     elif free and velocities:
-        notes.append(
+        yield (
             f"A velocity in cm/s may be unused: {_listed(velocities)}. "
             f"If it is the other middle cerebral artery, add --channel {free[0]}=NAME."
         )
-    if "etco2" not in settled and (gases := [c for c in unknown if names.key_of(c.name) in ("co2", "pco2")]):
-        notes.append(f"To take end-tidal CO2 from {_listed(gases)}, add --channel etco2=NAME.")
+    plain = [channel for channel in unused if not names.EXTREME.search(channel.name)]
+    for role, pattern in _HINTS.items():
+        if role not in settled and (maybe := [c for c in plain if re.search(pattern, names.key_of(c.name))]):
+            yield f"To take {role} from {_listed(maybe)}, add --channel {role}=NAME."
+
+
+def _may_be_velocity(channel: Channel) -> bool:
+    named = re.search("mca|acm|cbfv|tcd|^fv", names.key_of(channel.name))
+    is_statistic = names.EXTREME.search(channel.name) or names.is_mean_name(channel.name)
+    return bool(named or units.is_velocity(channel.any_unit)) and not is_statistic
 
 
 def _listed(channels: Sequence[Channel]) -> str:

@@ -3,25 +3,30 @@
 The libraries refuse a header that an anonymiser or a decimal comma has touched, and give no record's onset.
 """
 
+import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from io import BytesIO
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 
 from edge.errors import InputError
 from edge.files.channels.channel import Channel
-from edge.files.channels.rates import AVERAGES_BELOW_HZ
-from edge.files.channels.roles import Asked, choose_channels, names_of
-from edge.files.readers.stretches import CUT_OFF_NOTE, MAX_STRETCHES, Stretch, Stretches
+from edge.files.channels.roles import Asked, choose_channels
+from edge.files.channels.units import unit_of
+from edge.files.readers.stretches import CUT_OFF_NOTE, MAX_STRETCHES, Stretch, recording_of, stored_channel
 from edge.files.recording import SIMULATED, Recording
 from edge.files.text.cells import number
 from edge.plain_text import printable
-from hal.readings import Floats, Reading, Role
+from hal.readings import Floats, Role
 
 # EDF has no mark for a missing sample. Writers use their lowest value, and no patient gives one this low.
 _IMPOSSIBLE_BELOW = -300
+_BLOCK_BYTES = 256  # the header has one block for the file, and one more for each signal
+_NO_UNIT = '"{}" has no unit, which in EDF means that it is uncalibrated. It is taken to be in {}.'
 _START = re.compile(rb"0[ \0]{7}[^\r\n]{248}")
 _ONSET = re.compile(rb"[+-]\d+([.,]\d*)?(?=\x14)")
 _ANNOTATIONS = "EDF Annotations"
@@ -37,108 +42,79 @@ _SIGNAL_FIELDS = {
 }
 
 
-@dataclass(frozen=True)
-class _Header:
-    size: int
-    stated_records: float
-    record_s: float
-    discontinuous: bool
-    time_of_day_s: float | None
-    signals: list[dict[str, str]]
-    # Where each signal begins in a record, in samples; and last, the record's length.
-    places: list[int]
-    simulated: bool
-
-
-def is_edf(lead: bytes) -> bool:
-    return bool(_START.match(lead))
+def is_edf(head: bytes) -> bool:
+    return bool(_START.match(head))
 
 
 def open_edf(path: Path, asked: Asked) -> Recording:
-    header = _read_header(path)
-    counts = np.diff(header.places).tolist()
+    top, signals = _read_header(path)
+    header_bytes = _BLOCK_BYTES * (len(signals) + 1)
+    record_s = _number(_text(top[244:252]), "duration of a record", least=1e-7)
+    counts = [int(_number(signal[_SAMPLES], _SAMPLES, least=1)) for signal in signals]
+    # Where each signal begins in a record, in samples; and last, the record's length.
+    places = [0, *accumulate(counts)]
+    records = (path.stat().st_size - header_bytes) // (2 * places[-1])
     notes: list[str] = []
-    ordinary = [i for i, signal in enumerate(header.signals) if signal["label"] != _ANNOTATIONS]
-    channels = [
-        Channel(
-            n,
-            header.signals[i]["label"],
-            header.signals[i]["unit"],
-            counts[i] / header.record_s < AVERAGES_BELOW_HZ,
-        )
-        for n, i in enumerate(ordinary, 1)
-    ]
+    labels = [signal["label"] for signal in signals]
+    ordinary = [i for i, label in enumerate(labels) if label != _ANNOTATIONS]
+    channels = [_channel(n, signals[i], counts[i] / record_s) for n, i in enumerate(ordinary, 1)]
     chosen = choose_channels(channels, asked, notes)
     index = {role: ordinary[choice.channel.number - 1] for role, choice in chosen.items()}
-    scales = {role: _scale(header.signals[i]) for role, i in index.items()}
-    records = (path.stat().st_size - header.size) // (2 * header.places[-1])
-    if header.stated_records > records:
+    scales = {role: _scale(signals[i]) for role, i in index.items()}
+    for role, choice in chosen.items():
+        if not (choice.channel.has_unit or choice.channel.scale):
+            notes.append(_NO_UNIT.format(choice.channel.label, unit_of(role)))
+    if number(_text(top[236:244])) > records:
         notes.append(CUT_OFF_NOTE)
-    runs = _runs_of_records(path, header, records)
-    rates_hz: dict[Role, float] = {role: counts[i] / header.record_s for role, i in index.items()}
-    stretches = Stretches(
-        {
-            role: [
-                Stretch(t, rates_hz[role], first * counts[i], count * counts[i]) for t, first, count in runs
-            ]
-            for role, i in index.items()
-        },
-        notes,
-    )
+    runs = [(0.0, 0, records)]
+    if top[192:197] == b"EDF+D" and _ANNOTATIONS in labels:
+        first_onset = header_bytes + 2 * places[labels.index(_ANNOTATIONS)]
+        runs = _unbroken_runs(path, (first_onset + 2 * places[-1] * n for n in range(records)), record_s)
+    stretches = {
+        role: [Stretch(t, counts[i] / record_s, first * counts[i], n * counts[i]) for t, first, n in runs]
+        for role, i in index.items()
+    }
 
     def read(role: Role, first: int, last: int) -> Floats:
         i, (gain, offset) = index[role], scales[role]
         # Mapping the file afresh gives back the pages that have been read.
-        stored = np.memmap(path, "<i2", "r", header.size, (records, header.places[-1]))
-        own = stored[first // counts[i] : -(-last // counts[i]), header.places[i] : header.places[i + 1]]
+        stored = np.memmap(path, "<i2", "r", header_bytes, (records, places[-1]))
+        own = stored[first // counts[i] : -(-last // counts[i]), places[i] : places[i + 1]]
         values = chosen[role].convert(np.ravel(own)[first % counts[i] :][: last - first] * gain + offset)
         values[values < _IMPOSSIBLE_BELOW] = np.nan
         return values
 
-    def batches() -> Iterator[list[Reading]]:
-        return stretches.batches(read)
-
-    return Recording(
-        rates_hz=rates_hz,
-        names=names_of(chosen),
-        start=None,
-        time_of_day_s=header.time_of_day_s and header.time_of_day_s + stretches.origin_s,
-        notes=notes,
-        batches=batches,
-        progress=lambda: stretches.progress,
-        simulated=header.simulated,
-    )
+    clock = re.fullmatch(r"(\d\d?)\D(\d\d?)\D(\d\d?)", _text(top[176:184]))
+    # Anonymisers write midnight.
+    time_of_day_s = (clock and int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])) or None
+    recording = recording_of(chosen, stretches, read, notes, time_of_day_s=time_of_day_s)
+    return replace(recording, simulated=SIMULATED in _text(top[88:168]).split())
 
 
-def _read_header(path: Path) -> _Header:
+def _read_header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
+    """Its first block, and each signal's fields."""
     with path.open("rb") as file:
-        top = file.read(256)
+        top = file.read(_BLOCK_BYTES)
         count = int(_number(_text(top[252:256]), "number of signals", least=1))
-        rest = file.read(256 * count)
-    if len(rest) < 256 * count:
+        rest = file.read(_BLOCK_BYTES * count)
+    if len(rest) < _BLOCK_BYTES * count:
         raise InputError(f"it is cut off within the EDF header of its {count} signals. Copy it again.")
-    signals: list[dict[str, str]] = [{} for _ in range(count)]
-    for field, width in _SIGNAL_FIELDS.items():
-        for i, signal in enumerate(signals):
-            signal[field] = _text(rest[i * width :][:width])
-        rest = rest[count * width :]
-    if (stated := number(_text(top[184:192]))) > 0 and stated != 256 * (count + 1):
+    if (stated := number(_text(top[184:192]))) > 0 and stated != _BLOCK_BYTES * (count + 1):
         raise InputError(
             f"its EDF header gives its own size as {stated:g} bytes, which does not fit its number of "
             f"signals, {count}. Export it again."
         )
-    clock = re.fullmatch(r"(\d\d?)\D(\d\d?)\D(\d\d?)", _text(top[176:184]))
-    return _Header(
-        256 * (count + 1),
-        number(_text(top[236:244])),
-        _number(_text(top[244:252]), "duration of a record", least=1e-7),
-        top[192:197] == b"EDF+D",
-        # Anonymisers write midnight.
-        (clock and int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])) or None,
-        signals,
-        np.cumsum([0, *(int(_number(signal[_SAMPLES], _SAMPLES, least=1)) for signal in signals)]).tolist(),
-        SIMULATED in _text(top[88:168]).split(),
-    )
+    fields, signals = BytesIO(rest), [dict[str, str]() for _ in range(count)]
+    for field, width in _SIGNAL_FIELDS.items():
+        for signal in signals:
+            signal[field] = _text(fields.read(width))
+    return top, signals
+
+
+def _channel(place: int, signal: dict[str, str], rate_hz: float) -> Channel:
+    low, high, lowest, highest = (number(signal[field]) for field in _LIMITS)
+    unscaled = math.isclose(abs(high - low), highest - lowest, rel_tol=0.01)
+    return stored_channel(place, signal["label"], signal["unit"], rate_hz, unscaled)
 
 
 def _scale(signal: dict[str, str]) -> tuple[float, float]:
@@ -150,21 +126,16 @@ def _scale(signal: dict[str, str]) -> tuple[float, float]:
     return gain, low - gain * lowest
 
 
-def _runs_of_records(path: Path, header: _Header, records: int) -> list[tuple[float, int, int]]:
-    """The onset, first record and number of records of each unbroken run."""
-    labels = [signal["label"] for signal in header.signals]
-    if not header.discontinuous or _ANNOTATIONS not in labels:
-        return [(0.0, 0, records)] if records else []
+def _unbroken_runs(path: Path, onset_places: Iterator[int], record_s: float) -> list[tuple[float, int, int]]:
+    """The onset, first record and number of records of each."""
     runs: list[tuple[float, int, int]] = []
     with path.open("rb") as file:
-        for record in range(records):
-            file.seek(
-                header.size + 2 * (record * header.places[-1] + header.places[labels.index(_ANNOTATIONS)])
-            )
+        for record, place in enumerate(onset_places):
+            file.seek(place)
             if not (onset := _ONSET.match(file.read(32))):
                 raise InputError(f"its record {record + 1} has no onset, which EDF+D needs. Export it again.")
             onset_s = number(onset[0].decode())
-            if runs and abs(runs[-1][0] + runs[-1][2] * header.record_s - onset_s) < 1e-4:
+            if runs and abs(runs[-1][0] + runs[-1][2] * record_s - onset_s) < 1e-4:
                 runs[-1] = (runs[-1][0], runs[-1][1], runs[-1][2] + 1)
             elif len(runs) < MAX_STRETCHES:
                 runs.append((onset_s, record, 1))

@@ -1,12 +1,18 @@
-"""The optional libraries that read and write binary formats."""
+"""The optional libraries that read binary formats, and the guards around them."""
 
 import importlib
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from edge.errors import InputError
+
+# Recordings pack to a tenth of their size or so. Only a file of padding packs as well as this.
+_MOST_PACKING = 300
+_HARMLESS_BYTES = 1 << 22
 
 
 def require(library: str, format_name: str) -> Any:
@@ -17,6 +23,16 @@ def require(library: str, format_name: str) -> Any:
             f"{format_name} needs the {library.partition('.')[0]} package. "
             "In the checkout, run: pip install '.[formats]'"
         ) from None
+
+
+def check_unpacked(size_bytes: int, path: Path, most_bytes: float = math.inf) -> None:
+    """Call it before a library unpacks so much from the file."""
+    if size_bytes > most_bytes:
+        raise InputError(f"it unpacks to over {most_bytes / 2**20:.0f} MiB. Save it in shorter parts.")
+    if size_bytes > max(_MOST_PACKING * path.stat().st_size, _HARMLESS_BYTES):
+        raise InputError(
+            f"it unpacks to over {_MOST_PACKING} times its size, which no recording does. Export it again."
+        )
 
 
 @contextmanager

@@ -4,28 +4,23 @@ import contextlib
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
-from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge.errors import InputError
-from edge.files.channels.channel import Channel
 from edge.files.channels.names import usual_role
-from edge.files.channels.rates import AVERAGES_BELOW_HZ
-from edge.files.channels.roles import Asked, choose_channels, names_of
-from edge.files.readers.libraries import refusing_damage, require
-from edge.files.readers.stretches import CUT_OFF_NOTE, Stretch, Stretches
+from edge.files.channels.roles import Asked, choose_channels
+from edge.files.readers.libraries import check_unpacked, refusing_damage, require
+from edge.files.readers.stretches import CUT_OFF_NOTE, Stretch, recording_of, stored_channel
 from edge.files.recording import Recording
-from hal.readings import Floats, Reading, Role
+from hal.readings import Floats, Role
 
 MAX_UNPACKED_BYTES = 1 << 29
 
 _FORMAT = "Vital Recorder"
-_WAVE_TRACK, _NUMBER_TRACK = 1, 2
+_WAVE_TRACK = 1
+_NUMBER_TRACK = 2
 # Each of a track's numbers is a stretch of one sample, at this nominal rate.
 _NUMBERS_HZ = 10
 _FLOAT_FORMATS = (1, 2)
@@ -33,16 +28,15 @@ _FLOAT_FORMATS = (1, 2)
 _JITTER_S = 0.1
 
 
-def is_vital(lead: bytes) -> bool:
+def is_vital(head: bytes) -> bool:
     try:
-        return zlib.decompressobj(wbits=31).decompress(lead, 4) == b"VITA"
+        return zlib.decompressobj(wbits=31).decompress(head, 4) == b"VITA"
     except zlib.error:
         return False
 
 
 def open_vital(path: Path, asked: Asked) -> Recording:
     vitaldb = require("vitaldb", _FORMAT)
-    notes: list[str] = []
 
     def load(**options: Any) -> Any:
         vital = vitaldb.VitalFile()
@@ -53,70 +47,51 @@ def open_vital(path: Path, asked: Asked) -> Recording:
                 raise ValueError("the library gave up")
         return vital
 
+    def read(role: Role, first: int, last: int) -> Floats:
+        track, values = taken[role], joined[role][0][first:last].astype(float)
+        return chosen[role].convert(values * track.gain + track.offset if _holds_counts(track) else values)
+
     with refusing_damage(_FORMAT):
-        _check_whole(path, notes)
-        cut_off = bool(notes)
-        tracks = load(header_only=True).trks
-        waves = [name for name, track in tracks.items() if track.type == _WAVE_TRACK and track.srate > 0]
-        gases = [
-            name
-            for name, track in tracks.items()
-            if track.type == _NUMBER_TRACK and usual_role(name) == "etco2"
-        ]
+        cut_off = _is_cut_off(path)
+        notes = [CUT_OFF_NOTE] if cut_off else []
+        listed = load(header_only=True).trks.items()
+        waves = [(name, track) for name, track in listed if track.type == _WAVE_TRACK and track.srate > 0]
+        gases = [(name, t) for name, t in listed if t.type == _NUMBER_TRACK and usual_role(name) == "etco2"]
         channels = [
-            Channel(i + 1, name, tracks[name].unit, tracks[name].srate < AVERAGES_BELOW_HZ)
-            for i, name in enumerate(waves + gases)
+            stored_channel(number, name, track.unit, track.srate, _holds_counts(track) and track.gain == 1)
+            for number, (name, track) in enumerate(waves + gases, 1)
         ]
         chosen = choose_channels(channels, asked, notes)
         tracks = load(track_names=[choice.channel.name for choice in chosen.values()]).trks
         taken = {role: tracks[choice.channel.name] for role, choice in chosen.items()}
         joined = {role: _joined(track) for role, track in taken.items()}
-        stretches = Stretches({role: found for role, (_, found) in joined.items()}, notes)
-        start = datetime.fromtimestamp(stretches.origin_s, UTC)
-
-    def read(role: Role, first: int, last: int) -> Floats:
-        track, values = taken[role], joined[role][0][first:last].astype(float)
-        if track.fmt not in _FLOAT_FORMATS and track.type == _WAVE_TRACK:
-            values = values * track.gain + track.offset
-        return chosen[role].convert(values)
-
-    def batches() -> Iterator[list[Reading]]:
-        return stretches.batches(read)
-
-    return Recording(
-        rates_hz={role: float(track.srate or _NUMBERS_HZ) for role, track in taken.items()},
-        names=names_of(chosen),
-        start=start,
-        notes=notes,
-        batches=batches,
-        progress=lambda: stretches.progress,
-    )
+        stretches = {role: found for role, (_, found) in joined.items()}
+        return recording_of(chosen, stretches, read, notes, unix_times=True)
 
 
-def _check_whole(path: Path, notes: list[str]) -> None:
-    size = path.stat().st_size
+def _holds_counts(track: Any) -> bool:
+    return track.type == _WAVE_TRACK and track.fmt not in _FLOAT_FORMATS
+
+
+def _is_cut_off(path: Path) -> bool:
     with contextlib.suppress(EOFError), gzip.open(path) as file:
-        while size <= MAX_UNPACKED_BYTES and file.read(1 << 22):
-            size = max(size, file.tell())
-        if size > MAX_UNPACKED_BYTES:
-            raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB. Save it in shorter parts.")
-        return
-    notes.append(CUT_OFF_NOTE)
+        while file.read(1 << 16):
+            check_unpacked(file.tell(), path, MAX_UNPACKED_BYTES)
+        return False
+    return True
 
 
 def _joined(track: Any) -> tuple[np.ndarray, list[Stretch]]:
-    if track.type == _NUMBER_TRACK:
-        stretches = [Stretch(packet["dt"], _NUMBERS_HZ, i, 1) for i, packet in enumerate(track.recs)]
-        return np.array([packet["val"] for packet in track.recs]), stretches
-    packets = sorted((packet for packet in track.recs if len(packet["val"])), key=lambda packet: packet["dt"])
-    found: list[Stretch] = []
-    done = 0
-    for packet in packets:
-        count = len(packet["val"])
-        if found and abs(packet["dt"] - found[-1].end_s) < _JITTER_S:
-            found[-1] = replace(found[-1], count=found[-1].count + count)
-        else:
-            found.append(Stretch(packet["dt"], track.srate, done, count))
-        done += count
+    """A track's samples, and their stretches. An empty track has one empty stretch."""
+    rate_hz, found, done = float(track.srate or _NUMBERS_HZ), list[Stretch](), 0
+    packets = sorted(((p["dt"], np.ravel(p["val"])) for p in track.recs), key=lambda packet: packet[0])
+    for start_s, values in packets:
+        if found and track.type == _WAVE_TRACK and abs(start_s - found[-1].end_s) < _JITTER_S:
+            found[-1] = found[-1]._replace(length=found[-1].length + len(values))
+        elif len(values):
+            found.append(Stretch(start_s, rate_hz, done, len(values)))
+        done += len(values)
     track.recs = []
-    return np.concatenate([packet["val"] for packet in packets] or [np.empty(0)]), found
+    if not found:
+        return np.empty(0), [Stretch(0, rate_hz, 0, 0)]
+    return np.concatenate([values for _, values in packets]), found

@@ -30,6 +30,8 @@ _COMPRESSED = (508, 516, 524)
 
 @dataclass(frozen=True)
 class Signal:
+    # Its place in the header, from 1.
+    number: int
     file: str
     format: int
     per_frame: int
@@ -78,12 +80,8 @@ def read_header(path: Path) -> Header:
         frame_hz,
         int(_number(frames, "length", least=0)),
         time_s or None,
-        [] if segmented else [*map(_signal, rest[:wanted])],
-        [
-            (_own_name(w[0]), int(_number("".join(w[1:2]), "segment length", 0)))
-            for w in rest[:wanted]
-            if segmented
-        ],
+        [] if segmented else [_signal(place, words) for place, words in enumerate(rest[:wanted], 1)],
+        [*map(_segment, rest[:wanted])] if segmented else [],
         any(line.strip("# ") == SIMULATED for line in text.splitlines()),
     )
 
@@ -107,7 +105,7 @@ def plain_header(signals: list[Signal], frames: int) -> str:
     return "\n".join([f"r {len(signals)} 100 {frames}", *lines, ""])
 
 
-def _signal(words: list[str]) -> Signal:
+def _signal(place: int, words: list[str]) -> Signal:
     file, layout, scale = [*words, "", ""][:3]
     form, gain = _FORMAT.fullmatch(layout), _GAIN.fullmatch(scale)
     if not form or int(form[1]) not in (*_BYTES, *_COMPRESSED):
@@ -118,6 +116,7 @@ def _signal(words: list[str]) -> Signal:
     count = next((i for i, word in enumerate(words[3:8]) if math.isnan(number(word))), len(words[3:8]))
     _, zero, first = [*(_number(word, "ADC field") for word in words[3 : 3 + count]), 0, 0, 0][:3]
     return Signal(
+        place,
         _own_name(file),
         int(form[1]),
         int(form[2] or 1),
@@ -129,6 +128,11 @@ def _signal(words: list[str]) -> Signal:
         int(first),
         " ".join(words[3 + count :]),
     )
+
+
+def _segment(words: list[str]) -> tuple[str, int]:
+    name, length = [*words, ""][:2]
+    return _own_name(name), int(_number(length, "segment length", least=0))
 
 
 def _own_name(name: str) -> str:

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from edge.files.readers.libraries import refusing_damage, require
 from edge.files.readers.stretches import CUT_OFF_NOTE, check_span
 from edge.files.readers.wfdb_header import NO_FILE, Header, Signal, frames_in, plain_header, read_header
 from edge.files.recording import Recording
+from edge.storage.recording.parts import note
 from hal.readings import Block, Reading, Role
 
 _BATCH_SAMPLES = 1 << 19
@@ -61,14 +62,12 @@ def open_wfdb(path: Path, asked: Asked) -> Recording:
         nonlocal progress
         done = 0
         for name, length in segments:
-            if name != NO_FILE and length:
-                header = header_for(name)
-                if present := find_again(chosen, _channels(header), notes):
-                    for batch in _read(
-                        wfdb, path, header, present, _length(path, header, present, length, notes)
-                    ):
-                        progress = min((done + batch[0].t[-1] + 1) / frames, 1.0)
-                        yield [Block(b.role, (done + b.t) / record.frame_hz, b.values) for b in batch]
+            header = header_for(name) if name != NO_FILE and length else None
+            if header and (present := find_again(chosen, _channels(header), notes)):
+                held = _length(path, header, present, length, notes)
+                for batch in _read(wfdb, path, header, present, held):
+                    progress = min((done + batch[0].t[-1] + 1) / frames, 1.0)
+                    yield [Block(b.role, (done + b.t) / record.frame_hz, b.values) for b in batch]
             done += length
 
     return Recording(
@@ -86,32 +85,41 @@ def open_wfdb(path: Path, asked: Asked) -> Recording:
 def _read(
     wfdb: Any, path: Path, header: Header, chosen: Mapping[Role, Choice], frames: int
 ) -> Iterator[list[Block]]:
-    """One segment, with times in frames. Each signal file is shown to the package under a plain header."""
-    with ExitStack() as stack:
-        records = []
-        for file, signals in _files(header, chosen).items():
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            (folder / "r.dat").symlink_to(_beside(path, file).resolve())
-            (folder / "r.hea").write_text(plain_header(signals, frames))
-            places = {
-                role: place
-                for place, signal in enumerate(signals)
-                for role, choice in chosen.items()
-                if signal is _signal(header, choice)
-            }
-            records.append((str(folder / "r"), places))
-        step = max(_BATCH_SAMPLES // sum(signal.per_frame for signal in header.signals), 1)
-        for first in range(0, frames, step):
+    """One segment, with times in frames."""
+    step = max(_BATCH_SAMPLES // sum(signal.per_frame for signal in header.signals), 1)
+    roles = {choice.channel.number: role for role, choice in chosen.items()}
+    files = [
+        _read_file(wfdb, _beside(path, name), signals, roles, range(0, frames, step))
+        for name, signals in _files(header, chosen).items()
+    ]
+    for pieces in zip(*files, strict=True):
+        yield [Block(b.role, b.t, chosen[b.role].convert(b.values)) for b in chain.from_iterable(pieces)]
+
+
+def _read_file(
+    wfdb: Any, path: Path, signals: list[Signal], roles: Mapping[int, Role], firsts: range
+) -> Iterator[list[Block]]:
+    """The signals of one file that have roles. The package is shown the file under a plain header."""
+    places = [place for place, signal in enumerate(signals) if signal.number in roles]
+    last_values: dict[int, float] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "r.dat").symlink_to(path.resolve())
+        Path(folder, "r.hea").write_text(plain_header(signals, firsts.stop))
+        for first in firsts:
+            # Format 8 stores differences, which the package sums from wherever it begins to read.
+            # So each batch begins one frame early, and is moved to meet the batch before it.
+            overlap = int(first > 0 and signals[0].format == 8)
+            last = min(first + firsts.step, firsts.stop)
+            with refusing_damage("WFDB"):
+                read = wfdb.rdrecord(f"{folder}/r", first - overlap, last, places, smooth_frames=False)
             blocks = []
-            for name, places in records:
-                with refusing_damage("WFDB"):
-                    read = wfdb.rdrecord(
-                        name, first, min(first + step, frames), list(places.values()), smooth_frames=False
-                    )
-                for role, x in zip(places, read.e_p_signal, strict=True):
-                    signal = _signal(header, chosen[role])
-                    values = chosen[role].convert(x - signal.baseline / (signal.gain or 1))
-                    blocks.append(Block(role, first + np.arange(len(x)) / signal.per_frame, values))
+            for place, values in zip(places, read.e_p_signal, strict=True):
+                signal = signals[place]
+                if overlap:
+                    values = values[signal.per_frame :] + (last_values[place] - values[signal.per_frame - 1])
+                last_values[place] = values[-1]
+                t = first + np.arange(len(values)) / signal.per_frame
+                blocks.append(Block(roles[signal.number], t, values - signal.baseline / (signal.gain or 1)))
             yield blocks
 
 
@@ -121,10 +129,9 @@ def _length(path: Path, header: Header, chosen: Mapping[Role, Choice], stated: i
     sizes = [frames_in(signals, _beside(path, file).stat().st_size) for file, signals in files]
     held = min((size for size in sizes if size is not None), default=stated)
     if held < stated:
-        notes += [CUT_OFF_NOTE] * (CUT_OFF_NOTE not in notes)
+        note(notes, CUT_OFF_NOTE)
     elif stated and held > stated + header.frame_hz + 1024:
-        note = "The signal file is longer than the length in its header, and the rest is left out."
-        notes += [note] * (note not in notes)
+        note(notes, "The signal file is longer than the length in its header, and the rest is left out.")
     return min(held, stated or held)
 
 
@@ -151,8 +158,8 @@ def _channels(header: Header) -> list[Channel]:
         return "" if signal.unit else "has no unit in the header, which by WFDB's rule means mV"
 
     return [
-        Channel(i + 1, s.name, s.unit, header.frame_hz * s.per_frame < AVERAGES_BELOW_HZ, doubt=doubt(s))
-        for i, s in enumerate(header.signals)
+        Channel(s.number, s.name, s.unit, header.frame_hz * s.per_frame < AVERAGES_BELOW_HZ, doubt=doubt(s))
+        for s in header.signals
     ]
 
 

@@ -55,3 +55,26 @@ def test_the_cut_into_blocks_changes_nothing():
 def test_co2_that_cannot_be_used_gets_a_note_and_stops_nothing(tmp_path, heading, note):
     row = lambda t, a, v: f"{t:.2f},{a},{v}" + ",5.3" * len(heading.split(","))  # noqa: E731
     assert note in " ".join(read(save(tmp_path, table(f"time,abp,fv,{heading}", row)))[0].notes)
+
+
+@pytest.mark.parametrize("rate_hz", [5, 100])
+@pytest.mark.parametrize(
+    ("times", "mmhg"),
+    [
+        ([14, 18, 22, 26, 30], [39, 19, 37, 22, 39]),
+        ([14, 14.5, 17, 17.5], [39, 18, 19, 39]),
+        ([12, 15, 18], [39, 0, 39]),
+    ],
+)
+def test_shallow_breaths_among_end_tidal_values_are_no_capnogram(rate_hz, times, mmhg):
+    t, stage = np.arange(60 * rate_hz) / rate_hz, EndTidal()
+    values = np.interp(t, times, mmhg) + 0.3 * np.sin(t)
+    taken = [stage.add(Block("etco2", t[rows], values[rows])).t for rows in (slice(None), slice(0))]
+    assert {*np.concatenate(taken) // 10} == {*range(6)}
+    assert not stage.saw_capnogram
+
+
+def test_a_pause_in_breathing_gives_no_value():
+    t = np.arange(1500) / 25
+    taken = EndTidal().add(Block("etco2", t, np.where(t < 19.5, capnogram(t), 0)))
+    assert len(taken.t) >= 4 and taken.values.min() > 39

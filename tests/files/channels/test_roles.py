@@ -98,3 +98,18 @@ def test_a_channel_may_be_given_a_scale_an_offset_or_a_sign(tmp_path, heading, a
 def test_icp_in_centimetres_of_water_is_converted(tmp_path):
     path = save(tmp_path, table("t,abp,ICP (cmH2O)", lambda t, a, v: f"{t},{a},13.6"))
     np.testing.assert_allclose(read(path)[1]["icp"][1], 10, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("names", "hint"),
+    [
+        (["ABP", "MCAv mean"], '2 "MCAv mean", add --channel fv_left=NAME'),
+        (["ABP", "MCA L", "MCA R Mean"], "fv_right=NAME"),
+        (["ABP", "FV", "ICP (bolt)"], '3 "ICP (bolt)", add --channel icp=NAME'),
+        (["ABP", "FV", "ICP mean"], "icp=NAME"),
+        (["ABP", "FV", "rCBF", "FV mean", "MCA L Mean", "ICP max", "nICP"], ""),
+    ],
+)
+def test_a_channel_that_may_fill_an_empty_role_is_named(names, hint):
+    choose(names, notes=(notes := []))
+    assert [hint in note for note in notes] == [True] * bool(hint)

@@ -79,3 +79,19 @@ def test_any_other_fault_in_the_header_is_named(tmp_path, at, field):
 def test_a_file_that_was_never_closed_is_read_whole(tmp_path):
     content = edf_bytes()
     assert_is_the_patient(save(tmp_path, content[:236] + b"-1      " + content[244:]))
+
+
+def without_unit(**ranges):
+    return edfio.Edf([edfio.EdfSignal(ABP.round(), 100, label="ABP", **ranges)]).to_bytes()
+
+
+@pytest.mark.parametrize("physical_range", [(-2048, 2047), (-2047, 2047), (0, 4095)])
+def test_raw_counts_are_refused_until_they_are_given_a_unit(tmp_path, physical_range):
+    path = save(tmp_path, without_unit(physical_range=physical_range, digital_range=(-2048, 2047)))
+    with pytest.raises(InputError, match='"ABP" is uncalibrated'):
+        read(path)
+    np.testing.assert_allclose(read(path, {"abp": "ABP [mmHg]"})[1]["abp"][1], ABP, atol=1)
+
+
+def test_any_other_signal_with_no_unit_gets_a_note(tmp_path):
+    assert '"ABP" has no unit' in read(save(tmp_path, without_unit()))[0].notes[0]

@@ -64,3 +64,17 @@ def test_links_to_other_files_are_not_followed(tmp_path):
         file["waves"] = h5py.ExternalLink(icm_file(tmp_path), "waves")
     with pytest.raises(InputError, match=r"no ICM\+ signals"):
         read(tmp_path / "link.hdf5")
+
+
+@pytest.mark.parametrize("layout", [{"shape": 10**9}, {"shape": 10, "maxshape": (None,), "chunks": (10**8,)}])
+def test_a_small_file_that_unpacks_to_far_more_is_refused(tmp_path, layout):
+    with h5py.File(icm_file(tmp_path), "a") as file:
+        file.create_dataset("waves/icp", dtype="f8", compression="gzip", **layout)
+    with pytest.raises(InputError, match="300 times its size"):
+        read(tmp_path / "icm.hdf5")
+
+
+def test_a_signal_with_no_index_is_named(tmp_path):
+    with h5py.File(icm_file(tmp_path), "a") as file:
+        file["waves/icp"] = ABP
+    assert '"icp" is left out' in read(tmp_path / "icm.hdf5")[0].notes[0]

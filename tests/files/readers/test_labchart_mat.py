@@ -53,3 +53,24 @@ def test_other_matlab_files_and_those_past_the_limit_are_refused(tmp_path, monke
     monkeypatch.setattr(labchart_mat, "MAX_SAMPLES", 2000)
     with pytest.raises(InputError, match="over 2,000 samples"):
         read(saved(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"data": np.array([[ABP], []], dtype=object)}, "`data` is not the plain table"),
+        ({"titles": {"a": {"b": 1}}}, "`titles` is not the plain table"),
+        ({"datastart": np.ones((2, 60_000))}, "`datastart` is not the plain table"),
+        ({"data": np.zeros(2_000_000)}, "300 times its size"),
+        ({"data": np.ones(2400, "i2"), "unittextmap": [[0], [0]]}, "raw counts"),
+    ],
+)
+def test_what_labchart_never_writes_is_refused(tmp_path, changes, message):
+    savemat(tmp_path / "export.mat", ONE_BLOCK | changes, do_compression=True)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "export.mat")
+
+
+def test_an_export_that_was_saved_again_compressed_is_read(tmp_path):
+    savemat(tmp_path / "export.mat", ONE_BLOCK, do_compression=True)
+    assert_is_the_patient(tmp_path / "export.mat")

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 import vitaldb
@@ -41,3 +43,8 @@ def test_a_file_past_the_limit_is_refused(recordings, monkeypatch):
     monkeypatch.setattr(vital, "MAX_UNPACKED_BYTES", 200_000)
     with pytest.raises(InputError, match="shorter parts"):
         read(recordings / NAME)
+
+
+def test_a_small_file_that_unpacks_to_far_more_is_refused(tmp_path):
+    with pytest.raises(InputError, match="300 times its size"):
+        read(save(tmp_path, gzip.compress(b"VITA" + bytes(1 << 23))))

@@ -89,3 +89,14 @@ def test_a_short_signal_file_is_read_as_far_as_it_goes_and_a_missing_one_is_refu
     signals.unlink()
     with pytest.raises(InputError, match=r"rec\.dat.*not beside it"):
         read(header)
+
+
+@pytest.mark.parametrize("per_frame", [1, 2])
+def test_a_record_of_differences_is_right_in_every_batch(tmp_path, monkeypatch, per_frame):
+    monkeypatch.setattr(wfdb_record, "_BATCH_SAMPLES", 170)
+    counts = np.rint(ABP * 5)
+    save(tmp_path, np.diff(counts, prepend=counts[0]).astype("i1").tobytes(), "rec.dat")
+    text = f"rec 1 {100 / per_frame}\nrec.dat 8x{per_frame} 5/mmHg 8 0 {counts[0]:.0f} 0 0 ABP\n"
+    t, values = read(save(tmp_path, text, "rec.hea"))[1]["abp"]
+    np.testing.assert_allclose(t, T)
+    np.testing.assert_allclose(values, ABP, atol=0.11)
