@@ -14,12 +14,12 @@ import typer
 from msgspec import structs
 
 from edge.cli import event_output, options
-from edge.cli.progress import with_progress
 from edge.errors import InputError
 from edge.files.model_file import load_model
 from edge.files.readers.stay import UnitRecording
 from edge.messages import Event
 from edge.plain_text import printable
+from edge.progress import with_progress
 from edge.signals.timebase import WINDOW_S
 from edge.signals.windowing import CUFF_RANGE_MMHG
 from edge.study.cohort.replay import Replay

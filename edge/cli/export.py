@@ -11,7 +11,6 @@ from typing import Annotated
 import typer
 
 from edge.cli import options
-from edge.cli.progress import with_progress
 from edge.errors import InputError
 from edge.files.cut import Cut
 from edge.files.export import wfdb_files
@@ -22,6 +21,7 @@ from edge.files.export.edf_file import write_edf
 from edge.files.readers.stay import UnitRecording
 from edge.files.recording import Recording
 from edge.files.simulated import is_simulated_as
+from edge.progress import with_progress
 from edge.storage.atomic import replacing
 from edge.storage.recording.stays import zip_segments
 

@@ -8,6 +8,8 @@ from edge.study.cohort.parallel import Skipped
 
 # Low and high. Under a key `ci`, the 95% interval of the figure of the same name, resampled by patient.
 Interval = tuple[float, float] | None
+# The key, among those by threshold, of the ICP in mmHg that counts as raised.
+RAISED = "20"
 
 
 class Correlation(Struct, kw_only=True):

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import PurePath
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from edge.methods.table import METHODS
+from edge.study.cohort.parallel import Skipped
 from edge.study.results import Interval
 
 UNKNOWN = "\N{EN DASH}"
@@ -45,6 +46,17 @@ class Table:
     struck: Sequence[int] = ()
 
 
+def tabulate(title: str, rows: Sequence[dict[str, str]], **more: Any) -> Table:
+    """From rows that give each cell by its column's heading."""
+    columns = list(rows[0]) if rows else []
+    return Table(title=title, columns=columns, rows=[list(row.values()) for row in rows], **more)
+
+
+def skipped_tables(skipped: Sequence[Skipped]) -> list[Table]:
+    rows = [{"File": each.file, "Why": each.reason} for each in skipped]
+    return [tabulate("Left out", rows, words=(0, 1))] if rows else []
+
+
 def label(key: str) -> str:
     return LABELS.get(key, key)
 
@@ -61,6 +73,11 @@ def with_interval(value: float | None, interval: Interval, digits: int = 2) -> s
     if value is None or interval is None:
         return number(value, digits)
     return f"{number(value, digits)} ({number(interval[0], digits)} to {number(interval[1], digits)})"
+
+
+def figure(result: Any, key: str, digits: int = 2) -> str:
+    """One field of a result, with its interval from the result's `ci`."""
+    return with_interval(getattr(result, key), result.ci.get(key), digits)
 
 
 def plus_minus(mean: float | None, sd: float | None, digits: int = 2) -> str:

@@ -10,7 +10,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from edge.cli import progress
+from edge import progress
 from edge.cli.analyze import analyze
 from edge.cli.event_output import print_table
 from edge.errors import InputError

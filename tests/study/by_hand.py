@@ -5,13 +5,12 @@ from statistics import correlation, mean, stdev
 
 from scipy.special import betainc
 
-from edge.study.cohort.assembly import Cohort, Member
 from edge.study.validation.members import gather
+from tests.study.made_up import as_cohort
 
 
 def gathered(runs, find, patients=None):
-    names = patients or [each.name for each in runs]
-    return gather(Cohort(members=[Member(run=r, patient=n) for r, n in zip(runs, names, strict=True)]), find)
+    return gather(as_cohort(runs, patients), find)
 
 
 def ranks(values):

@@ -1,10 +1,14 @@
 """Runs made straight from columns of numbers, so that the right answer is known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edge.messages import Alert, Summary
+from edge.study.cohort.assembly import Cohort
 from edge.study.cohort.run import Run
 from edge.study.cohort.trend import TrendBuilder
+from edge.study.validation.scoring import validate_cohort
 
 
 def course(*corners):
@@ -29,7 +33,17 @@ def run(name="run.csv", *, alerts=(), unusable=(), simulated=False, **columns):
         quality = "unusable" if i in unusable else "good"
         builder.add([Summary(t=10.0 * (i + 1), quality=quality, flags=[], **values)])
     builder.add(list(alerts))
-    return Run(name=name, recorded=builder.build(), simulated=simulated)
+    return Run(name=name, patient=name, recorded=builder.build(), simulated=simulated)
+
+
+def as_cohort(runs, patients=None):
+    """Each run is its own patient, unless `patients` names them."""
+    names = patients or [each.name for each in runs]
+    return Cohort([replace(each, patient=name) for each, name in zip(runs, names, strict=True)])
+
+
+def validate_runs(runs, patients=None):
+    return validate_cohort(as_cohort(runs, patients))
 
 
 def cohort(patients, *, simulated=False):

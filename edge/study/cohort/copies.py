@@ -11,14 +11,14 @@ from edge.study.cohort.run import Period, Run
 from hal.readings import Floats
 
 _KEYS = ("fv_mean", "fv_sys", "fv_dia", "abp_mean", "abp_sys", "abp_dia", "hr", "icp")
-# An export rounds its samples, which can move a window's values in their last digit, and now and then a beat.
-_TOLERANCE, _LEAST_SHARE = 0.15, 0.9
-# Fewer values than this, or values that range over less, could agree by chance.
-_LEAST_VALUES, _LEAST_RANGE = 24, 1.0
-_PROBED_WINDOWS = 6
+_TOLERANCE = 0.15  # an export rounds its samples, which can move a window's values in their last digit
+_LEAST_SHARE = 0.9  # of the windows must agree, since rounding now and then moves a beat too
+_LEAST_VALUES = 24  # fewer could agree by chance
+_LEAST_RANGE = 1.0  # so could values that range over less
+_PROBED_WINDOWS = 6  # at a run's start, which are sought in the other runs
 
 
-def find_overlaps(runs: Sequence[Run], patients: Sequence[str]) -> Iterator[tuple[int, int, Period | None]]:
+def find_overlaps(runs: Sequence[Run]) -> Iterator[tuple[int, int, Period | None]]:
     """Each run that repeats an earlier one, that one, and the period that it repeats: None for all of it.
 
     A part is found only if its windows line up, that is if it was cut at a multiple of 10 s.
@@ -32,7 +32,7 @@ def find_overlaps(runs: Sequence[Run], patients: Sequence[str]) -> Iterator[tupl
         typed = (*((round(t), exam.fv_sys, exam.fv_dia) for t, exam in run.recorded.exams), *run.readings)
         key: object = (pseudonym(run.stay), typed) if run.stay and typed else i
         if run.is_table:
-            key = (re.sub(r".* (row \d+)", r"\1", patients[i]), values.round(1).tobytes())
+            key = (re.sub(r".* (row \d+)", r"\1", run.patient), values.round(1).tobytes())
         if (first := entries.setdefault(key, i)) != i:
             yield i, first, None
         values[~run.in_cut(run.recorded["t"]) | run.is_table] = np.nan
@@ -58,8 +58,8 @@ def _alignments(signals: Sequence[Floats]) -> list[tuple[int, int, int]]:
     found = set()
     for i, values in enumerate(signals):
         for place in np.flatnonzero(np.isfinite(values).any(axis=1))[:_PROBED_WINDOWS].tolist():
-            lead = int(np.isfinite(values[place]).argmax())
-            near = np.flatnonzero(np.abs(pool[:, lead] - values[place, lead]) <= _TOLERANCE)
+            key = int(np.isfinite(values[place]).argmax())
+            near = np.flatnonzero(np.abs(pool[:, key] - values[place, key]) <= _TOLERANCE)
             errors = np.nanmax(np.abs(pool[near] - values[place]), axis=1)
             # Of each other run, only the window that fits best.
             near = near[errors.argsort(kind="stable")[: (errors <= _TOLERANCE).sum()]]

@@ -34,16 +34,17 @@ from edge.signals.beat_measures import Levels
 from edge.signals.features import SideFeatures
 from edge.study.cohort.loading import RunOptions
 from edge.study.cohort.reference import CREDIBLE_MMHG
-from edge.study.cohort.run import Run, trend_of_examinations
-from edge.study.cohort.trend import LEVEL
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import LEVEL, trend_of_examinations
 from edge.study.cohort.typed_examination import judge, typed
 
 MAX_ROWS = 5000
 
-_JUDGED_ROWS = 200
+_JUDGED_ROWS = 200  # are read to tell a table from a recording
 _SERIES_ROWS = 30  # a recording of beats has more rows than this, all of one patient
 _ADULT_YEARS = 18
-_YES, _NO = r"y|yes|true|1([.,]0*)?|x|j|ja|oui|s[ií]|wahr|vrai", r"n|no|false|0([.,]0*)?|nein|non|falsch|faux"
+_YES = r"y|yes|true|1([.,]0*)?|x|j|ja|oui|s[ií]|wahr|vrai"
+_NO = r"n|no|false|0([.,]0*)?|nein|non|falsch|faux"
 _TOTALS = r"(mean|average|median|total|range|iqr)\W*(sd|sem|iqr)?\W*"
 # These may be a patient's name or initials, as well as a statistic or a missing value.
 _ALSO_NAMES = {"sd", "sem", "sum", "min", "max", "na", "nan"}
@@ -51,7 +52,7 @@ _OF_SIDES = ("fv_sys", "fv_dia", "fv_mean", "pi", "ri", "nicp_pi", "nicp_fvd", "
 
 
 def is_examination_table(path: Path, asked: Asked) -> bool:
-    """Beats and trends have such columns too. They are of one patient at a time, and have a rate."""
+    """A series of beats has the same columns, but it is of one patient and its times step by seconds."""
     table = read_table(path, partial(is_heading, asked=asked.names), _JUDGED_ROWS)
     if table is None:
         return False
@@ -68,8 +69,8 @@ def is_examination_table(path: Path, asked: Asked) -> bool:
     return not any(0 < np.median(each) <= 10 for each in steps)
 
 
-def runs_of_table(path: Path, options: RunOptions) -> list[tuple[str, Run]]:
-    """Each patient's name and run. The first run has the notes on the whole table."""
+def runs_of_table(path: Path, options: RunOptions) -> list[Run]:
+    """A run for each patient. The first run has the notes on the whole table."""
     table = read_table(path, partial(is_heading, asked=options.asked.names), MAX_ROWS)
     try:
         if table is None or len(table.rows) > MAX_ROWS:
@@ -81,7 +82,7 @@ def runs_of_table(path: Path, options: RunOptions) -> list[tuple[str, Run]]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _runs(path: Path, table: Table, options: RunOptions) -> list[tuple[str, Run]]:
+def _runs(path: Path, table: Table, options: RunOptions) -> list[Run]:
     notes = ["--from and --to do not apply to a table of examinations."] * bool(options.cut)
     columns = choose_columns(table.columns, options.asked.names)
     choices = {
@@ -113,36 +114,32 @@ def _runs(path: Path, table: Table, options: RunOptions) -> list[tuple[str, Run]
             continue
         judged[name].append(_judge_row(patient, measured, icp, settings))
         told[name].append(patient)
-        for remark, holds in (
-            (
-                "Kept for the screen and the PI alone, with no blood pressure",
-                not isinstance(measured[0], Cuff),
-            ),
-            ("Kept, but check the unusual velocities or pressure", any(map(doubt_about, measured))),
-            ("Judged as a child", patient.child),
-            ("Kept, but check that the name is a patient's", name.lower() in _ALSO_NAMES),
-            ("Joined as the two sides of an examination, with its first blood pressure", len(numbers) > 1),
-        ):
-            remarks[remark] += numbers * bool(holds)
+        checks = {
+            "Kept for the screen and the PI alone, with no blood pressure": not isinstance(measured[0], Cuff),
+            "Kept, but check the unusual velocities or pressure": any(map(doubt_about, measured)),
+            "Judged as a child": patient.child,
+            "Kept, but check that the name is a patient's": name.lower() in _ALSO_NAMES,
+            "Joined as the two sides of an examination, with its first blood pressure": len(numbers) > 1,
+        }
+        for remark, holds in checks.items():
+            remarks[remark] += numbers if holds else []
     said = [f"{remark}: {named_rows(numbers)}." for remark, numbers in remarks.items() if numbers]
     if not judged:
         raise InputError(" ".join(["no row of it can be used. Check its values and units.", *said]))
     simulated = is_signed(np.array([summary.icp for rows in judged.values() for summary, _ in rows]))
     channels = {"_".join(filter(None, key)): choice.channel.label for key, choice in choices.items()}
     return [
-        (
-            name,
-            Run(
-                name=printable(f"{path}, patient {name}" if naming else f"{path.parent / name}"),
-                recorded=trend_of_examinations(rows),
-                is_table=True,
-                channels=channels,
-                notes=[] if place else [*map(printable, notes + said)],
-                simulated=simulated,
-                settings=settings,
-                child=any(each.child for each in told[name]),
-                conditions={condition for each in told[name] for condition in each.conditions or ()},
-            ),
+        Run(
+            name=printable(f"{path}, patient {name}" if naming else f"{path.parent / name}"),
+            patient=name,
+            recorded=trend_of_examinations(rows),
+            is_table=True,
+            channels=channels,
+            notes=[] if place else [*map(printable, notes + said)],
+            simulated=simulated,
+            settings=settings,
+            child=any(each.child for each in told[name]),
+            conditions={condition for each in told[name] for condition in each.conditions or ()},
         )
         for place, (name, rows) in enumerate(judged.items())
     ]
@@ -225,6 +222,16 @@ def _read_row(
     return Patient(id="row", time=datetime.now(UTC), child=child, conditions=conditions), measured, icp
 
 
+def _edouard(velocities: Velocities, cuff: Cuff, settings: Settings) -> float | None:
+    """The unit leaves this formula to an arterial line, but studies of examinations use it with a cuff."""
+    if not (cuff.sys_mmhg and cuff.dia_mmhg):
+        return None
+    fv = Levels(velocities.mean, velocities.sys_cm_s, velocities.dia_cm_s)
+    abp = Levels(cuff.mean, cuff.sys_mmhg, cuff.dia_mmhg)
+    found = edouard.estimate(SideFeatures(fv, abp=abp), settings.analysis)
+    return round(found.mmhg, 2) if found else None
+
+
 def _judge_row(
     patient: Patient, measured: list[Cuff | Velocities], icp: float, settings: Settings
 ) -> tuple[Summary, list[AlertKind]]:
@@ -234,18 +241,8 @@ def _judge_row(
         summary.abp_mean, summary.abp_sys, summary.abp_dia = cuff.mean, cuff.sys_mmhg, cuff.dia_mmhg
         for each in measured[1:]:
             # Where the other formulas are withheld, so is this one.
-            if (
-                isinstance(each, Velocities)
-                and cuff.sys_mmhg
-                and cuff.dia_mmhg
-                and sides[each.side].nicp_fvd is not None
-            ):
-                fv, abp = (
-                    Levels(each.mean, each.sys_cm_s, each.dia_cm_s),
-                    Levels(cuff.mean, cuff.sys_mmhg, cuff.dia_mmhg),
-                )
-                found = edouard.estimate(SideFeatures(fv, abp=abp), settings.analysis)
-                sides[each.side].nicp_edouard = round(found.mmhg, 2) if found else None
+            if isinstance(each, Velocities) and sides[each.side].nicp_fvd is not None:
+                sides[each.side].nicp_edouard = _edouard(each, cuff, settings)
     for key in _OF_SIDES:
         if known := [value for side in sides.values() if (value := getattr(side, key)) is not None]:
             setattr(summary, key, fmean(known))

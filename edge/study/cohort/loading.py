@@ -82,6 +82,7 @@ def run_recording(source: Source, on_share: Callable[[float], None], *, options:
     model = decode_model(setup.model) if setup.model else None
     run = Run(
         name=name,
+        patient=name,
         recorded=trend,
         cut=(from_s, to_s),
         left_out=left_out,

@@ -4,18 +4,19 @@ import logging
 import multiprocessing
 import os
 import signal
-import sys
 import threading
-import time
 from collections.abc import Callable, Hashable, Iterator, MutableSequence, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from functools import partial
 from typing import Any, TypeVar
 
 from msgspec import Struct
 
 from edge.errors import InputError
 from edge.plain_text import printable
+from edge.progress import REDRAW_S, Meter
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ Result = TypeVar("Result")
 # Takes a file, and a function to tell now and then what share of it is done.
 Work = Callable[[File, Callable[[float], None]], Result]
 
-_REDRAW_S, _LOG_EVERY_S = 0.25, 10.0
+_DIED = "ended its process: it is damaged, or too large for the memory. Try it with fewer --jobs."
 # In a worker process: each file's share done, in memory that the parent reads.
 _shares: MutableSequence[float] = []
 
@@ -32,6 +33,12 @@ _shares: MutableSequence[float] = []
 class Skipped(Struct):
     file: str
     reason: str
+
+
+def skip(file: object, reason: str) -> Skipped:
+    """With a reason that names the file."""
+    name, reason = printable(str(file)), printable(reason)
+    return Skipped(name, reason if name in reason else f"{name}: {reason}")
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:
@@ -45,14 +52,16 @@ def each_file(
     paths = list(dict.fromkeys(paths))
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     jobs = min(jobs or cores, len(paths))
-    meter = _Meter(len(paths))
-    outcomes: dict[int, Result | Skipped] = {}
+    shares: Any = multiprocessing.RawArray("d", len(paths))
+    meter = Meter("done")
+    show = partial(meter.show, lambda: sum(shares) / len(paths))
+    outcomes: dict[File, Result | Skipped] = {}
     try:
         finished = (
-            _in_workers(work, dict(enumerate(paths)), jobs, meter) if jobs > 1 else _here(work, paths, meter)
+            _in_workers(work, paths, shares, show, jobs) if jobs > 1 else _here(work, paths, shares, show)
         )
         for index, outcome in finished:
-            outcomes[index], meter.shares[index] = outcome, 1
+            outcomes[paths[index]], shares[index] = outcome, 1
             meter.erase()
             if len(paths) > 1:
                 done = f"{printable(str(paths[index]))} done"
@@ -60,9 +69,8 @@ def each_file(
                 log.info("[%d/%d] %s", len(outcomes), len(paths), state)
     finally:
         meter.erase()
-    ordered = [(path, outcomes[index]) for index, path in enumerate(paths)]
-    results = {path: outcome for path, outcome in ordered if not isinstance(outcome, Skipped)}
-    skipped = [outcome for _, outcome in ordered if isinstance(outcome, Skipped)]
+    results = {path: outcome for path in paths if not isinstance(outcome := outcomes[path], Skipped)}
+    skipped = [outcome for path in paths if isinstance(outcome := outcomes[path], Skipped)]
     if len(paths) == 1 and skipped:
         raise InputError(skipped[0].reason)
     if not results:
@@ -70,91 +78,58 @@ def each_file(
     return results, skipped
 
 
-class _Meter:
-    """One line redrawn on a terminal, and otherwise a log line now and then."""
-
-    def __init__(self, files: int) -> None:
-        self.shares: Any = multiprocessing.RawArray("d", files)
-        self._redraw, self._drawn = sys.stderr.isatty(), False
-        self._began = self._shown = time.monotonic()
-
-    def show(self) -> None:
-        now = time.monotonic()
-        if now - self._shown < (_REDRAW_S if self._redraw else _LOG_EVERY_S):
-            return
-        self._shown, share = now, sum(self.shares) / len(self.shares)
-        line = f"{share:.0%} done"
-        if share > 0.02:
-            line += f", about {(now - self._began) * (1 - share) / share:.0f} s to go"
-        if self._redraw:
-            print(f"\rnicp: {line}\x1b[K", end="", file=sys.stderr, flush=True)
-            self._drawn = True
-        else:
-            log.info("%s", line)
-
-    def erase(self) -> None:
-        if self._drawn:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self._drawn = False
-
-
 def _attempt(work: Work[File, Result], path: File, on_share: Callable[[float], None]) -> Result | Skipped:
     try:
         return work(path, on_share)
     except InputError as error:
-        reason = str(error)
+        return skip(path, str(error))
     except Exception as error:
         # Readers lean on others' libraries, and one odd file must not cost the whole archive's run.
-        reason = f"{path} could not be analysed ({type(error).__name__}: {error}). Try nicp analyze on it."
-    name, reason = printable(str(path)), printable(reason)
-    return Skipped(name, reason if name in reason else f"{name}: {reason}")
+        cause = f"{type(error).__name__}: {error}"
+        return skip(path, f"{path} could not be analysed ({cause}). Try nicp analyze on it.")
 
 
 def _here(
-    work: Work[File, Result], paths: Sequence[File], meter: _Meter
+    work: Work[File, Result], paths: Sequence[File], shares: MutableSequence[float], show: Callable[[], None]
 ) -> Iterator[tuple[int, Result | Skipped]]:
+    def on_share(index: int, share: float) -> None:
+        shares[index] = share
+        show()
+
     for index, path in enumerate(paths):
-
-        def on_share(share: float, index: int = index) -> None:
-            meter.shares[index] = share
-            meter.show()
-
-        yield index, _attempt(work, path, on_share)
+        yield index, _attempt(work, path, partial(on_share, index))
 
 
 def _in_workers(
-    work: Work[File, Result], paths: dict[int, File], jobs: int, meter: _Meter
+    work: Work[File, Result],
+    paths: Sequence[File],
+    shares: MutableSequence[float],
+    show: Callable[[], None],
+    jobs: int,
 ) -> Iterator[tuple[int, Result | Skipped]]:
-    """A worker that dies takes the pool with it, so the files then in hand are tried again, each alone."""
-    waiting = list(paths)
-    while waiting:
-        lost: list[int] = []
-        context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(jobs, context, _begin_worker, (meter.shares,)) as pool:
-            running: dict[Future[Result | Skipped], int] = {}
-            while running or (waiting and not lost):
-                while waiting and not lost and len(running) < jobs:
-                    index = waiting.pop(0)
-                    try:
-                        running[pool.submit(_in_worker, work, index, paths[index])] = index
-                    except BrokenProcessPool:
-                        lost.append(index)
-                for future in wait(running, _REDRAW_S, FIRST_COMPLETED).done:
-                    index = running.pop(future)
-                    if isinstance(future.exception(), BrokenProcessPool):
-                        lost.append(index)
-                    else:
-                        yield index, future.result()
-                meter.show()
-        for index in lost:
-            if len(paths) > 1:
-                yield from _in_workers(work, {index: paths[index]}, 1, meter)
-            else:
-                name = printable(str(paths[index]))
-                yield (
-                    index,
-                    Skipped(name, f"{name} ended its process: it is damaged, or too large for the memory."),
-                )
+    """A worker that dies breaks its pool. Each therefore has a pool of its own, and costs no other file."""
+    context = multiprocessing.get_context("spawn")
+    waiting = list(enumerate(paths))
+    idle: list[ProcessPoolExecutor] = []
+    running: dict[Future[Result | Skipped], tuple[int, ProcessPoolExecutor]] = {}
+    with ExitStack() as pools:
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                index, path = waiting.pop(0)
+                if not idle:
+                    idle.append(
+                        pools.enter_context(ProcessPoolExecutor(1, context, _begin_worker, (shares,)))
+                    )
+                pool = idle.pop()
+                running[pool.submit(_in_worker, work, index, path)] = index, pool
+            for future in wait(running, REDRAW_S, FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                if isinstance(future.exception(), BrokenProcessPool):
+                    yield index, skip(paths[index], f"{paths[index]} {_DIED}")
+                else:
+                    idle.append(pool)
+                    yield index, future.result()
+            show()
 
 
 def _begin_worker(shares: MutableSequence[float]) -> None:
@@ -173,4 +148,4 @@ def _end_with_parent() -> None:
 
 
 def _in_worker(work: Work[File, Result], index: int, path: File) -> Result | Skipped:
-    return _attempt(work, path, lambda share: _shares.__setitem__(index, share))
+    return _attempt(work, path, partial(_shares.__setitem__, index))

@@ -99,20 +99,16 @@ class Replay:
             yield offset_s, chain(told, steps)
 
     def _show(self, offset_s: float, window: RawWindow, features: Features, summary: Summary) -> None:
-        if self.on_window and self._from_s < (end_s := window.end_s + offset_s) <= self._to_s:
-            self.on_window(structs.replace(window, end_s=end_s), features, summary)
+        if self.on_window:
+            self.on_window(structs.replace(window, end_s=window.end_s + offset_s), features, summary)
 
     def _log(self, step: Step, offset_s: float) -> None:
-        cuffs = []
-        if isinstance(step, Obey) and isinstance(command := step.command, Cuff):
-            cuffs = [CuffReading(step.t, command.mean, command.sys_mmhg, command.dia_mmhg, command.id)]
-        if isinstance(step, Obey) and self._from_s <= step.t + offset_s <= self._to_s:
+        if isinstance(step, Obey):
             self.commands.append((step.t + offset_s, step.command))
-        elif isinstance(step, Feed) and isinstance(self.recording, UnitRecording):
-            cuffs = [*_measured_cuffs(step)]
-        for cuff in cuffs:
-            if self._from_s <= cuff.t + offset_s <= self._to_s and np.isfinite(cuff.mean):
-                self.cuffs.append(cuff._replace(t=cuff.t + offset_s))
+        if isinstance(step, Obey) or isinstance(self.recording, UnitRecording):
+            self.cuffs += [
+                cuff._replace(t=cuff.t + offset_s) for cuff in _cuffs(step) if np.isfinite(cuff.mean)
+            ]
 
 
 def _runs_of(recording: Recording, from_s: float, to_s: float) -> list[tuple[Setup, float, Iterator[Step]]]:
@@ -133,8 +129,10 @@ def _follow(active: dict[str, Alert], event: Event) -> None:
         active.pop(event.id, None)
 
 
-def _measured_cuffs(step: Feed) -> Iterator[CuffReading]:
-    for reading in step.readings:
+def _cuffs(step: Step) -> Iterator[CuffReading]:
+    if isinstance(step, Obey) and isinstance(typed := step.command, Cuff):
+        yield CuffReading(step.t, typed.mean, typed.sys_mmhg, typed.dia_mmhg, typed.id)
+    for reading in step.readings if isinstance(step, Feed) else ():
         if isinstance(reading, Numerics) and reading.role == "cuff":
             yield CuffReading(reading.t, reading.mean, reading.systolic, reading.diastolic)
         elif isinstance(reading, Block) and reading.role == "cuff":

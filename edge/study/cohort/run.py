@@ -7,17 +7,16 @@ from datetime import datetime
 from functools import cached_property
 
 import numpy as np
-from msgspec import structs
+from numpy.typing import NDArray
 
 from edge.files.model_file import Trained
 from edge.files.withdrawals import Withdrawal
-from edge.messages import Alert, AlertKind, Condition, Exam, Summary
+from edge.messages import Condition, Exam
 from edge.protocol.commands import Command
 from edge.settings import Settings
-from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.pairs import Readings, scored_rows
 from edge.study.cohort.replay import CuffReading
-from edge.study.cohort.trend import ESTIMATES, Mask, Trend, TrendBuilder
+from edge.study.cohort.trend import ESTIMATES, Mask, Trend
 from edge.study.cohort.waves import Wave, find_waves
 from hal.readings import Floats
 
@@ -31,6 +30,9 @@ class Run:
     """Waves and alerts are judged on all that was recorded, so choosing a part changes no verdict."""
 
     name: str
+    patient: str
+    # By the heading in --subjects. None if that file has no row for it.
+    groups: Mapping[str, str] | None = None
     recorded: Trend
     cut: Period = ALWAYS
     left_out: Sequence[Period] = ()
@@ -112,13 +114,12 @@ class Run:
         return np.asarray(self.paired() | (self.scored.screen != ""))
 
 
-def trend_of_examinations(rows: Sequence[tuple[Summary, Collection[AlertKind]]]) -> Trend:
-    """For a `Run` that `is_table`. Each summary comes with the kinds of alert that it would raise."""
-    builder = TrendBuilder()
-    for place, (summary, kinds) in enumerate(rows, 1):
-        t = summary.t = place * WINDOW_S
-        builder.add([summary])
-        for kind in kinds:
-            alert = Alert(t=t, kind=kind, state="raised", priority="low", id=f"{place} {kind}", text="")
-            builder.add([alert, structs.replace(alert, t=t + 1, state="cleared")])
-    return builder.build()
+def pooled(runs: Sequence[Run], key: str) -> Floats:
+    """One column of all their scored rows."""
+    return np.concatenate([run.scored[key] for run in runs])
+
+
+def row_patients(runs: Sequence[Run]) -> NDArray[np.intp]:
+    """A number for the patient of each pooled row."""
+    numbers = np.unique([run.patient for run in runs], return_inverse=True)[1]
+    return numbers.repeat([len(run.scored) for run in runs])

@@ -44,12 +44,10 @@ class Source:
         found = [hashlib.sha256(f"stay {stay}".encode()).hexdigest() for stay in ids]
         if not self.shared:
             digest = hashlib.sha256()
-            for part in filter(
-                Path.is_file, sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]
-            ):
+            parts = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]
+            for part in filter(Path.is_file, parts):
                 with part.open("rb") as file:
-                    while block := file.read(1 << 20):
-                        digest.update(block)
+                    hashlib.file_digest(file, lambda: digest)
             found.append(digest.hexdigest())
         return found
 

@@ -1,12 +1,13 @@
 """Reads `--subjects`: each recording's patient, its groups, and the periods to leave out."""
 
+import math
 import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from edge.errors import InputError
@@ -15,6 +16,9 @@ from edge.files.export.deidentify import pseudonym
 from edge.files.text.cells import is_missing
 from edge.files.text.typed_table import read_rows
 from edge.plain_text import printable
+from edge.signals.timebase import WINDOW_S
+from edge.study.cohort.parallel import listed
+from edge.study.cohort.run import Run
 from edge.study.cohort.sources import Source
 
 MAX_ROWS = 20_000
@@ -24,7 +28,7 @@ _HEADINGS = {
     "patient": r"(patient|subject|participant)s?_?(id|no|number|code)?",
     "exclude": r"(exclude|excluded|exclusions?|leave_?out|left_?out|omit)(_periods?|_times?)?",
 }
-_BETWEEN = re.compile(r"[-\u2013\u2014/]|\.\.| to ")
+_BETWEEN = re.compile(r"[-\u2013\u2014/]|\.\.| to ")  # the two ends of a period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +40,76 @@ class Subject:
     patient: str = ""
     groups: dict[str, str] = field(default_factory=dict)
     left_out: tuple[Cut, ...] = ()
+
+
+class Subjects:
+    """Gives each run what the rows say of it, and gathers what does not fit."""
+
+    def __init__(self, rows: Sequence[tuple[Subject, list[Source]]], tables: Container[Source]) -> None:
+        self._unused = {row.row: row for row, _ in rows}
+        self._problems: dict[str, list[str]] = {}
+        # A row speaks of a recording, of a patient wherever they appear, or of a patient in one table.
+        self._about: dict[tuple[Source | None, str], list[Subject]] = defaultdict(list)
+        for row, named in rows:
+            for source in named if row.names else [None]:
+                self._about[source, row.patient if source is None or source in tables else ""].append(row)
+
+    def of(self, source: Source) -> Subject:
+        return _merged(self._take(source, ""))
+
+    def assign(self, source: Source, run: Run, *, by_pattern: bool) -> Run:
+        own = self.of(source)
+        patient = own.patient if own.patient and not run.is_table else run.patient
+        rows = [*self._take(source, ""), *self._take(source, patient), *self._take(None, patient)]
+        end_s = run.recorded["t"][-1] + WINDOW_S
+        ends_s = [t for period in run.left_out for t in period if math.isfinite(t)]
+        has_patient = own.patient or by_pattern or run.is_table
+        is_overruled = by_pattern and patient != run.patient
+        is_outside = any(not 0 <= t <= end_s for t in ends_s)
+        is_ignored = sum(len(row.left_out) for row in rows) > len(run.left_out)
+        checks = {
+            "--subjects has no row for these, so they are in no group": not rows,
+            "--subjects names no patient for these, so each is a separate patient": rows and not has_patient,
+            "--subjects and --patient name different patients for these, so --subjects wins": is_overruled,
+            "All or part of a period to leave out lies outside the recording in": is_outside,
+            "Periods apply only to a recording that their row names, so they are ignored for": is_ignored,
+        }
+        self._problems[run.name] = [problem for problem, holds in checks.items() if holds]
+        return replace(run, patient=patient, groups=_merged(rows).groups if rows else None)
+
+    def warnings(self, runs: Sequence[Run]) -> list[str]:
+        told = defaultdict(list)
+        for run in runs:
+            for problem in self._problems[run.name]:
+                told[problem].append(run.name)
+        for row in self._unused.values():
+            which = f"row {row.row} ({' '.join(row.names) or row.patient})"
+            told["--subjects has rows that fit no recording and no patient"].append(which)
+        return [f"{problem}: {listed(which)}." for problem, which in told.items()]
+
+    def _take(self, source: Source | None, patient: str) -> list[Subject]:
+        for row in self._about[source, patient]:
+            self._unused.pop(row.row, None)
+        return self._about[source, patient]
+
+
+def _merged(rows: Sequence[Subject]) -> Subject:
+    """Several rows may speak of one recording, as when each gives a period, so long as they agree."""
+
+    def agreed(what: str, values: list[str]) -> str:
+        if len(given := {value: row.row for value, row in zip(values, rows, strict=True) if value}) > 1:
+            raise InputError(
+                f"--subjects: rows {' and '.join(map(str, given.values()))} are of one recording, and differ "
+                f"in {what}. Correct or remove one."
+            )
+        return "".join(given)
+
+    headings = rows[0].groups if rows else {}
+    return Subject(
+        patient=agreed("its patient", [row.patient for row in rows]),
+        groups={key: agreed(key, [row.groups[key] for row in rows]) for key in headings},
+        left_out=tuple(period for row in rows for period in row.left_out),
+    )
 
 
 def snake_case(heading: str) -> str:

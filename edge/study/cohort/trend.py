@@ -3,7 +3,7 @@
 import sys
 from array import array
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -12,7 +12,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from edge.alerts.table import FLOW_KINDS
-from edge.messages import Alert, AlertKind, Event, Exam, Quality, SideName, Summary
+from edge.messages import Alert, AlertKind, Event, Exam, SideName, Summary
 from edge.methods.table import METHODS
 from edge.settings import AlertLimits
 from edge.signals.timebase import WINDOW_S
@@ -30,8 +30,8 @@ NUMBERS = ("t", *(field.name for field in structs.fields(Summary) if field.type 
 _LIMITED: tuple[AlertKind, ...] = ("icp_high", "cpp_low", "plateau_wave")
 _COLUMNS = (*NUMBERS, *(f"{kind}_limit" for kind in _LIMITED))
 _PAUSES = ("standby", "spot_checks")
-# Wide enough for any word that is put into a row later.
-_WORD = "U11"
+_SIDES: tuple[SideName, ...] = get_args(SideName)
+_WORD = "U12"  # wide enough for any word of a row, such as little_pulse
 _LOST = "The unit restarted, and did not take this alert up again."
 _NO_CYCLE = [np.nan] * CYCLE_POINTS
 
@@ -138,10 +138,8 @@ class Trend:
 class TrendBuilder:
     def __init__(self) -> None:
         self._numbers, self._cycles = array("d"), array("f")
-        self._quality: list[Quality] = []
-        self._pause: list[str] = []
-        self._screen: list[str] = []
-        self._flow: dict[SideName, list[str]] = {side: [] for side in get_args(SideName)}
+        # Each row's quality, pause, screen, and the flow of each side.
+        self._words: list[tuple[str, ...]] = []
         self._exams: list[tuple[float, Exam]] = []
         self._flags: list[str] = []
         self._alerts: list[Alert] = []
@@ -176,11 +174,8 @@ class TrendBuilder:
         values = [getattr(summary, key) for key in NUMBERS]
         values += [limits[kind].limit if limits else None for kind in _LIMITED]
         self._numbers.extend(np.nan if value is None else value for value in values)
-        self._quality.append(summary.quality)
-        self._pause.append(pause)
-        self._screen.append(summary.screen or "")
-        for name, flows in self._flow.items():
-            flows.append(summary.sides[name].flow or "" if name in summary.sides else "")
+        flows = (summary.sides[name].flow or "" if name in summary.sides else "" for name in _SIDES)
+        self._words.append((summary.quality, pause, summary.screen or "", *flows))
         if summary.exam:
             self._exams.append((summary.t - summary.exam.age_s, summary.exam))
         self._flags.append(sys.intern(" ".join(summary.flags)))
@@ -191,12 +186,13 @@ class TrendBuilder:
     def build(self, carried: Sequence[Alert] = ()) -> Trend:
         numbers = np.array(self._numbers).reshape(-1, len(_COLUMNS))
         cycles = np.array(self._cycles, dtype=np.float16).reshape(-1, 2, CYCLE_POINTS)
+        quality, pause, screen, *flows = np.array(self._words, dtype=_WORD).reshape(-1, 3 + len(_SIDES)).T
         trend = Trend(
             columns={key: numbers[:, i].copy() for i, key in enumerate(_COLUMNS)},
-            quality=np.array(self._quality, dtype=_WORD),
-            pause=np.array(self._pause, dtype=_WORD),
-            screen=np.array(self._screen, dtype=_WORD),
-            flow={side: np.array(flows, dtype=np.str_) for side, flows in self._flow.items()},
+            quality=quality,
+            pause=pause,
+            screen=screen,
+            flow=dict(zip(_SIDES, flows, strict=True)),
             exams=self._exams,
             row_flags=np.array(self._flags, dtype=object),
             alerts=self._alerts,
@@ -211,10 +207,14 @@ class TrendBuilder:
         return trend
 
 
-def stretches(mask: Mask) -> list[tuple[int, int]]:
-    """The start and the stop of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+def trend_of_examinations(rows: Sequence[tuple[Summary, Collection[AlertKind]]]) -> Trend:
+    """A row for each summary, which comes with the kinds of alert that it would raise."""
+    builder = TrendBuilder()
+    builder.add([structs.replace(summary, t=i * WINDOW_S) for i, (summary, _) in enumerate(rows, 1)])
+    trend = builder.build()
+    for kind in ALERT_COLUMNS:
+        trend[kind][:] = [kind in kinds for _, kinds in rows]
+    return trend
 
 
 def mean_of(values: Floats, least: int = 1) -> float:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
 from msgspec import Struct, structs
 from scipy import stats
 
@@ -12,13 +11,21 @@ from edge.study.cohort.run import Run
 from edge.study.cohort.trend import ESTIMATES
 from edge.study.infusion.outflow import LEAST_SHARE, InfusionTest
 from edge.study.results import Change, InTime
-from edge.study.statistics.agreement import Z_95, in_time, spread
-from edge.study.statistics.resampling import Ints, known
+from edge.study.statistics.agreement import Z_95, spread
+from edge.study.statistics.resampling import Patients, known
 from edge.study.table import UNKNOWN, Table, label, number, p_value, plus_minus, titled
 from edge.study.validation import published
 from edge.study.validation.members import Members, members_tables
 from edge.study.validation.paper_tables import changes_table, mark, quartiles, rho
-from edge.study.validation.phases import Phases, by_patient, changes, means_of, t_test_p, windows_in
+from edge.study.validation.phases import (
+    Phases,
+    by_patient,
+    changes,
+    in_course,
+    paired_means,
+    t_test_p,
+    windows_in,
+)
 from edge.study.validation.scoring import provenance
 from hal.readings import Floats
 
@@ -47,45 +54,31 @@ class InfusionStudy(Members[InfusionTest], kw_only=True):
 
 
 def infusion_study(
-    members: Members[InfusionTest], tests: Sequence[tuple[Run, int, InfusionTest]]
+    members: Members[InfusionTest], tests: Sequence[tuple[Run, InfusionTest]]
 ) -> InfusionStudy:
-    cases = [
-        Phases(
-            run.trend,
-            windows_in(run.trend, test.baseline_s),
-            windows_in(run.trend, test.plateau_s),
-            patient,
-            LEAST_SHARE,
-        )
-        for run, patient, test in tests
-    ]
+    cases = []
+    for run, test in tests:
+        baseline, plateau = windows_in(run.trend, test.baseline_s), windows_in(run.trend, test.plateau_s)
+        pumping = slice(baseline.stop, plateau.stop)
+        cases.append(Phases(run.trend, baseline, plateau, run.patient, pumping, LEAST_SHARE))
     keys = [key for key in ESTIMATES if any(case.trend.has(key) for case in cases)]
     study = InfusionStudy(
         **structs.asdict(members),
         changes=changes(cases, (*_VARIABLES, *keys)),
         methods={key: _agreement(cases, key) for key in keys},
     )
-    warnings = Counter(
-        line for run, _, test in tests for line in test.warnings if line not in provenance([run])
-    )
+    warnings = Counter(line for run, test in tests for line in test.warnings if line not in provenance([run]))
     study.warnings += [f"{line} [{count} of {len(tests)} tests]" for line, count in warnings.items()]
     return study
 
 
 def _agreement(cases: Sequence[Phases], key: str) -> Agreement:
-    estimate, reference = means_of(cases, key), means_of(cases, "icp")
-    both = np.isfinite(estimate + reference)[:, 0]
-    patients = np.array([case.patient for case in cases], dtype=np.intp)[both]
-    baseline, plateau = (_level(estimate[both, i], reference[both, i], patients) for i in (0, 1))
-    spans = [(case, slice(case.first.stop, case.second.stop)) for case in cases]
-    return Agreement(
-        baseline,
-        plateau,
-        in_time([(c.trend[key][span], c.trend["icp"][span], c.patient) for c, span in spans]),
-    )
+    estimate, reference, patients = paired_means(cases, key)
+    baseline, plateau = (_level(estimate[:, i], reference[:, i], patients) for i in (0, 1))
+    return Agreement(baseline, plateau, in_course(cases, key))
 
 
-def _level(estimate: Floats, reference: Floats, patients: Ints) -> Level:
+def _level(estimate: Floats, reference: Floats, patients: Patients) -> Level:
     error, samples = (
         spread(estimate - reference),
         [by_patient(side, patients) for side in (estimate, reference)],

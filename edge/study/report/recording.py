@@ -10,10 +10,11 @@ import numpy as np
 from edge.conditions import CONDITIONS
 from edge.elapsed import clock
 from edge.files.cut import UNSYNCED
+from edge.signals import filters
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
 from edge.study.cohort.run import Run
-from edge.study.cohort.trend import ESTIMATES, Trend, stretches
+from edge.study.cohort.trend import ESTIMATES, Trend
 from edge.study.cohort.waves import BASELINE_S, RISE_S, Wave, windows
 from edge.study.report.bedside_tables import (
     exams_table,
@@ -280,13 +281,15 @@ def _quality_blocks(trend: Trend, start: datetime | None) -> list[Table | Chart 
         )
         blocks.append(f"Of {counted(len(watched), 'window')} of 10 s: {shares}.")
     if pauses := sorted(
-        (span, name) for key, (name, _) in PAUSES.items() for span in stretches(trend.pause == key)
+        (span, name)
+        for key, (name, _) in PAUSES.items()
+        for span in filters.runs(trend.pause == key).tolist()
     ):
         rows, note = first_rows([[name, *times(*span)] for span, name in pauses], "are listed")
         blocks.append(
             Table(title="Not monitored", columns=["Why", "From", "To", "Length"], rows=rows, note=note)
         )
-    if lost := stretches((trend.quality == "unusable") & (trend.pause == "")):
+    if lost := filters.runs((trend.quality == "unusable") & (trend.pause == "")).tolist():
         longest = sorted(sorted(lost, key=lambda span: span[0] - span[1])[:_LISTED_STRETCHES])
         rows = [times(*span) for span in longest]
         note = f"The {len(rows)} longest of {len(lost)}." if len(lost) > len(rows) else ""

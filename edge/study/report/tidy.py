@@ -40,10 +40,9 @@ def tidy_rows(cohort: Cohort) -> Iterator[list[str]]:
     groups, names = _groups(cohort), short_names([run.name for run in cohort.runs])
     names = {name: _STAMP.sub("", short) for name, short in names.items()}
     yield (columns := [*COLUMNS, *groups.values()])
-    for member in cohort.members:
-        run = member.run
-        shared = {groups[heading]: value for heading, value in (member.groups or {}).items()}
-        shared |= {"recording": names[run.name], "patient": names.get(member.patient, member.patient)}
+    for run in cohort.runs:
+        shared = {groups[heading]: value for heading, value in (run.groups or {}).items()}
+        shared |= {"recording": names[run.name], "patient": names.get(run.patient, run.patient)}
         for row in _rows(run):
             row |= shared | {"simulated": run.simulated}
             yield [_cell(row.get(column)) for column in columns]

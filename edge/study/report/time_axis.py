@@ -9,8 +9,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from edge.elapsed import clock
+from edge.signals import filters
 from edge.signals.timebase import WINDOW_S
-from edge.study.cohort.trend import Mask, Trend, stretches
+from edge.study.cohort.trend import Mask, Trend
 from hal.readings import Floats
 
 # About as many as a printed page resolves. A longer recording is drawn by each column's extremes.
@@ -76,7 +77,7 @@ class Columns:
         else:
             axes.plot(middles.repeat(2), np.column_stack([low, high]).ravel(), c=colour, lw=0.7, label=label)
         # A line cannot show a value that has no neighbour.
-        alone = [start for start, stop in stretches(np.isfinite(low)) if stop - start == 1]
+        alone = [start for start, stop in filters.runs(np.isfinite(low)) if stop - start == 1]
         axes.plot(middles[alone], low[alone], ".", color=colour, markersize=2.5)
 
     def limit(self, axes: Axes, key: str) -> None:
@@ -93,7 +94,7 @@ class Columns:
 
     def bars(self, columns: Mask) -> list[tuple[float, float]]:
         return [
-            (self.edges[start], self.edges[stop] - self.edges[start]) for start, stop in stretches(columns)
+            (self.edges[start], self.edges[stop] - self.edges[start]) for start, stop in filters.runs(columns)
         ]
 
     def shade(self, axes: Axes) -> list[Patch]:

@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from edge.study.cohort.run import Run
 from edge.study.report.bedside_tables import screen_tables
 from edge.study.report.page import Chart, Page, Section, how_analysed, render
 from edge.study.report.validation_charts import Scores, bland_altman_chart, roc_chart
 from edge.study.results import Validation
-from edge.study.table import Table, counted, number, titled
+from edge.study.table import Table, counted, number, skipped_tables, titled
 from edge.study.validation import paper_tables, published, tables
 from edge.study.validation.conclusion import conclusion
 from edge.study.validation.detector_tables import detector_tables
 from edge.study.validation.group_tables import group_tables
-from edge.study.validation.plateau import SeenWave, phase_means
+from edge.study.validation.plateau import phase_scores, wave_phases
 from edge.study.validation.rules import rules_tables
 from edge.study.validation.scoring import pairs
 
@@ -63,7 +61,7 @@ def validation_page(validation: Validation, runs: Sequence[Run]) -> str:
         ),
         Section("Plateau waves", _plateau_blocks(validation, runs)),
         Section("Detector", detector_tables(validation)),
-        Section("Recordings", [*files, *tables.skipped_tables(validation)]),
+        Section("Recordings", [*files, *skipped_tables(validation.skipped)]),
         Section("Published figures", [published.CAUTION, *published.REFERENCES]),
     ]
     simulated = sum(run.simulated for run in runs)
@@ -106,17 +104,14 @@ def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Cha
 def _plateau_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Chart | str]:
     if not validation.plateau.waves:
         return [*tables.no_waves(validation)]
-    waves = [SeenWave(run.whole, wave, 0) for run in runs for wave in run.waves]
-    on_plateau, scores = np.tile([False, True], len(waves)), {}
-    for key, figures in validation.plateau.indices.items():
-        if figures.auc is not None:
-            means = phase_means(waves, key).ravel()
-            scores[key] = (means[np.isfinite(means)], on_plateau[np.isfinite(means)], figures)
+    waves = wave_phases(runs)
+    scores = {
+        key: (*phase_scores(waves, key)[:2], figures)
+        for key, figures in validation.plateau.indices.items()
+        if figures.auc is not None
+    }
     title = titled("The Difference Indices against PI", validation.simulated)
     return [
-        paper_tables.plateau_table(validation),
-        paper_tables.other_methods_table(validation),
-        paper_tables.phases_table(validation, with_published=True),
-        paper_tables.difference_index_table(validation),
+        *paper_tables.plateau_tables(validation),
         *([Chart(title, roc_chart({"Plateau or baseline": scores}), _BEST)] if scores else []),
     ]

@@ -1,13 +1,12 @@
 """Error and correlation of an estimate against the reference."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from edge.study.results import Correlation, Interval, InTime, Spread
-from edge.study.statistics.resampling import CORRELATION, POSITIVE, Clusters, Ints, Scale, known
+from edge.study.results import Correlation, InTime, Spread
+from edge.study.statistics.resampling import CORRELATION, POSITIVE, Clusters, Figures, Patients, known, ratio
 from hal.readings import Floats
 
 Z_95 = 1.96
@@ -17,31 +16,20 @@ _LEAST_POINTS = 3
 LEAST_WINDOWS_IN_TIME = 12
 
 
-def errors(estimate: Floats, reference: Floats, patients: Ints) -> tuple[dict[str, Any], dict[str, Interval]]:
+def errors(estimate: Floats, reference: Floats, patients: Patients) -> Figures:
     """Bias, its standard deviation (SDE), RMSE, and the limits of Bland and Altman, bias +- 1.96 SDE."""
-    clusters, error = Clusters(patients), estimate - reference
-    sums = np.column_stack([clusters.totals(error**power) for power in range(3)])
 
-    def statistic(weights: Floats) -> dict[str, Floats]:
-        n, total, squares = (weights @ sums).T
+    def formula(n: Floats, total: Floats, squares: Floats) -> dict[str, Floats]:
         bias = total / n
         sde = np.sqrt(np.maximum(squares - n * bias**2, 0) / (n - 1))
         limits = {"limit_low": bias - Z_95 * sde, "limit_high": bias + Z_95 * sde}
         return {"bias": bias, "sde": sde, "rmse": np.sqrt(squares / n), **limits}
 
-    return clusters.estimate(statistic, sde=POSITIVE, rmse=POSITIVE)
+    terms = [(estimate - reference) ** power for power in range(3)]
+    return Clusters(patients).of_sums(formula, terms, sde=POSITIVE, rmse=POSITIVE)
 
 
-def averages(patients: Ints, scale: Scale, **columns: Floats) -> tuple[dict[str, Any], dict[str, Interval]]:
-    clusters = Clusters(patients)
-    counts = clusters.totals(np.ones(len(patients)))
-    totals = {key: clusters.totals(values) for key, values in columns.items()}
-    return clusters.estimate(
-        lambda weights: {key: weights @ sums / (weights @ counts) for key, sums in totals.items()}, scale
-    )
-
-
-def correlation(x: Floats, y: Floats, patients: Ints) -> Correlation:
+def correlation(x: Floats, y: Floats, patients: Patients) -> Correlation:
     if not _can_correlate(x, y, _LEAST_POINTS):
         return Correlation(n=len(x))
     clusters = Clusters(patients)
@@ -59,7 +47,7 @@ def correlation(x: Floats, y: Floats, patients: Ints) -> Correlation:
         pearson[np.isnan(spearman)] = np.nan
         return {"pearson": pearson.clip(-1, 1), "spearman": spearman.clip(-1, 1)}
 
-    values, intervals = clusters.estimate(statistic, CORRELATION)
+    values, intervals = clusters.estimate(statistic, pearson=CORRELATION, spearman=CORRELATION)
     return Correlation(n=len(x), ci=intervals, **values)
 
 
@@ -76,19 +64,22 @@ def _ranker(values: Floats, clusters: Clusters) -> Callable[[Floats], tuple[Floa
     return ranks
 
 
-def in_time(series: Sequence[tuple[Floats, Floats, int]]) -> InTime:
+def in_time(series: Sequence[tuple[Floats, Floats, str]]) -> InTime:
     """Correlates within each (estimate, reference, patient), then averages, as the papers do."""
-    rows = []
+    patients, found = [], []
     for estimate, reference, patient in series:
         both = np.isfinite(estimate) & np.isfinite(reference)
         x, y = estimate[both], reference[both]
         if _can_correlate(x, y, LEAST_WINDOWS_IN_TIME):
-            ranked = np.corrcoef(stats.rankdata(x), stats.rankdata(y))
-            rows.append((np.corrcoef(x, y)[0, 1], ranked[0, 1], patient))
-    pearson, spearman, patients = np.reshape(rows, (-1, 3)).T
-    values, intervals = averages(patients.astype(np.intp), CORRELATION, pearson=pearson, spearman=spearman)
-    deviations = {"pearson_sd": spread(pearson).sd, "spearman_sd": spread(spearman).sd}
-    return InTime(n=len(rows), ci=intervals, **values | deviations)
+            patients.append(patient)
+            found.append([np.corrcoef(x, y)[0, 1], np.corrcoef(stats.rankdata(x), stats.rankdata(y))[0, 1]])
+    result = InTime(n=len(found))
+    if found:
+        pearson, spearman = np.transpose(found)
+        result.pearson, result.ci["pearson"] = ratio(patients, CORRELATION, pearson)
+        result.spearman, result.ci["spearman"] = ratio(patients, CORRELATION, spearman)
+        result.pearson_sd, result.spearman_sd = spread(pearson).sd, spread(spearman).sd
+    return result
 
 
 def spread(values: Floats) -> Spread:

@@ -5,18 +5,22 @@ intervals hold the truth far more often than those of a percentile bootstrap.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import sparse, special, stats
 
 from edge.study.results import Interval
 from hal.readings import Floats
 
 Ints = NDArray[np.intp]
+# The name or the number of each observation's patient.
+Patients = NDArray[Any] | Sequence[str]
+# Each figure by its name, and each one's 95% interval. Either is None where it is undefined.
+Figures = tuple[dict[str, Any], dict[str, Interval]]
 # Takes each patient's weight, a row for each resample, and gives each figure for each row.
 Statistic = Callable[[Floats], Mapping[str, Floats]]
 
@@ -42,9 +46,9 @@ CORRELATION = Scale(-1, 1, np.arctanh, np.tanh)
 
 
 class Clusters:
-    """Observations by patient. `patients` holds a number for each observation."""
+    """Observations by patient."""
 
-    def __init__(self, patients: Ints) -> None:
+    def __init__(self, patients: Patients) -> None:
         distinct, self.index = np.unique(patients, return_inverse=True)
         self.count = len(distinct)
 
@@ -55,10 +59,15 @@ class Clusters:
         """The sum of `weights` for each patient and code."""
         return sparse.csr_array((weights.astype(np.float64), (self.index, codes)))
 
-    def estimate(
-        self, statistic: Statistic, scale: Scale = PLAIN, **scales: Scale
-    ) -> tuple[dict[str, Any], dict[str, Interval]]:
-        """Each figure and its 95% interval, or None where undefined. `scales` names exceptions to `scale`."""
+    def of_sums(
+        self, formula: Callable[..., Mapping[str, Floats]], terms: Sequence[NDArray[Any]], **scales: Scale
+    ) -> Figures:
+        """For figures that depend only on the sum of each of `terms`, which are the formula's arguments."""
+        sums = np.column_stack([self.totals(term) for term in terms])
+        return self.estimate(lambda weights: formula(*(weights @ sums).T), **scales)
+
+    def estimate(self, statistic: Statistic, **scales: Scale) -> Figures:
+        """`scales` names each figure that is not on the plain scale."""
         if not self.count:
             return {}, {}
         patients, rows = np.arange(self.count), max(_BLOCK // len(self.index), 1)
@@ -66,9 +75,24 @@ class Clusters:
             values = {key: known(value[0]) for key, value in statistic(np.ones((1, self.count))).items()}
             parts = [statistic(1.0 * (patients != patients[i : i + rows, None])) for i in patients[::rows]]
             return values, {
-                key: _interval(value, np.concatenate([part[key] for part in parts]), scales.get(key, scale))
+                key: _interval(value, np.concatenate([part[key] for part in parts]), scales.get(key, PLAIN))
                 for key, value in values.items()
             }
+
+
+def ratio(
+    patients: Patients, scale: Scale, above: NDArray[Any], below: Floats | None = None
+) -> tuple[float | None, Interval]:
+    """The sum of `above` over that of `below`, or its mean if there is no `below`."""
+    terms = above, np.ones(len(above)) if below is None else below
+    values, intervals = Clusters(patients).of_sums(lambda a, b: {"ratio": a / b}, terms, ratio=scale)
+    return values.get("ratio"), intervals.get("ratio")
+
+
+def exact_share(count: int, trials: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval. Resampling cannot show a mistake that never happened."""
+    low, high = stats.binomtest(count, trials).proportion_ci()
+    return float(low), float(high)
 
 
 def known(value: Any) -> float | None:

@@ -1,24 +1,26 @@
 """What a validation found, in words that need no statistics."""
 
 from edge.signals.timebase import WINDOW_S
-from edge.study.results import Detector, Method, Validation
+from edge.study.results import RAISED, Detector, Method, Validation
 from edge.study.table import counted
 
 # An error that is not a tenth below a constant's is no gain worth a claim.
 _BETTER_SHARE = 0.9
-_RAISED_MMHG = "20"
+# With less than this on either side of the threshold, sensitivity and specificity are not quoted.
 _LEAST_MINUTES = 5
 _LEAST_MEASUREMENTS = 5
 
 
 def conclusion(validation: Validation) -> list[str]:
     combined = validation.methods["nicp"]
-    return [
+    sentences = [
         _agreement(combined, validation),
-        *filter(None, [_against_a_constant(combined), _raised(combined, validation.unit)]),
-        *filter(None, [_unestimated(combined, validation.unit)]),
+        _against_a_constant(combined),
+        _raised(combined, validation.unit),
+        _unestimated(combined, validation.unit),
         _waves(validation.detector) + _unjudged(validation.detector),
     ]
+    return [sentence for sentence in sentences if sentence]
 
 
 def _agreement(method: Method, validation: Validation) -> str:
@@ -50,7 +52,7 @@ def _against_a_constant(method: Method) -> str:
 
 
 def _raised(method: Method, unit: str) -> str:
-    curve = method.roc[_RAISED_MMHG]
+    curve = method.roc[RAISED]
     if not (taken := curve.nominal) or taken.sensitivity is None or taken.specificity is None:
         return ""
     size, least, units = 1.0, _LEAST_MEASUREMENTS, f"{unit}s"
@@ -59,9 +61,9 @@ def _raised(method: Method, unit: str) -> str:
     high, low = curve.positives * size, curve.negatives * size
     if min(high, low) < least:
         side = "at or above" if high < low else "below"
-        return f"ICP was too seldom {side} {_RAISED_MMHG} mmHg to show whether the estimate finds raised ICP."
+        return f"ICP was too seldom {side} {RAISED} mmHg to show whether the estimate finds raised ICP."
     return (
-        f"The estimate read {_RAISED_MMHG} mmHg or more in {taken.sensitivity:.0%} of the {high:,.0f} "
+        f"The estimate read {RAISED} mmHg or more in {taken.sensitivity:.0%} of the {high:,.0f} "
         f"{units} when ICP was that high, and in {1 - taken.specificity:.0%} of the {low:,.0f} "
         "when it was not."
     )
@@ -71,9 +73,9 @@ def _unestimated(method: Method, unit: str) -> str:
     """No estimate is given where the flow is worst, which flatters every figure."""
     if not (missing := method.raised_without_estimate):
         return ""
-    raised = counted(missing + method.roc[_RAISED_MMHG].positives, unit)
+    raised = counted(missing + method.roc[RAISED].positives, unit)
     return (
-        f"There was no estimate for {missing:,} of the {raised} with an ICP of {_RAISED_MMHG} mmHg or more, "
+        f"There was no estimate for {missing:,} of the {raised} with an ICP of {RAISED} mmHg or more, "
         "and its errors leave those out."
     )
 

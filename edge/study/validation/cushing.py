@@ -1,6 +1,7 @@
 """The methods before and during a Cushing response, as in Robba 2015."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from msgspec import Struct, structs
@@ -21,7 +22,7 @@ from edge.study.validation.phases import Phases, by_patient, changes, t_test_p, 
 _SIGNS = ("icp", "cpp", "abp_sys", "hr", "hr_variance", "fv_mean", "fv_dia")
 _PERIODS = ("whole", "before", "during")
 _STEPS = (("T0", "T2"), ("T0", "T1"), ("T1", "T2"))
-Cases = Sequence[tuple[Run, int, Response]]
+Cases = Sequence[tuple[Run, Response]]
 
 
 class Within(Struct, kw_only=True):
@@ -45,9 +46,9 @@ class CushingStudy(Members[Response], kw_only=True):
 
 
 def cushing_study(members: Members[Response], cases: Cases) -> CushingStudy:
-    keys = [key for key in ESTIMATES if any(run.trend.has(key) for run, _, _ in cases)]
+    keys = [key for key in ESTIMATES if any(run.trend.has(key) for run, _ in cases)]
     steps = {f"{last}-{first}": changes(_phases(cases, first, last), keys) for first, last in _STEPS}
-    if any(flag.endswith("heart_rate") for run, _, _ in cases for flag in run.trend.flags):
+    if any(flag.endswith("heart_rate") for run, _ in cases for flag in run.trend.flags):
         members.warnings.append(f"Windows with a heart rate out of range are left out. {WIDEN_RANGE}")
     return CushingStudy(
         **structs.asdict(members),
@@ -58,50 +59,59 @@ def cushing_study(members: Members[Response], cases: Cases) -> CushingStudy:
 
 
 def _span(run: Run, response: Response, name: str) -> slice:
-    began_s, onset_s, peak_s, end_s = (
-        response.baseline_s[0],
-        response.onset_s,
-        response.peak_s,
-        response.end_s,
-    )
+    began_s, onset_s, end_s = response.baseline_s[0], response.onset_s, response.end_s
     spans_s = {"whole": (began_s, end_s), "before": (began_s, onset_s), "during": (onset_s, end_s)}
     spans_s["T0"] = response.baseline_s
     # An instant is a mean over 30 s, as in the paper.
-    for instant, t in (("T1", onset_s), ("T2", min(peak_s, end_s - 2 * WINDOW_S))):
+    for instant, t in (("T1", onset_s), ("T2", min(response.peak_s, end_s - 2 * WINDOW_S))):
         spans_s[instant] = t - WINDOW_S, t + 2 * WINDOW_S
     return windows_in(run.trend, spans_s[name])
 
 
 def _phases(cases: Cases, first: str, second: str) -> list[Phases]:
     return [
-        Phases(run.trend, _span(run, found, first), _span(run, found, second), patient)
-        for run, patient, found in cases
+        Phases(run.trend, _span(run, found, first), _span(run, found, second), run.patient)
+        for run, found in cases
     ]
 
 
 def _within(cases: Cases, key: str, period: str) -> Within:
-    series, rows = [], []
-    for run, patient, response in cases:
+    series, errors = [], []
+    for run, response in cases:
         estimate, reference = (run.trend[name][_span(run, response, period)] for name in (key, "icp"))
         error = (estimate - reference)[np.isfinite(estimate + reference)]
         if len(error) >= LEAST_WINDOWS_IN_TIME:
-            series.append((estimate, reference, patient))
-            rows.append((error.mean(), Z_95 * error.std(ddof=1), patient))
-    biases, limits, patients = np.reshape(rows, (-1, 3)).T
-    p = t_test_p(by_patient(biases, patients.astype(np.intp)))
+            series.append((estimate, reference, run.patient))
+            errors.append(error)
+    biases = np.array([error.mean() for error in errors])
     return Within(
-        n=len(rows), bias=spread(biases), t_test_p=p, limit=spread(limits).mean, in_time=in_time(series)
+        n=len(errors),
+        bias=spread(biases),
+        t_test_p=t_test_p(by_patient(biases, [patient for _, _, patient in series])),
+        limit=spread(np.array([Z_95 * error.std(ddof=1) for error in errors])).mean,
+        in_time=in_time(series),
     )
 
 
 def study_tables(study: CushingStudy) -> list[Table]:
+    title = titled("The signs of the Cushing response", study.simulated)
+    signs = changes_table(title, study.signs, {}, "", ("Before", "During"))
+    times = members_tables(study, ["T0 from", "to", "T1", "T2", "End"], _time_cells)
+    return [signs, _agreement_table(study), _steps_table(study), *times]
+
+
+def _time_cells(response: Response) -> list[str]:
+    return [clock(t) for t in (*response.baseline_s, response.onset_s, response.peak_s, response.end_s)]
+
+
+def _agreement_table(study: CushingStudy) -> Table:
     rows = []
     for key, periods in study.methods.items():
         for period, found in periods.items():
             bias = plus_minus(found.bias.mean, found.bias.sd) + mark(found.t_test_p)
             r = plus_minus(found.in_time.pearson, found.in_time.pearson_sd)
             rows.append([f"{label(key)}, {period}", str(found.n), bias, number(found.limit), r])
-    agreement = Table(
+    return Table(
         title=titled("Agreement before and during the response, as Table 1 of Robba 2015", study.simulated),
         columns=["Method", "n", "Bias", "95% CI", "r"],
         rows=rows,
@@ -112,29 +122,19 @@ def study_tables(study: CushingStudy) -> list[Table]:
         published=published.ANIMAL_AGREEMENT,
         source=published.ANIMAL_PAPER,
     )
-    steps = Table(
+
+
+def _steps_table(study: CushingStudy) -> Table:
+    rows = []
+    for key, steps in study.steps.items():
+        cells = [(str(step.n), number(step.pearson), p_value(step.pearson_p)) for step in steps.values()]
+        rows.append([label(key), *chain.from_iterable(cells)])
+    return Table(
         title=titled("Each method's change against that of ICP, as Table 2 of Robba 2015", study.simulated),
         columns=["Method", *(name for first, last in _STEPS for name in ("n", f"r ({last}-{first})", "p"))],
-        rows=[
-            [
-                label(key),
-                *(
-                    cell
-                    for s in found.values()
-                    for cell in (str(s.n), number(s.pearson), p_value(s.pearson_p))
-                ),
-            ]
-            for key, found in study.steps.items()
-        ],
+        rows=rows,
         note="T0 is the baseline, T1 the onset and T2 the peak of ICP. r is Pearson's, over n recordings "
         "that are taken as independent. A vasopressor can pass for the onset: check T1 with your notes.",
         published=published.ANIMAL_STEPS,
         source=published.ANIMAL_PAPER,
     )
-    title = titled("The signs of the Cushing response", study.simulated)
-    times = members_tables(
-        study,
-        ["T0 from", "to", "T1", "T2", "End"],
-        lambda r: [*map(clock, (*r.baseline_s, r.onset_s, r.peak_s, r.end_s))],
-    )
-    return [changes_table(title, study.signs, {}, "", ("Before", "During")), agreement, steps, *times]

@@ -7,16 +7,17 @@ from edge.errors import InputError
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.run import Run
 from edge.study.cohort.trend import ESTIMATES, Mask, mean_of
-from edge.study.cohort.waves import BASELINE_S, smoothed, windows
+from edge.study.cohort.waves import BASELINE_S, end_of, smoothed, windows
 from edge.study.validation.phases import LEAST_WINDOWS
 from hal.readings import Floats
 
 # These are our own figures, as the paper gives none.
 CRITICAL_MMHG = 40
-LEAST_ICP_RISE_MMHG, LEAST_SYSTOLIC_RISE_MMHG = 10, 20
-_LEAD_IN_S = 7200
-# The shares of their rises at which ICP has left its baseline, and systolic pressure has begun to respond.
-_FOOT_SHARE, _ONSET_SHARE = 0.05, 0.1
+LEAST_ICP_RISE_MMHG = 10
+LEAST_SYSTOLIC_RISE_MMHG = 20
+_LEAD_IN_S = 7200  # in which the resting ICP is sought
+_FOOT_SHARE = 0.05  # of its rise, at which ICP has left its baseline
+_ONSET_SHARE = 0.1  # of its rise, at which systolic pressure has begun to respond
 WIDEN_RANGE = "For a rabbit's heart, give a --config with hr_max = 400 under [analysis]."
 _GIVE_ONSET = "If there was a response, give --onset, in minutes from the file's beginning."
 
@@ -58,14 +59,14 @@ def find_response(run: Run, onset_s: float | None) -> Response:
         )
     onset = anchor
     if onset_s is None:
-        high = _first_below(icp, anchor, (rest + icp[anchor]) / 2)
+        high = end_of(icp >= (rest + icp[anchor]) / 2, anchor)
         onset = foot + _foot_of(smoothed(trend["abp_sys"])[foot:high] - usual)
         if onset == foot or not icp[onset] >= rest + LEAST_ICP_RISE_MMHG:
             raise InputError(
                 f"{run.name} shows no rise of systolic ABP by {LEAST_SYSTOLIC_RISE_MMHG} mmHg that began "
                 f"after ICP had risen. {_GIVE_ONSET}"
             )
-    end = _first_below(icp, onset, icp[onset] - LEAST_ICP_RISE_MMHG)
+    end = end_of(icp >= icp[onset] - LEAST_ICP_RISE_MMHG, onset)
     peak = onset + int(np.argmax(icp[onset:end]))
     return Response((times[baseline.start], times[foot]), times[onset], times[peak], times[end])
 
@@ -80,8 +81,3 @@ def _foot_of(rise: Floats) -> int:
 
 def _after_last(mask: Mask) -> int:
     return int(np.flatnonzero(mask).max(initial=-1)) + 1
-
-
-def _first_below(level: Floats, start: int, limit: float) -> int:
-    """A long gap ends the search too."""
-    return start + int(np.argmin(np.append(level[start:] >= limit, False)))

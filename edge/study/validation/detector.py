@@ -7,13 +7,14 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
+from edge.signals import filters
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.run import Run
-from edge.study.cohort.trend import Mask, mean_of, stretches
+from edge.study.cohort.trend import Mask, mean_of
 from edge.study.cohort.waves import RISE_MMHG, WAVE_MMHG, Wave, climb, smoothed, windows
 from edge.study.results import Detector, Interval, WaveResult
-from edge.study.statistics.agreement import averages, spread
-from edge.study.statistics.resampling import PLAIN, POSITIVE, SHARE, Clusters, Ints
+from edge.study.statistics.agreement import spread
+from edge.study.statistics.resampling import PLAIN, POSITIVE, SHARE, Patients, exact_share, ratio
 from hal.readings import Floats
 
 # An alert this close to a wave's foot belongs to the wave.
@@ -24,30 +25,32 @@ _DAY_S = 86400
 Verdict = Literal["wave", "false", "rise", "unjudged"]
 
 
-def score_detector(runs: Sequence[Run], patients: Ints) -> Detector:
+def score_detector(runs: Sequence[Run]) -> Detector:
     events = [wave_result(run, wave) for run in runs for wave in run.waves]
     found = np.array([event.delay_s is not None for event in events], dtype=bool)
     delays = np.array([event.delay_s for event in events if event.delay_s is not None])
+    patients = np.array([run.patient for run in runs])
     owners = patients.repeat([len(run.waves) for run in runs])
-    share, share_ci = averages(owners, SHARE, sensitivity=found.astype(np.float64))
+    sensitivity, sensitivity_ci = _share_found(found, owners)
     judged = [alert_verdicts(run) for run in runs]
     counts = [Counter(verdicts.values()) for verdicts, _ in judged]
     false = np.array([count["false"] + count["rise"] for count in counts], dtype=np.float64)
     days = np.array([quiet.sum() * WINDOW_S / _DAY_S for _, quiet in judged])
+    rate, rate_ci = _rate(false, days, patients)
     return Detector(
         waves=len(events),
         found=len(delays),
-        sensitivity=share.get("sensitivity"),
+        sensitivity=sensitivity,
         delay_s=spread(delays),
         false_alerts=int(false.sum()),
         false_alerts_on_rises=sum(count["rise"] for count in counts),
         unjudged_alerts=sum(count["unjudged"] for count in counts),
         quiet_hours=24 * float(days.sum()),
-        false_alerts_per_day=float(false.sum() / days.sum()) if days.any() else None,
+        false_alerts_per_day=rate,
         ci={
-            "sensitivity": _share_interval(found, owners, share_ci.get("sensitivity")),
-            "mean_delay_s": averages(owners[found], PLAIN, delay=delays)[1].get("delay"),
-            "false_alerts_per_day": _rate_interval(false[days > 0], days[days > 0], patients[days > 0]),
+            "sensitivity": sensitivity_ci,
+            "mean_delay_s": ratio(owners[found], PLAIN, delays)[1],
+            "false_alerts_per_day": rate_ci,
         },
         events=events,
     )
@@ -85,7 +88,7 @@ def alert_verdicts(run: Run) -> tuple[dict[float, Verdict], Mask]:
     rising = (level >= WAVE_MMHG) | (climb(level) >= RISE_MMHG)
     # A rise whose baseline or whose top was not recorded may have been a wave.
     missing = np.pad(unknown, 2 * margin, constant_values=True)
-    for start, stop in stretches(rising & ~in_wave):
+    for start, stop in filters.runs(rising & ~in_wave):
         if missing[start : stop + 4 * margin].any():
             unknown[max(start - margin, 0) : stop + margin] = True
     counts = run.counts(trend["t"])
@@ -96,22 +99,23 @@ def alert_verdicts(run: Run) -> tuple[dict[float, Verdict], Mask]:
     return verdicts, counts & ~in_wave & ~unknown & (trend.quality != "unusable")
 
 
-def _share_interval(found: Mask, owners: Ints, resampled: Interval) -> Interval:
-    if len(set(owners)) < 2:
-        return None
-    exact = stats.binomtest(int(found.sum()), len(found)).proportion_ci()
-    return _wider((float(exact.low), float(exact.high)), resampled)
+def _share_found(found: Mask, patients: Patients) -> tuple[float | None, Interval]:
+    share, resampled = ratio(patients, SHARE, found)
+    return share, _wider(exact_share(int(found.sum()), len(found)), resampled) if len(
+        {*patients}
+    ) > 1 else None
 
 
-def _rate_interval(false: Floats, days: Floats, patients: Ints) -> Interval:
-    clusters = Clusters(patients)
-    if clusters.count < 2:
-        return None
-    counts, spans = clusters.totals(false), clusters.totals(days)
-    resampled = clusters.estimate(lambda weights: {"rate": weights @ counts / (weights @ spans)}, POSITIVE)[1]
-    total, span = false.sum(), days.sum()
-    low = stats.gamma.ppf(0.025, total) if total else 0
-    return _wider((float(low / span), float(stats.gamma.ppf(0.975, total + 1) / span)), resampled["rate"])
+def _rate(false: Floats, days: Floats, patients: Patients) -> tuple[float | None, Interval]:
+    """False alerts a day. The exact interval is Poisson's."""
+    watched = days > 0
+    patients, total = np.asarray(patients)[watched], false[watched].sum()
+    rate = float(false.sum() / days.sum()) if watched.any() else None
+    if len({*patients}) < 2:
+        return rate, None
+    low, high = stats.gamma.ppf(0.025, total) if total else 0, stats.gamma.ppf(0.975, total + 1)
+    resampled = ratio(patients, POSITIVE, false[watched], days[watched])[1]
+    return rate, _wider((float(low / days.sum()), float(high / days.sum())), resampled)
 
 
 def _wider(exact: tuple[float, float], resampled: Interval) -> Interval:

@@ -8,10 +8,10 @@ from msgspec import Struct
 
 from edge.errors import InputError
 from edge.study.cohort.assembly import Cohort
-from edge.study.cohort.parallel import Skipped
+from edge.study.cohort.parallel import Skipped, skip
 from edge.study.cohort.reference import CURE
 from edge.study.cohort.run import Run
-from edge.study.table import Table, counted, short_names, titled
+from edge.study.table import Table, counted, short_names, skipped_tables, titled
 from edge.study.validation.scoring import provenance
 
 Found = TypeVar("Found")
@@ -34,34 +34,30 @@ class Members(Struct, Generic[Found], kw_only=True):
     skipped: list[Skipped]
 
 
-def gather(
-    cohort: Cohort, find: Callable[[Run], Found]
-) -> tuple[Members[Found], list[tuple[Run, int, Found]]]:
-    """Also gives each member's run, and its patient as a number. A run that `find` refuses is left out."""
-    files, cases, skipped = [], [], list(cohort.skipped)
-    numbers: dict[str, int] = {}
-    for given, patient in zip(cohort.runs, cohort.patients, strict=True):
+def gather(cohort: Cohort, find: Callable[[Run], Found]) -> tuple[Members[Found], list[tuple[Run, Found]]]:
+    """Also gives each member's run. A run that `find` refuses is left out."""
+    cases, skipped = [], list(cohort.skipped)
+    for given in cohort.runs:
         run = replace(given, recorded=given.recorded.uncalibrated())
         try:
             if run.is_table or not run.trend.has("icp"):
                 raise InputError(f"{run.name} has no usable, continuous invasive ICP. {CURE}")
-            found = find(run)
+            cases.append((run, find(run)))
         except InputError as error:
-            skipped.append(Skipped(run.name, str(error)))
-            continue
-        files.append(Member(run.name, patient, run.simulated, found))
-        cases.append((run, numbers.setdefault(patient, len(numbers)), found))
-    if not files:
-        raise InputError(
-            "\n".join(f.reason if f.file in f.reason else f"{f.file}: {f.reason}" for f in skipped)
-        )
-    warnings = provenance([run for run, _, _ in cases]) + cohort.warnings
+            skipped.append(skip(run.name, str(error)))
+    if not cases:
+        raise InputError("\n".join(each.reason for each in skipped))
+    warnings = provenance([run for run, _ in cases]) + cohort.warnings
     if skipped:
         warnings.append(f"Left out: {', '.join(each.file for each in skipped)}.")
-    simulated = any(file.simulated for file in files)
-    return Members(
-        simulated=simulated, warnings=warnings, patients=len(numbers), files=files, skipped=skipped
-    ), cases
+    members = Members(
+        simulated=any(run.simulated for run, _ in cases),
+        warnings=warnings,
+        patients=len({run.patient for run, _ in cases}),
+        files=[Member(run.name, run.patient, run.simulated, found) for run, found in cases],
+        skipped=skipped,
+    )
+    return members, cases
 
 
 def members_tables(
@@ -73,10 +69,7 @@ def members_tables(
         for each in members.files
     ]
     title = f"{counted(len(rows), 'recording')} of {counted(members.patients, 'patient')}"
-    left_out = Table(
-        title="Left out", columns=["File", "Why"], rows=[[f.file, f.reason] for f in members.skipped]
-    )
     return [
         Table(title=title, columns=["File", "Patient", *columns], rows=rows),
-        *[left_out] * bool(left_out.rows),
+        *skipped_tables(members.skipped),
     ]

@@ -41,13 +41,18 @@ def variable(key: str) -> tuple[str, int]:
     return (VARIABLES | _SIGNS).get(key, (f"{label(key)}, mmHg", 1))
 
 
+def plateau_tables(validation: Validation) -> list[Table]:
+    builders = (plateau_table, _other_methods_table, phases_table, difference_index_table)
+    return [build(validation) for build in builders] if validation.plateau.waves else []
+
+
 def plateau_table(validation: Validation) -> Table:
     """Table 1 of Cardim 2017."""
     reference = ["ICP", quartiles(validation.plateau.changes["icp"].delta), UNKNOWN, UNKNOWN, UNKNOWN]
     return Table(
         title=titled("Plateau waves, as Table 1 of Cardim 2017", validation.simulated),
         columns=_TRACKING_COLUMNS,
-        rows=[*_tracking_rows(validation, _PAPER_METHODS), reference],
+        rows=[*(_tracking_row(validation, key) for key in _PAPER_METHODS), reference],
         note=f"{_cohort(validation)} Δ is plateau minus baseline in mmHg: median (upper to lower quartile). "
         "R is Spearman's, and * marks p < 0.05 with waves taken as independent; in time it is the mean ± SD "
         "over waves. AUC is for ICP ≥ 35 mmHg, over the baseline and plateau means."
@@ -57,11 +62,11 @@ def plateau_table(validation: Validation) -> Table:
     )
 
 
-def other_methods_table(validation: Validation) -> Table:
+def _other_methods_table(validation: Validation) -> Table:
     return Table(
         title=titled("The same, for the methods that the paper did not test", validation.simulated),
         columns=_TRACKING_COLUMNS,
-        rows=_tracking_rows(validation, [key for key in validation.methods if key not in _PAPER_METHODS]),
+        rows=[_tracking_row(validation, key) for key in validation.methods if key not in _PAPER_METHODS],
     )
 
 
@@ -86,13 +91,12 @@ def difference_index_table(validation: Validation) -> Table:
     )
 
 
-def phases_table(validation: Validation, *, with_published: bool = False) -> Table:
+def phases_table(validation: Validation) -> Table:
     title = titled("Baseline against plateau, as Table 2 of Cardim 2017", validation.simulated)
     table = changes_table(
         title, validation.plateau.changes, published.PLATEAU_VARIABLES, published.PLATEAU_PAPER
     )
-    note = f"{_cohort(validation)} {table.note}" + published.INDEX_MEANS * with_published
-    return replace(table, note=note)
+    return replace(table, note=f"{_cohort(validation)} {table.note}{published.INDEX_MEANS}")
 
 
 def changes_table(
@@ -130,28 +134,22 @@ def rho(association: Association) -> str:
     return number(association.spearman) + mark(association.spearman_p)
 
 
-def _tracking_rows(validation: Validation, keys: Sequence[str]) -> list[list[str]]:
-    rows = []
-    for key in keys:
-        tracking = validation.plateau.methods.get(key)
-        if tracking is None:
-            rows.append([label(key), *[UNKNOWN] * 4])
-            continue
-        cells = [
-            quartiles(validation.plateau.changes[key].delta),
-            rho(validation.plateau.changes[key].with_icp),
-            plus_minus(tracking.in_time.spearman, tracking.in_time.spearman_sd),
-            _ranged(tracking.roc.auc, tracking.roc.ci.get("auc"), 2),
-        ]
-        rows.append([label(key), *cells])
-    return rows
+def _tracking_row(validation: Validation, key: str) -> list[str]:
+    if not (tracking := validation.plateau.methods.get(key)):
+        return [label(key), *[UNKNOWN] * 4]
+    return [
+        label(key),
+        quartiles(validation.plateau.changes[key].delta),
+        rho(validation.plateau.changes[key].with_icp),
+        plus_minus(tracking.in_time.spearman, tracking.in_time.spearman_sd),
+        _ranged(tracking.roc.auc, tracking.roc.ci.get("auc"), 2),
+    ]
 
 
 def quartiles(spread: Spread, digits: int = 2) -> str:
     """Upper quartile first, as the paper has it."""
-    return _ranged(
-        spread.median, None if spread.q1 is None or spread.q3 is None else (spread.q3, spread.q1), digits
-    )
+    ends = None if spread.q1 is None or spread.q3 is None else (spread.q3, spread.q1)
+    return _ranged(spread.median, ends, digits)
 
 
 def _ranged(value: float | None, ends: Interval, digits: int) -> str:
@@ -162,6 +160,5 @@ def _ranged(value: float | None, ends: Interval, digits: int) -> str:
 
 
 def _cohort(validation: Validation) -> str:
-    return (
-        f"{counted(validation.plateau.waves, 'wave')} in {counted(validation.plateau.patients, 'patient')}."
-    )
+    plateau = validation.plateau
+    return f"{counted(plateau.waves, 'wave')} in {counted(plateau.patients, 'patient')}."

@@ -1,7 +1,7 @@
 """One phase of each recording against a later one. All three of the Cambridge papers compare in this way."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import stats
@@ -9,15 +9,15 @@ from scipy import stats
 from edge.signals.haemodynamics import NO_FLOW_CM_S
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.trend import Trend, mean_of
-from edge.study.results import Association, Change
-from edge.study.statistics.agreement import spread
-from edge.study.statistics.resampling import Clusters, Ints, known
+from edge.study.results import Association, Change, InTime
+from edge.study.statistics.agreement import in_time, spread
+from edge.study.statistics.resampling import Clusters, Patients, known
 from hal.readings import Floats
 
 # A phase's mean needs this many windows.
 LEAST_WINDOWS = 3
 _VARIANCE_WINDOWS = 6
-_MOST_FOR_EXACT_P = 7
+_MOST_FOR_EXACT_P = 7  # cases, whose every order is then tried
 
 
 def _variance(values: Floats) -> Floats:
@@ -52,7 +52,9 @@ class Phases:
     trend: Trend
     first: slice
     second: slice
-    patient: int
+    patient: str
+    # The windows over which an estimate is correlated with ICP in time.
+    course: slice = field(default_factory=lambda: slice(0))
     # The share of a phase's windows that its mean needs.
     least_share: float = 0
 
@@ -68,8 +70,15 @@ def means_of(cases: Sequence[Phases], key: str) -> Floats:
     return means
 
 
+def paired_means(cases: Sequence[Phases], key: str) -> tuple[Floats, Floats, Patients]:
+    """Those of an estimate and of the reference, for the cases that have both, and their patients."""
+    estimate, reference = means_of(cases, key), means_of(cases, "icp")
+    both = np.isfinite(estimate + reference)[:, 0]
+    return estimate[both], reference[both], np.array([case.patient for case in cases])[both]
+
+
 def changes(cases: Sequence[Phases], keys: Sequence[str]) -> dict[str, Change]:
-    patients = np.array([case.patient for case in cases], dtype=np.intp)
+    patients = np.array([case.patient for case in cases])
     icp, abp = (np.diff(means_of(cases, key)).ravel() for key in ("icp", "abp_mean"))
     found = {}
     for key in keys:
@@ -89,7 +98,11 @@ def changes(cases: Sequence[Phases], keys: Sequence[str]) -> dict[str, Change]:
     return found
 
 
-def by_patient(values: Floats, patients: Ints) -> Floats:
+def in_course(cases: Sequence[Phases], key: str) -> InTime:
+    return in_time([(c.trend[key][c.course], c.trend["icp"][c.course], c.patient) for c in cases])
+
+
+def by_patient(values: Floats, patients: Patients) -> Floats:
     """Each patient's mean. It is rounded, since means of equal values differ in their last bits."""
     clusters = Clusters(patients)
     return (clusters.totals(values) / clusters.totals(np.ones(len(values)))).round(9)

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
 from edge.alerts.table import FLOW_KINDS
-from edge.study.cohort.run import Run
+from edge.study.cohort.run import Run, pooled, row_patients
 from edge.study.cohort.trend import Mask
 from edge.study.results import Rule, Validation
-from edge.study.statistics.resampling import Clusters, Ints
-from edge.study.statistics.roc import rates
-from edge.study.table import Table, titled, with_interval
+from edge.study.statistics.resampling import Clusters, exact_share
+from edge.study.statistics.roc import RATES, outcomes, rates
+from edge.study.table import Table, figure, titled
 
 _LABELS = {
     "screen_not_reassuring": "Screen uncertain or abnormal",
@@ -21,7 +20,6 @@ _LABELS = {
     "flow_poor": "Poor flow alert",
     "flow_fast": "Fast flow alert",
 }
-_COUNTS = ("true_positives", "false_positives", "false_negatives", "true_negatives")
 _NOTE = (
     "Counts are true and false positives, then false and true negatives. Time with no screen is left out. "
     "Predictive values hold only where raised ICP is as common as it was here. Brackets: 95% intervals, by "
@@ -29,17 +27,17 @@ _NOTE = (
 )
 
 
-def score_rules(runs: Sequence[Run], patients: Ints, thresholds: Sequence[int]) -> dict[str, dict[str, Rule]]:
+def score_rules(runs: Sequence[Run], thresholds: Sequence[int]) -> dict[str, dict[str, Rule]]:
     screen = np.concatenate([run.scored.screen for run in runs])
-    icp, *alerts = (np.concatenate([run.scored[key] for run in runs]) for key in ("icp", *FLOW_KINDS))
-    calls: dict[str, Mask] = {kind: active == 1 for kind, active in zip(FLOW_KINDS, alerts, strict=True)}
+    icp = pooled(runs, "icp")
+    calls: dict[str, Mask] = {kind: pooled(runs, kind) == 1 for kind in FLOW_KINDS}
     calls |= {
         "screen_not_reassuring": screen != "reassuring",
         "screen_abnormal": screen == "abnormal",
         "flow_poor_or_critical": calls["flow_poor"] | calls["flow_critical"],
     }
     judged = screen != ""
-    clusters = Clusters(patients.repeat([len(run.scored) for run in runs])[judged])
+    clusters = Clusters(row_patients(runs)[judged])
     return {
         key: {str(mmhg): _rule(calls[key][judged], icp[judged] >= mmhg, clusters) for mmhg in thresholds}
         for key in _LABELS
@@ -48,19 +46,12 @@ def score_rules(runs: Sequence[Run], patients: Ints, thresholds: Sequence[int]) 
 
 def _rule(called: Mask, raised: Mask, clusters: Clusters) -> Rule:
     values, intervals = rates(called, raised, clusters)
-    # Resampling cannot show a mistake that never happened. Each patient then counts as one trial.
-    for key, among in (("sensitivity", raised), ("specificity", ~raised), ("ppv", called), ("npv", ~called)):
+    # A rate of 0 or 1 has no resampled interval. Each patient then counts as one trial.
+    for key, among in zip(RATES, (raised, ~raised, called, ~called), strict=True):
         if values.get(key) in (0, 1) and (trials := int(np.count_nonzero(clusters.totals(among)))) > 1:
-            exact = stats.binomtest(int(values[key]) * trials, trials).proportion_ci()
-            intervals[key] = float(exact.low), float(exact.high)
-    return Rule(
-        true_positives=int((called & raised).sum()),
-        false_positives=int((called & ~raised).sum()),
-        false_negatives=int((~called & raised).sum()),
-        true_negatives=int((~called & ~raised).sum()),
-        ci=intervals,
-        **values,
-    )
+            intervals[key] = exact_share(int(values[key]) * trials, trials)
+    counts = {key: int(rows.sum()) for key, rows in outcomes(called, raised).items()}
+    return Rule(ci=intervals, **values, **counts)
 
 
 def rules_tables(validation: Validation) -> list[Table]:
@@ -73,18 +64,11 @@ def rules_tables(validation: Validation) -> list[Table]:
 
 
 def _table(validation: Validation, threshold: str) -> Table:
-    rules = {label: validation.rules[key][threshold] for key, label in _LABELS.items()}
-    rows = [
-        [
-            label,
-            " / ".join(f"{getattr(rule, key):,}" for key in _COUNTS),
-            *(
-                with_interval(getattr(rule, key), rule.ci.get(key))
-                for key in ("sensitivity", "specificity", "ppv", "npv")
-            ),
-        ]
-        for label, rule in rules.items()
-    ]
+    rows = []
+    for key, label in _LABELS.items():
+        rule = validation.rules[key][threshold]
+        counts = rule.true_positives, rule.false_positives, rule.false_negatives, rule.true_negatives
+        rows.append([label, " / ".join(f"{n:,}" for n in counts), *(figure(rule, rate) for rate in RATES)])
     title = titled(f"The screen and the flow alerts, for ICP ≥ {threshold} mmHg", validation.simulated)
     columns = ["Rule", "TP / FP / FN / TN", "Sensitivity", "Specificity", "PPV", "NPV"]
     return Table(title=title, columns=columns, rows=rows, note=_NOTE)

@@ -1,106 +1,85 @@
 """Scores every method on a cohort's runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import combinations, compress
 
 import numpy as np
 
 from edge.files.model_file import method_of
 from edge.study.cohort.assembly import Cohort
-from edge.study.cohort.parallel import Skipped, listed
+from edge.study.cohort.parallel import listed
 from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
-from edge.study.cohort.run import Run
+from edge.study.cohort.run import Run, pooled, row_patients
 from edge.study.cohort.trend import ESTIMATES, Mask, mean_of
 from edge.study.results import Comparison, FileResult, Group, Method, ModelUsed, Probability, Roc, Validation
 from edge.study.statistics import agreement
-from edge.study.statistics.resampling import SHARE, Ints, known
+from edge.study.statistics.resampling import SHARE, Ints, known, ratio
 from edge.study.statistics.roc import delong, roc
 from edge.study.table import counted
 from edge.study.validation.detector import score_detector
-from edge.study.validation.plateau import SeenWave, compare_phases
+from edge.study.validation.plateau import compare_phases, wave_phases
 from edge.study.validation.rules import score_rules
 from hal.readings import Floats
 
 THRESHOLDS_MMHG = (20, 35, 40)
 # With fewer patients, the intervals hold the truth less often than they claim.
 _ENOUGH_PATIENTS = 6
-# A column of --subjects may always have this many groups, and never more than the most.
-_FEW_GROUPS, _MOST_GROUPS = 5, 30
-# In between, it needs this many patients to a group, on average.
-_PATIENTS_PER_GROUP = 1.5
+_FEW_GROUPS = 5  # a column of --subjects may always have this many values
+_MOST_GROUPS = 30  # and never more than this
+_PATIENTS_PER_GROUP = 1.5  # in between, it needs this many on average
 NOT_GIVEN = "(not given)"
 _MOST_NOTES = 5
 
 
 def validate_cohort(cohort: Cohort) -> Validation:
-    return validate_runs(cohort.runs, cohort.patients, cohort.skipped, cohort.groups, cohort.warnings)
-
-
-def validate_runs(
-    runs: Sequence[Run],
-    names: Sequence[str],
-    skipped: list[Skipped],
-    groups: Mapping[str, Sequence[str]] = {},
-    warnings: Sequence[str] = (),
-) -> Validation:
-    """`names` holds each run's patient, and `groups` its value under each heading."""
-    patients = np.unique(names, return_inverse=True)[1]
+    runs, patients = cohort.runs, _count_patients(cohort.runs)
     keys = [key for key in ESTIMATES if key != "nicp_bb" or any(run.trend.has(key) for run in runs)]
     model = next((run.model for run in runs if run.model), None)
-    waves = [
-        SeenWave(trend, wave, patient)
-        for run, patient in zip(runs, patients.tolist(), strict=True)
-        for trend in [run.whole.uncalibrated()]
-        for wave in run.waves
-    ]
-    most = min(max(_FEW_GROUPS, len(set(names)) / _PATIENTS_PER_GROUP), _MOST_GROUPS)
-    if too_fine := [heading for heading, values in groups.items() if len({*values} - {""}) > most]:
-        warnings = [
-            *warnings,
+    warnings = _warnings(runs) + cohort.warnings
+    most = min(max(_FEW_GROUPS, patients / _PATIENTS_PER_GROUP), _MOST_GROUPS)
+    if too_fine := [heading for heading, values in cohort.groups.items() if len({*values} - {""}) > most]:
+        warnings.append(
             f"These columns of --subjects have too many values to be groups: {listed(too_fine)}. "
-            "nicp table keeps them. To report by one, put its values into a few bands.",
-        ]
+            "nicp table keeps them. To report by one, put its values into a few bands."
+        )
     return Validation(
         simulated=any(run.simulated for run in runs),
-        warnings=[*_warnings(runs, len(set(names))), *warnings],
-        patients=len(set(names)),
+        warnings=warnings,
+        patients=patients,
         model=ModelUsed(method=method_of(model), simulated=model.simulated) if model else None,
-        methods={key: _method(runs, patients, key) for key in keys},
-        probability=_probability(runs, patients),
-        delong={
-            str(threshold): _comparisons(runs, patients, keys, threshold) for threshold in THRESHOLDS_MMHG
-        },
-        rules=score_rules(runs, patients, THRESHOLDS_MMHG),
-        plateau=compare_phases(waves, keys),
-        detector=score_detector(runs, patients),
-        files=[_file_result(run, name) for run, name in zip(runs, names, strict=True)],
-        skipped=skipped,
+        methods={key: _method(runs, key) for key in keys},
+        probability=_probability(runs),
+        delong={str(mmhg): _comparisons(runs, keys, mmhg) for mmhg in THRESHOLDS_MMHG},
+        rules=score_rules(runs, THRESHOLDS_MMHG),
+        plateau=compare_phases(wave_phases(runs), keys),
+        detector=score_detector(runs),
+        files=[_file_result(run) for run in runs],
+        skipped=cohort.skipped,
         groups={
             heading: {
-                value or NOT_GIVEN: _group(runs, patients, np.array(values) == value, keys)
+                value or NOT_GIVEN: _group([*compress(runs, np.array(values) == value)], keys)
                 for value in sorted({*values}, key=lambda value: (not value, value.casefold(), value))
             }
-            for heading, values in groups.items()
+            for heading, values in cohort.groups.items()
             if any(values) and heading not in too_fine
         },
     )
 
 
-def _group(all_runs: Sequence[Run], all_patients: Ints, chosen: Mask, keys: list[str]) -> Group:
-    runs, patients = [*compress(all_runs, chosen)], all_patients[chosen]
+def _count_patients(runs: Sequence[Run]) -> int:
+    return len({run.patient for run in runs})
+
+
+def _group(runs: Sequence[Run], keys: list[str]) -> Group:
     return Group(
-        patients=len(set(patients)),
+        patients=_count_patients(runs),
         recordings=sum(not run.is_table for run in runs),
         simulated=sum(run.simulated for run in runs),
         paired=sum(int(run.paired().sum()) for run in runs),
-        methods={key: _method(runs, patients, key) for key in keys},
-        rules=score_rules(runs, patients, THRESHOLDS_MMHG),
-        detector=score_detector(runs, patients),
+        methods={key: _method(runs, key) for key in keys},
+        rules=score_rules(runs, THRESHOLDS_MMHG),
+        detector=score_detector(runs),
     )
-
-
-def pooled(runs: Sequence[Run], key: str) -> Floats:
-    return np.concatenate([run.scored[key] for run in runs])
 
 
 def pairs(runs: Sequence[Run], key: str) -> tuple[Floats, Floats, Mask]:
@@ -110,30 +89,21 @@ def pairs(runs: Sequence[Run], key: str) -> tuple[Floats, Floats, Mask]:
     return estimate[both], reference[both], both
 
 
-def _by_window(runs: Sequence[Run], patients: Ints) -> Ints:
-    return patients.repeat([len(run.scored) for run in runs])
-
-
-def _method(runs: Sequence[Run], patients: Ints, key: str) -> Method:
+def _method(runs: Sequence[Run], key: str) -> Method:
     estimate, reference, both = pairs(runs, key)
-    owners = _by_window(runs, patients)[both]
+    owners = row_patients(runs)[both]
     values, intervals = agreement.errors(estimate, reference, owners)
-    if key == "nicp":
+    if key == "nicp" and len(estimate):
         low, high = pooled(runs, "nicp_low")[both], pooled(runs, "nicp_high")[both]
-        held = ((low <= reference) & (reference <= high)).astype(np.float64)
-        more, more_intervals = agreement.averages(owners, SHARE, coverage=held)
-        values |= more | {"interval_width": known(mean_of(high - low))}
-        intervals |= more_intervals
+        values["interval_width"] = known(mean_of(high - low))
+        held = (low <= reference) & (reference <= high)
+        values["coverage"], intervals["coverage"] = ratio(owners, SHARE, held)
     overall = agreement.correlation(estimate, reference, owners)
     # Each recording's two means are over the same windows.
     means = np.array([[mean_of(side) for side in pairs([run], key)[:2]] for run in runs])
-    present = np.isfinite(means[:, 0])
+    present, patients = np.isfinite(means[:, 0]), np.array([run.patient for run in runs])
     curves = _curves(estimate, reference, owners, is_pressure=True)
-    series = [
-        (run.scored[key], run.scored["icp"], patient)
-        for run, patient in zip(runs, patients, strict=True)
-        if not run.is_table
-    ]
+    series = [(run.scored[key], run.scored["icp"], run.patient) for run in runs if not run.is_table]
     return Method(
         n=len(estimate),
         patients=len(np.unique(owners)),
@@ -157,30 +127,28 @@ def _curves(score: Floats, reference: Floats, owners: Ints, *, is_pressure: bool
     }
 
 
-def _probability(runs: Sequence[Run], patients: Ints) -> Probability | None:
+def _probability(runs: Sequence[Run]) -> Probability | None:
     score, reference, both = pairs(runs, "icp_probability")
     if not len(score):
         return None
-    curves = _curves(score, reference, _by_window(runs, patients)[both], is_pressure=False)
+    curves = _curves(score, reference, row_patients(runs)[both], is_pressure=False)
     return Probability(n=len(score), auc={key: curve.auc for key, curve in curves.items()}, roc=curves)
 
 
-def _comparisons(runs: Sequence[Run], patients: Ints, keys: list[str], threshold: int) -> list[Comparison]:
-    reference = pooled(runs, "icp")
-    present = np.isfinite(reference)
-    scores = {key: pooled(runs, key)[present] for key in (*keys, "icp_probability")}
-    raised, owners = reference[present] >= threshold, _by_window(runs, patients)[present]
+def _comparisons(runs: Sequence[Run], keys: list[str], threshold: int) -> list[Comparison]:
+    scores = {key: pooled(runs, key) for key in (*keys, "icp_probability")}
+    raised, owners = pooled(runs, "icp") >= threshold, row_patients(runs)
     return [
         delong((first, second), (scores[first], scores[second]), raised, owners)
         for first, second in combinations([key for key in scores if np.isfinite(scores[key]).any()], 2)
     ]
 
 
-def _file_result(run: Run, patient: str) -> FileResult:
+def _file_result(run: Run) -> FileResult:
     error = run.scored["nicp"] - run.scored["icp"]
     return FileResult(
         file=run.name,
-        patient=patient,
+        patient=run.patient,
         simulated=run.simulated,
         in_training=run.in_training,
         channels=run.channels,
@@ -196,8 +164,8 @@ def _file_result(run: Run, patient: str) -> FileResult:
     )
 
 
-def _warnings(runs: Sequence[Run], patients: int) -> list[str]:
-    warnings = provenance(runs)
+def _warnings(runs: Sequence[Run]) -> list[str]:
+    warnings, patients = provenance(runs), _count_patients(runs)
     if patients == 1:
         warnings.append("With one patient there are no intervals and no tests.")
     elif patients < _ENOUGH_PATIENTS:
@@ -221,11 +189,8 @@ def provenance(runs: Sequence[Run]) -> list[str]:
     """What a reader must know before trusting any figure from these runs."""
     warnings = []
     if simulated := sum(run.simulated for run in runs):
-        kind = (
-            "recordings, with one for each patient of a table,"
-            if any(run.is_table for run in runs)
-            else "files"
-        )
+        has_table = any(run.is_table for run in runs)
+        kind = "recordings, with one for each patient of a table," if has_table else "files"
         which = "The signals are" if simulated == len(runs) else f"{simulated} of the {len(runs)} {kind} are"
         warnings.append(f"{which} simulated. Accuracy on a simulator is not accuracy in patients.")
     if any(run.model and run.model.simulated for run in runs):

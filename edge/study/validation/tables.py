@@ -3,31 +3,26 @@
 from dataclasses import replace
 
 from edge.study.results import Decision, FileResult, Roc, Validation
+from edge.study.statistics.roc import RATES
 from edge.study.table import (
     UNKNOWN,
     Table,
     counted,
+    figure,
     first_rows,
     label,
     number,
     p_value,
     plus_minus,
     short_names,
+    skipped_tables,
+    tabulate,
     titled,
-    with_interval,
 )
-from edge.study.validation import published
+from edge.study.validation import paper_tables, published
 from edge.study.validation.detector_tables import detector_tables
-from edge.study.validation.group_tables import group_tables
-from edge.study.validation.paper_tables import (
-    difference_index_table,
-    other_methods_table,
-    phases_table,
-    plateau_table,
-)
+from edge.study.validation.group_tables import ERRORS, group_tables
 from edge.study.validation.rules import rules_tables
-
-_RATES = ("sensitivity", "specificity", "ppv", "npv")
 
 
 def subject(validation: Validation) -> str:
@@ -65,11 +60,12 @@ def all_tables(validation: Validation) -> list[Table]:
     tables = [agreement_table(validation), correlation_table(validation), *group_tables(validation)]
     for threshold in usable_thresholds(validation):
         tables += [roc_table(validation, threshold), *delong_tables(validation, threshold)]
-    tables += rules_tables(validation)
-    if validation.plateau.waves:
-        builders = (plateau_table, other_methods_table, difference_index_table, phases_table)
-        tables += [build(validation) for build in builders]
-    tables += [*detector_tables(validation), files_table(validation), *skipped_tables(validation)]
+    tables += [
+        *rules_tables(validation),
+        *paper_tables.plateau_tables(validation),
+        *detector_tables(validation),
+    ]
+    tables += [files_table(validation), *skipped_tables(validation.skipped)]
     return [replace(table, title=retitled(table.title, validation)) for table in tables]
 
 
@@ -93,24 +89,19 @@ def usable_thresholds(validation: Validation) -> list[str]:
 
 
 def agreement_table(validation: Validation) -> Table:
-    keys = ("bias", "sde", "rmse", "limit_low", "limit_high")
     units = f"{validation.unit}s"
     note = f"Error is estimate minus reference, over all {units}. Brackets: 95% intervals, by patient."
     if (combined := validation.methods["nicp"]).coverage is not None:
         note += (
             f" nICP's own 95% interval, {number(combined.interval_width, 1)} mmHg wide on average, held the "
-            f"reference in {with_interval(combined.coverage, combined.ci.get('coverage'))} of {units}. "
+            f"reference in {figure(combined, 'coverage')} of {units}. "
             f"The best constant guess has an RMSE of {number(combined.constant_rmse, 1)} mmHg."
         )
     return Table(
         title=titled("Agreement with the invasive ICP, in mmHg", validation.simulated),
-        columns=["Method", units.capitalize(), "Bias", "SDE", "RMSE", "Lower limit", "Upper limit"],
+        columns=["Method", units.capitalize(), *ERRORS.values()],
         rows=[
-            [
-                label(name),
-                f"{method.n:,}",
-                *(with_interval(getattr(method, k), method.ci.get(k), 1) for k in keys),
-            ]
+            [label(name), f"{method.n:,}", *(figure(method, key, 1) for key in ERRORS)]
             for name, method in validation.methods.items()
         ],
         note=note,
@@ -120,23 +111,22 @@ def agreement_table(validation: Validation) -> Table:
 
 
 def correlation_table(validation: Validation) -> Table:
-    rows = []
-    for key, method in validation.methods.items():
-        cells = [
-            with_interval(getattr(part, kind), part.ci.get(kind))
-            for part in (method, method.between)
-            for kind in ("pearson", "spearman")
-        ]
-        course = method.in_time
-        cells += [
-            plus_minus(course.pearson, course.pearson_sd),
-            plus_minus(course.spearman, course.spearman_sd),
-        ]
-        rows += [[label(key), *cells]] if method.n else []
-    return Table(
-        title=titled("Correlation with the invasive ICP", validation.simulated),
-        columns=["Method", "Pooled r", "Pooled rho", "Between r", "Between rho", "In time r", "In time rho"],
-        rows=rows,
+    rows = [
+        {
+            "Method": label(key),
+            "Pooled r": figure(method, "pearson"),
+            "Pooled rho": figure(method, "spearman"),
+            "Between r": figure(method.between, "pearson"),
+            "Between rho": figure(method.between, "spearman"),
+            "In time r": plus_minus(method.in_time.pearson, method.in_time.pearson_sd),
+            "In time rho": plus_minus(method.in_time.spearman, method.in_time.spearman_sd),
+        }
+        for key, method in validation.methods.items()
+        if method.n
+    ]
+    return tabulate(
+        titled("Correlation with the invasive ICP", validation.simulated),
+        rows,
         note="r is Pearson's and rho Spearman's. Between: of the means of each recording, or of each patient "
         "in a table, which needs three. In time: within each recording, as mean ± SD.",
         published=published.CORRELATIONS,
@@ -146,33 +136,29 @@ def correlation_table(validation: Validation) -> Table:
 
 def roc_table(validation: Validation, threshold: str, *, with_published: bool = False) -> Table:
     theirs = published.AUC.get(threshold, {}) if with_published else {}
-    rows = []
-    for key, curve in curves(validation, threshold).items():
-        cutoff = number(curve.best.cutoff if curve.best else None, 2 if key == "icp_probability" else 1)
-        rows.append([label(key), with_interval(curve.auc, curve.ci.get("auc")), cutoff])
-        rows[-1] += [*_rates(curve.best), " / ".join(_rates(curve.nominal))]
-        rows[-1] += [number(theirs.get(key))] if theirs else []
-    return Table(
-        title=titled(f"Detecting ICP ≥ {threshold} mmHg", validation.simulated),
-        columns=[
-            "Method",
-            "AUC",
-            "Best cutoff",
-            "Sens.",
-            "Spec.",
-            "PPV",
-            "NPV",
-            f"Sens. / spec. / PPV / NPV at {threshold} mmHg",
-        ]
-        + ["Published AUC"] * bool(theirs),
-        rows=rows,
+    rows = [
+        {
+            "Method": label(key),
+            "AUC": figure(curve, "auc"),
+            "Best cutoff": number(
+                curve.best.cutoff if curve.best else None, 2 if key == "icp_probability" else 1
+            ),
+            **dict(zip(("Sens.", "Spec.", "PPV", "NPV"), _rates(curve.best), strict=True)),
+            f"Sens. / spec. / PPV / NPV at {threshold} mmHg": " / ".join(_rates(curve.nominal)),
+            **({"Published AUC": number(theirs.get(key))} if theirs else {}),
+        }
+        for key, curve in curves(validation, threshold).items()
+    ]
+    return tabulate(
+        titled(f"Detecting ICP ≥ {threshold} mmHg", validation.simulated),
+        rows,
         note="The best cutoff has the greatest sensitivity + specificity. It is chosen on these same "
         f"{validation.unit}s, so its figures are optimistic; those after them take the estimate at its word.",
     )
 
 
 def _rates(decision: Decision | None) -> list[str]:
-    return [number(getattr(decision, key)) for key in _RATES] if decision else [UNKNOWN]
+    return [number(getattr(decision, key)) for key in RATES] if decision else [UNKNOWN]
 
 
 def delong_tables(validation: Validation, threshold: str) -> list[Table]:
@@ -191,32 +177,21 @@ def delong_tables(validation: Validation, threshold: str) -> list[Table]:
 
 
 def files_table(validation: Validation) -> Table:
-    names = short_names([file.file for file in validation.files])
+    names, unit = short_names([file.file for file in validation.files]), validation.unit
     grouped = any(file.patient != file.file for file in validation.files)
-    rows = []
-    for file in validation.files:
-        marks = ["simulated"] * file.simulated + ["trained on"] * file.in_training
-        figures = [
-            f"{file.paired:,} of {_possible(file):,}",
-            str(file.waves) if file.traced and not file.is_table else UNKNOWN,
-            number(file.bias, 1),
-            number(file.rmse, 1),
-        ]
-        rows.append(
-            [names[file.file], *[names.get(file.patient, file.patient)] * grouped, ", ".join(marks), *figures]
-        )
-    examined = validation.unit == "examination"
+    rows = [
+        {
+            "File": names[file.file],
+            **({"Patient": names.get(file.patient, file.patient)} if grouped else {}),
+            "": ", ".join(["simulated"] * file.simulated + ["trained on"] * file.in_training),
+            f"{unit.capitalize()}s used": f"{file.paired:,} of {_possible(file):,}",
+            "Waves": str(file.waves) if file.traced and not file.is_table else UNKNOWN,
+            "nICP bias": number(file.bias, 1),
+            "nICP RMSE": number(file.rmse, 1),
+        }
+        for file in validation.files
+    ]
+    examined = unit == "examination"
     rows, note = first_rows(rows, "patients; --format json lists all") if examined else (rows, "")
-    used = f"{validation.unit.capitalize()}s used"
-    return Table(
-        title="Each patient" if examined else "Each recording",
-        columns=["File", *["Patient"] * grouped, "", used, "Waves", "nICP bias", "nICP RMSE"],
-        rows=rows,
-        note=note,
-        words=tuple(range(2 + grouped)),
-    )
-
-
-def skipped_tables(validation: Validation) -> list[Table]:
-    rows = [[file.file, file.reason] for file in validation.skipped]
-    return [Table(title="Left out", columns=["File", "Why"], rows=rows, words=(0, 1))] if rows else []
+    title = "Each patient" if examined else "Each recording"
+    return tabulate(title, rows, note=note, words=tuple(range(2 + grouped)))

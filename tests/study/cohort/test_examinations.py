@@ -19,7 +19,7 @@ HEADING = "patient,fv_sys,fv_dia,fv_mean,abp_mean,icp\n"
 def runs(folder, text, **channels):
     path, asked = save(folder, text) if isinstance(text, str | bytes) else text, Asked(channels)
     assert is_examination_table(path, asked)
-    return dict(runs_of_table(path, RunOptions(asked=asked)))
+    return {run.patient: run for run in runs_of_table(path, RunOptions(asked=asked))}
 
 
 @pytest.mark.parametrize("child", [False, True])

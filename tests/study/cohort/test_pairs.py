@@ -6,8 +6,7 @@ import pytest
 from edge.messages import Exam, Summary
 from edge.study.cohort.run import Run
 from edge.study.cohort.trend import TrendBuilder
-from edge.study.validation.scoring import validate_runs
-from tests.study.made_up import alert, run, wave
+from tests.study.made_up import alert, run, validate_runs, wave
 
 # Each window's estimate is its own number, from 1.
 RAMP = run(nicp=np.arange(1.0, 361), nicp_pi=np.arange(1.0, 361))
@@ -68,7 +67,9 @@ def test_between_spot_checks_a_reading_is_paired_with_the_examinations_beside_it
         builder.add([Summary(t=10.0 * i, quality="unusable", flags=["spot_checks"], exam=exam)])
     builder.add([alert(130, kind="flow_poor")])
     readings = [(90, 24), (410, 9), (800, 9)]
-    rows = Run(name="a", recorded=builder.build(), readings=readings, withdrawn={"40": None}).scored
+    rows = Run(
+        name="a", patient="a", recorded=builder.build(), readings=readings, withdrawn={"40": None}
+    ).scored
     assert rows["nicp"].tolist() == pytest.approx([17, np.nan, np.nan], nan_ok=True)
     assert (rows.screen.tolist(), rows["flow_poor"][0]) == (["abnormal", "", ""], 1)
 
@@ -76,5 +77,5 @@ def test_between_spot_checks_a_reading_is_paired_with_the_examinations_beside_it
 def test_a_calibration_between_two_phases_is_no_rise_in_a_papers_table():
     offset = np.where(np.arange(180) >= 70, 15.0, np.nan)
     made = run(icp=wave(), nicp=wave() / 2 + np.nan_to_num(offset), nicp_offset=offset)
-    changes = validate_runs([replace(made, calibrations=[(705, 40)])], ["p"], []).plateau.changes
+    changes = validate_runs([replace(made, calibrations=[(705, 40)])]).plateau.changes
     assert changes["nicp"].delta.mean == pytest.approx(changes["icp"].delta.mean / 2)

@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 from edge.errors import InputError
-from edge.study.cohort.patients import name_patients
+from edge.study.cohort.patients import patients_of
+from edge.study.cohort.sources import Source
 
 
 @pytest.mark.parametrize(
@@ -15,10 +16,13 @@ from edge.study.cohort.patients import name_patients
     ],
 )
 def test_files_are_grouped_by_what_the_pattern_finds(pattern, files, patients):
-    assert list(name_patients(list(map(Path, files.split())), pattern).values()) == patients.split()
+    assert (
+        list(patients_of([Source(Path(file)) for file in files.split()], pattern).values())
+        == patients.split()
+    )
 
 
 @pytest.mark.parametrize(("pattern", "cause"), [("*", "not a regular expression"), ("q", "no patient in p1")])
 def test_a_pattern_that_does_not_serve_is_refused(pattern, cause):
     with pytest.raises(InputError, match=cause):
-        name_patients([Path("p1.csv")], pattern)
+        patients_of([Source(Path("p1.csv"))], pattern)

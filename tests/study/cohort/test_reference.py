@@ -11,8 +11,8 @@ from edge.study.cohort.sources import Source
 from edge.study.training.collector import extract_examples
 from edge.study.training.detector.refitting import extract_courses
 from edge.study.training.reading import read_file
-from edge.study.validation.scoring import validate_runs
 from tests.study.commands import simulated
+from tests.study.made_up import validate_runs
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def test_only_the_clamped_minutes_of_a_drain_are_a_reference_and_no_alert_is_fal
     minutes = run.scored["t"] / 60
     assert 18 <= len(minutes) <= 24 and (((minutes > 2.2) & (minutes < 4.2)) | (minutes > 13.2)).all()
     assert run.scored["icp"].min() > 15 and "as when a drain is open" in run.notes[-1]
-    detector = validate_runs([run], ["p"], []).detector
+    detector = validate_runs([run]).detector
     assert (detector.false_alerts, detector.unjudged_alerts) == (0, 1)
     examples = read_file(
         partial(extract_examples, velocity_only=False, files=1), RunOptions(), source, id

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from edge.messages import Summary
 from edge.study.cohort.trend import TrendBuilder
 from edge.study.validation.detector import alert_verdicts, score_detector, wave_result
-from edge.study.validation.scoring import validate_runs
-from tests.study.made_up import alert, course, run, wave
+from tests.study.made_up import alert, course, run, validate_runs, wave
 
 # Minutes at rest, then the top of a rise and its minutes. A gap hides the reference instead.
 EPISODES = st.lists(
@@ -51,13 +50,13 @@ def test_two_halves_share_out_the_false_alerts_and_the_hours(episodes, alerted, 
     whole = made(episodes, alerted)
     middle = share * whole.trend["t"][-1]
     halves = [replace(whole, cut=cut) for cut in ((-np.inf, middle), (middle, np.inf))]
-    one, two = score_detector([whole], np.zeros(1, int)), score_detector(halves, np.zeros(2, int))
+    one, two = score_detector([whole]), score_detector(halves)
     assert (two.false_alerts, two.unjudged_alerts) == (one.false_alerts, one.unjudged_alerts)
     assert two.quiet_hours == pytest.approx(one.quiet_hours)
 
 
 def test_a_wave_keeps_a_baseline_that_lies_before_the_cut():
-    found = validate_runs([replace(run(icp=wave(), nicp=wave() / 2), cut=(620, np.inf))], ["p"], [])
+    found = validate_runs([replace(run(icp=wave(), nicp=wave() / 2), cut=(620, np.inf))])
     assert found.plateau.changes["nicp"].baseline.mean == 10
     assert found.methods["nicp"].n == 180 - 62
 
@@ -70,10 +69,10 @@ def test_an_alert_that_clears_after_the_cut_is_still_known_to_have_cleared():
 
 def test_a_period_left_out_takes_its_windows_and_its_alerts_but_not_the_wave_after_it():
     whole = run(icp=wave(), nicp=wave() / 2, alerts=[alert(300), alert(720)])
-    found = validate_runs([replace(whole, left_out=[(200, 620)])], ["p"], [])
+    found = validate_runs([replace(whole, left_out=[(200, 620)])])
     assert (found.detector.found, found.detector.false_alerts) == (1, 0)
     assert (found.methods["nicp"].n, found.plateau.changes["nicp"].n) == (180 - 42, 0)
-    found = validate_runs([replace(whole, left_out=[(600, 700)])], ["p"], [])
+    found = validate_runs([replace(whole, left_out=[(600, 700)])])
     assert (found.detector.waves, found.detector.false_alerts) == (0, 1)
 
 

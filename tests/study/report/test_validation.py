@@ -1,8 +1,7 @@
 from dataclasses import replace
 
 from edge.study.report.validation import validation_page
-from edge.study.validation.scoring import validate_runs
-from tests.study.made_up import cohort
+from tests.study.made_up import cohort, validate_runs
 from tests.study.report.pages import open_offline, printed_pages, table
 
 PICTURES_DECODE = """images => Promise.all(images.map(async image => {
@@ -18,7 +17,7 @@ def test_our_figures_stand_beside_the_papers_and_fit_the_paper(tmp_path, page):
         replace(run, name=f"site_{i}/{'long_name_' * 12}.csv")
         for i, run in enumerate(cohort(7, simulated=True))
     ]
-    validation = validate_runs(runs, [run.name for run in runs], [])
+    validation = validate_runs(runs)
     (tmp_path / "v.html").write_text(validation_page(validation, runs), encoding="utf-8")
     open_offline(page, tmp_path / "v.html")
 

@@ -21,7 +21,7 @@ def test_intervals_hold_the_truth_and_delongs_test_keeps_its_level():
 
 def test_an_interval_stays_within_its_figures_range():
     shares = np.array([1.0, 1, 1, 0])
-    assert agreement.averages(np.arange(4), resampling.SHARE, share=shares)[1]["share"] == (0, 1)
+    assert resampling.ratio(np.arange(4), resampling.SHARE, shares)[1] == (0, 1)
 
 
 def test_working_in_blocks_changes_nothing(monkeypatch):

@@ -5,12 +5,11 @@ import numpy as np
 from edge.study.cohort.reference import LEFT_OUT
 from edge.study.report.validation import validation_page
 from edge.study.validation.conclusion import conclusion
-from edge.study.validation.scoring import validate_runs
-from tests.study.made_up import alert, run, wave
+from tests.study.made_up import alert, run, validate_runs, wave
 
 
 def said(*runs):
-    return " ".join(conclusion(validate_runs(runs, [each.name for each in runs], [])))
+    return " ".join(conclusion(validate_runs(runs)))
 
 
 def test_a_good_estimate_and_a_found_wave_are_put_plainly():
@@ -37,7 +36,7 @@ def test_other_methods_alone_leave_the_accuracy_unknown():
 def test_a_mixed_cohort_says_how_many_are_simulated():
     runs = [run(str(i), icp=wave(), nicp=wave() - i, simulated=i == 0) for i in range(3)]
     assert "In 3 patients (1 of them simulated)" in said(*runs)
-    page = validation_page(validate_runs(runs, [*"abc"], []), runs)
+    page = validation_page(validate_runs(runs, [*"abc"]), runs)
     assert "1 of 3 Simulated" in page and "(partly simulated)" in page and "(simulated)" not in page
 
 
@@ -51,11 +50,11 @@ def test_readings_say_nothing_of_waves_and_leave_alerts_unjudged():
 
 def test_what_an_open_drain_left_out_is_among_the_warnings():
     drained = replace(run(icp=wave(), nicp=wave()), notes=[f"{LEFT_OUT} of 9 windows.", "Other."])
-    assert validate_runs([drained], ["a"], []).warnings[1:] == [f"run.csv: {LEFT_OUT} of 9 windows."]
+    assert validate_runs([drained]).warnings[1:] == [f"run.csv: {LEFT_OUT} of 9 windows."]
 
 
 def test_raised_pressures_that_had_no_estimate_are_counted_aloud():
     icp = wave()
-    found = validate_runs([run(icp=icp, nicp=np.where(icp < 45, icp, np.nan))], ["p"], [])
+    found = validate_runs([run(icp=icp, nicp=np.where(icp < 45, icp, np.nan))])
     missing = (icp >= 45).sum()
     assert f"no estimate for {missing} of the 180 windows with an ICP of 20" in " ".join(conclusion(found))

@@ -3,13 +3,13 @@ import pytest
 from scipy import stats
 
 from edge.study.validation.detector import score_detector
-from tests.study.made_up import alert, course, run, wave
+from tests.study.made_up import alert, as_cohort, course, run, wave
 
 QUIET = np.full(360, 12.0)
 
 
 def score(*runs):
-    return score_detector(runs, np.arange(len(runs)))
+    return score_detector(as_cohort(runs, [*map(str, range(len(runs)))]).runs)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,8 @@ import pytest
 from edge.study.cohort.trend import TrendBuilder
 from edge.study.validation.paper_tables import phases_table
 from edge.study.validation.phases import column
-from edge.study.validation.scoring import validate_runs
 from tests.study import by_hand
-from tests.study.made_up import run, wave
+from tests.study.made_up import run, validate_runs, wave
 from tests.support.pulses import patient, summaries
 
 
@@ -38,7 +37,7 @@ def test_the_plateau_papers_table_2_is_whole_and_its_two_resistances_part():
         runs.append(
             run(str(top), icp=wave(20, top), abp_mean=abp, fv_mean=fv, cvr=abp / fv, nicp=fv, **others)
         )
-    found = validate_runs(runs, [each.name for each in runs], [])
+    found = validate_runs(runs)
     table, changes = phases_table(found), found.plateau.changes
     assert len(table.published) == 13
     assert table.published.keys() <= {row[0] for row in table.rows}

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from edge.messages import Summary
-from edge.study.cohort.run import Run, trend_of_examinations
+from edge.study.cohort.run import Run
+from edge.study.cohort.trend import trend_of_examinations
 from edge.study.validation.rules import rules_tables
-from edge.study.validation.scoring import validate_runs
+from tests.study.made_up import validate_runs
 
 
 def validated(*patients):
@@ -15,8 +16,10 @@ def validated(*patients):
             (Summary(t=0, quality="degraded", flags=[], icp=icp, screen=screen, fv_mean=place), kinds)
             for icp, screen, kinds in rows
         ]
-        runs.append(Run(name=str(place), recorded=trend_of_examinations(summaries), is_table=True))
-    return validate_runs(runs, [run.name for run in runs], [])
+        runs.append(
+            Run(name=str(place), patient=str(place), recorded=trend_of_examinations(summaries), is_table=True)
+        )
+    return validate_runs(runs)
 
 
 def test_the_rates_and_their_intervals_agree_with_a_count_and_a_jackknife_done_apart():

@@ -11,15 +11,14 @@ from sklearn import metrics
 from edge.study.results import Validation
 from edge.study.table import as_text
 from edge.study.validation.paper_tables import difference_index_table, plateau_table
-from edge.study.validation.scoring import validate_runs
 from edge.study.validation.tables import all_tables
-from tests.study.made_up import cohort, run, wave
+from tests.study.made_up import cohort, run, validate_runs, wave
 
 RUNS = cohort(9)
 
 
 def validated(runs, patients=None):
-    return validate_runs(runs, patients or [each.name for each in runs], [])
+    return validate_runs(runs, patients)
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ from edge.errors import InputError
 from edge.files.recording import Recording
 from edge.inference import tuning
 from edge.methods.learned.detector import SHIPPED, Detector, Training
+from edge.signals import filters
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.reference import CURE, require_channels
-from edge.study.cohort.trend import stretches
 from edge.study.cohort.waves import LEAST_WAVE_S, WAVE_MMHG, windows
 from edge.study.table import Table, counted, titled
 from edge.study.training.detector.courses import Course, courses_of
@@ -86,6 +86,6 @@ def _count(course: Course, detector: Detector) -> tuple[int, int]:
     scores = np.where(course.has_line, *(network.scores(course.signs) for network in networks))
     before = np.zeros(tuning.CONFIRMING_WINDOWS - 1)
     is_over = np.min(sliding_window_view(np.r_[before, scores], tuning.CONFIRMING_WINDOWS), axis=1) >= 1
-    episodes = stretches(scores >= tuning.CALM_SCORE)
+    episodes = filters.runs(scores >= tuning.CALM_SCORE).tolist()
     false = sum(is_over[a:b].any() and course.is_quiet[a:b][is_over[a:b]].all() for a, b in episodes)
     return sum(bool(is_over[wave].any()) for wave in course.waves), int(false)
