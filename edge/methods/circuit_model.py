@@ -11,15 +11,14 @@ from edge.signals.features import SideFeatures
 from edge.signals.filters import Mask, sliding
 from hal.readings import Floats
 
-# In grid samples. One Gaussian smooths, shifts and differentiates; being linear, it keeps the circuit's law.
-_SIGMA = 2.0
-# How much later than at equal upstrokes the velocity is read. Compliance makes it lead, hence the skew.
+# One Gaussian smooths, shifts and differentiates the signals. It is linear, so the circuit's law still holds.
+_SIGMA = 2.0  # its width, in samples of the grid
+# The velocity's delays to try, in samples from equal upstrokes. Compliance makes it lead the pressure.
 _OFFSETS = np.arange(-30, 91) / 10
-# An even number, so that none falls on an offset.
-_NODES = 18
+_NODES = 18  # offsets from which all others are interpolated; even, so that none is one of _OFFSETS
 _EACH_NODE = np.ones(_NODES)
 _TAPS = 2 * MARGIN_SAMPLES + 1
-_MAX_UNEXPLAINED_SHARE = 0.1
+_MAX_UNEXPLAINED_SHARE = 0.1  # of the velocity's variance, in a plausible fit
 _PLAUSIBLE_MMHG = (-5.0, 100.0)
 
 
@@ -30,10 +29,10 @@ def estimate(side: SideFeatures, analysis: Analysis) -> Estimate | None:
     """
     if side.paired is None or not side.has_net_flow:
         return None
-    level_and_slope, bells, blend = _kernels()
+    level_and_slope, gaussians, blend = _kernels()
     abp, fv = sliding(side.paired.abp, _TAPS), sliding(side.paired.fv, _TAPS)
-    # The sums of squares come before the blend, so that no matrix has both a beat's length and every offset.
-    columns = np.concatenate((abp.dot(level_and_slope), fv.dot(bells)), axis=1)
+    # The sums of squares are found at the nodes and then interpolated, which keeps every matrix small.
+    columns = np.concatenate((abp.dot(level_and_slope), fv.dot(gaussians)), axis=1)
     means = _average(len(columns)).dot(columns)
     columns -= means
     squares = columns.T.dot(columns)
@@ -75,7 +74,7 @@ def _kernels() -> tuple[Floats, Floats, Floats]:
     angles = (np.arange(_NODES) + 0.5) * np.pi / _NODES
     nodes = _OFFSETS.mean() + np.ptp(_OFFSETS) / 2 * np.cos(angles)
     blend = ((-1) ** np.arange(_NODES) * np.sin(angles))[:, None] / (_OFFSETS - nodes[:, None])
-    bells = np.exp(-0.5 * ((taps[:, None] - np.append(nodes, 0)) / _SIGMA) ** 2)
-    bells /= bells.sum(axis=0)
-    level_and_slope = np.column_stack((bells[:, -1], bells[:, -1] * taps / _SIGMA**2))
-    return level_and_slope, bells[:, :-1].copy(), blend / blend.sum(axis=0)
+    gaussians = np.exp(-0.5 * ((taps[:, None] - np.append(nodes, 0)) / _SIGMA) ** 2)
+    gaussians /= gaussians.sum(axis=0)
+    level_and_slope = np.column_stack((gaussians[:, -1], gaussians[:, -1] * taps / _SIGMA**2))
+    return level_and_slope, gaussians[:, :-1].copy(), blend / blend.sum(axis=0)

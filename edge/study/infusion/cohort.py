@@ -79,10 +79,8 @@ def _agreement(cases: Sequence[Phases], key: str) -> Agreement:
 
 
 def _level(estimate: Floats, reference: Floats, patients: Patients) -> Level:
-    error, samples = (
-        spread(estimate - reference),
-        [by_patient(side, patients) for side in (estimate, reference)],
-    )
+    error = spread(estimate - reference)
+    samples = by_patient(estimate, patients), by_patient(reference, patients)
     return Level(
         bias=error.mean,
         limit=error.sd and Z_95 * error.sd,

@@ -9,21 +9,21 @@ from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.waves import smoothed
 from hal.readings import Floats
 
-LEAST_BASELINE_S, LEAST_INFUSION_S = 60, 180
+LEAST_BASELINE_S = 60
+LEAST_INFUSION_S = 180
 _LEAST_RISE_MMHG = 2.0
-_FIT_POINTS = 600
+_FIT_POINTS = 600  # at most
 
 
 @dataclass(frozen=True, slots=True)
-class Course:
+class FittedRise:
     start_s: float
     stop_s: float
-    # The level that ICP began from, and how far it was bound to rise.
-    rest: float
-    rise: float
+    rest_mmhg: float  # the level that ICP began from
+    rise_mmhg: float  # how far it would have risen, had the pump run on
 
 
-def fit_course(t: Floats, icp: Floats, start_s: float | None, stop_s: float | None) -> Course | None:
+def fit_course(t: Floats, icp: Floats, start_s: float | None, stop_s: float | None) -> FittedRise | None:
     """Fits Marmarou's logistic rise and an exponential recovery, or gives None if there is no such rise."""
     present = np.flatnonzero(np.isfinite(icp))
     if len(present) * WINDOW_S < LEAST_BASELINE_S + LEAST_INFUSION_S:
@@ -55,4 +55,4 @@ def fit_course(t: Floats, icp: Floats, start_s: float | None, stop_s: float | No
     # Slow waves make any ICP wander, so the rise must stand well clear of what the curve leaves unexplained.
     if np.ptp(best.fun + icp) < max(_LEAST_RISE_MMHG, 6 * np.median(np.abs(best.fun))):
         return None
-    return Course(start_s or round(began), stop_s or round(stopped), rest, rise)
+    return FittedRise(start_s or round(began), stop_s or round(stopped), rest, rise)

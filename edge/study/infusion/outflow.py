@@ -18,14 +18,11 @@ from edge.study.validation.phases import LEAST_WINDOWS, windows_in
 from edge.study.validation.scoring import provenance
 from hal.readings import Floats
 
-# The protocol of Cardim 2016: ten minutes of baseline, and the pump stops at 40 mmHg.
-BASELINE_S = 600
-STOP_MMHG = 40
-PLATEAU_S = 300
-# A phase with less than this share of its windows gives no figure.
-LEAST_SHARE = 0.25
-# A plateau has been reached once this share of the fitted rise is behind it.
-_STEADY_SHARE = 0.9
+BASELINE_S = 600  # as in the protocol of Cardim 2016
+STOP_MMHG = 40  # at which that protocol stops the pump
+PLATEAU_S = 300  # at most, before the pump stops
+LEAST_SHARE = 0.25  # of a phase's windows, without which it gives no figure
+_STEADY_SHARE = 0.9  # of the fitted rise, after which a plateau has been reached
 _GIVE_TIMES = "Give --start and --stop, in minutes from the file's beginning."
 
 
@@ -67,13 +64,10 @@ def analyse_infusion(
     if course and (fitted := [name for name, t in (("start", start_s), ("stop", stop_s)) if t is None]):
         warnings.append(f"The pump's {' and '.join(fitted)} came from the reference: check with your notes.")
     if start_s is None:
+        if not trend.has("icp"):
+            raise InputError(f"{run.name} has no invasive ICP to time it by. {_GIVE_TIMES}")
         if course is None:
-            lack = (
-                "shows no rise like an infusion's"
-                if trend.has("icp")
-                else "has no invasive ICP to time it by"
-            )
-            raise InputError(f"{run.name} {lack}. {_GIVE_TIMES}")
+            raise InputError(f"{run.name} shows no rise like an infusion's. {_GIVE_TIMES}")
         start_s = course.start_s
     if stop_s is None:
         stop_s = course.stop_s if course else end_s
@@ -94,8 +88,9 @@ def analyse_infusion(
             f"{run.name} has no ICP and no estimate in both the baseline and the plateau. "
             "Check the times, and look at its flags with nicp analyze."
         )
-    reached = methods["icp"].plateau if "icp" in methods else None
-    steady = reached - course.rest >= _STEADY_SHARE * course.rise if course and reached is not None else None
+    steady = None
+    if course and (reached := methods["icp"].plateau) is not None:
+        steady = reached - course.rest_mmhg >= _STEADY_SHARE * course.rise_mmhg
     if steady is False:
         warnings.append("ICP was still rising when the pump stopped, so the true Rcsf is higher than this.")
     if (smoothed(trend["icp"])[during] >= STOP_MMHG).any():

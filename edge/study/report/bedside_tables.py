@@ -24,7 +24,7 @@ _LIMITED = (
     ("Estimated CPP", "ncpp", "cpp_low", "below", " mmHg"),
     ("Wave score", "wave_score", "plateau_wave", "above", ""),
 )
-_RAISED_MMHG = 20
+_RAISED_MMHG = 20  # of the invasive ICP, in the screen's table
 _READING_KEYS = ("t", "icp", "nicp", "nicp_low", "nicp_high")
 _EXAM_NOTE = (
     "Velocities are systolic/diastolic (mean). A change is against that side's examination before, and is "
@@ -120,10 +120,8 @@ def readings_tables(run: Run) -> list[Table]:
     for t, icp, nicp, low, high, screen in zip(*(rows[k] for k in _READING_KEYS), rows.screen, strict=True):
         estimate = with_interval(known(nicp), (low, high) if np.isfinite(low + high) else None, 0)
         entries.append((t, typed.get((t, icp), ""), [f"{round(icp, 1):g}", estimate, screen or UNKNOWN]))
-    title, columns = (
-        titled("Each reading, mmHg", run.simulated),
-        ["ICP", "Estimate and 95% interval", "Screen"],
-    )
+    title = titled("Each reading, mmHg", run.simulated)
+    columns = ["ICP", "Estimate and 95% interval", "Screen"]
     return [_timed_table(run, title, columns, sorted(entries), (0, 3), _READINGS_NOTE)] if entries else []
 
 
@@ -134,7 +132,7 @@ def staff_tables(run: Run) -> list[Table | str]:
     ]
     entered = {key: each.entry for key, each in run.withdrawn.items()}
     worded = [((t, c.id, [command_text(c, entered)]), type(c)) for t, c in run.commands]
-    # Apart, so that they cannot crowd the others out of their table.
+    # These can be many, so they have a table of their own.
     quieting = [entry for entry, kind in worded if kind in (Acknowledge, Silence)]
     others = [entry for entry, kind in worded if kind not in (Acknowledge, Silence, Cuff, Mark, Reference)]
     blocks: list[Table | str] = [

@@ -2,19 +2,28 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
-INK, GREY = "#1c2530", "#8a939e"
-WIDE_IN, NARROW_IN = 9.4, 4.1
-_STRIP_PAD_IN = 0.04
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+INK = "#1c2530"
+GREY = "#8a939e"
+
+WIDE_IN = 9.4  # a chart's width on a page
+NARROW_IN = 4.1  # and on a phone
+_STRIP_PAD_IN = 0.04  # under each panel of a stack
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -52,6 +61,13 @@ def as_svg(draw: Callable[Concatenate[float, Arguments], Figure]) -> Callable[Ar
     return drawn
 
 
+def add_legend(figure: Figure, place: Any, most_columns: int, more: Sequence[Artist] = ()) -> None:
+    """One for the whole figure, in which each label stands once."""
+    drawn = {key.get_label(): key for axes in figure.axes for key in axes.get_legend_handles_labels()[0]}
+    if keys := [*drawn.values(), *more]:
+        figure.legend(handles=keys, loc=place, ncols=min(len(keys), most_columns))
+
+
 def _inline(draw: Callable[[], Figure], name: str) -> str:
     """In our style, whatever the user's own matplotlibrc says."""
     with matplotlib.rc_context():
@@ -63,7 +79,7 @@ def _inline(draw: Callable[[], Figure], name: str) -> str:
 
 
 def _strips(figure: Figure) -> Iterator[Bbox | None]:
-    """Shows a stack of panels one at a time, and gives its box. A printed page can then end after any."""
+    """Cuts a stack of panels into one picture for each, so that a printed page can end between them."""
     if len(figure.axes) == 1 or len({axes.get_position().x0 for axes in figure.axes}) > 1:
         yield None
         return

@@ -1,6 +1,6 @@
 """What a report is made of, and its HTML. All text is escaped; only our own SVG passes as markup."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -19,10 +19,7 @@ class Chart:
     note: str = ""
 
 
-@dataclass(frozen=True, slots=True)
-class Section:
-    heading: str
-    blocks: Sequence[Table | Chart | str]
+Block = Table | Chart | str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,13 +27,11 @@ class Page:
     kind: str
     title: str
     simulated: bool
-    # If only some of it is, such as "2 of 5 ".
-    simulated_share: str = ""
+    simulated_share: str = ""  # such as "2 of 5 ", if only some of it is simulated
     conclusion: Sequence[str] = ()
     warnings: Sequence[str]
-    # The headline figures: a value, and what it is.
-    facts: Sequence[tuple[str, str]]
-    sections: Sequence[Section]
+    facts: Mapping[str, str]  # the headline figures, by their names
+    sections: Mapping[str, Sequence[Block]]  # by their headings; an empty one is not shown
 
 
 def render(page: Page) -> str:

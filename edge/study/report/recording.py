@@ -1,15 +1,18 @@
 """The report of one recording. It gives no label, no date unless asked, and of a header only channels."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import partial
 from pathlib import PurePath
+from typing import get_args
 
 import numpy as np
 
 from edge.conditions import CONDITIONS
 from edge.elapsed import clock
 from edge.files.cut import UNSYNCED
+from edge.messages import Alert, Quality
 from edge.signals import filters
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.reference import LEFT_OUT, NO_PULSE
@@ -23,17 +26,16 @@ from edge.study.report.bedside_tables import (
     screen_tables,
     staff_tables,
 )
-from edge.study.report.page import Chart, Page, Section, how_analysed, render
+from edge.study.report.page import Block, Chart, Page, how_analysed, render
 from edge.study.report.recording_charts import (
+    INDICES,
     autoregulation_chart,
     cycles_chart,
-    has_indices,
     readings_in,
     trends_chart,
     wave_chart,
 )
 from edge.study.report.time_axis import MAX_COLUMNS, PAUSES, local_time, time_text
-from edge.study.report.wording import ending
 from edge.study.statistics.agreement import spread
 from edge.study.table import UNKNOWN, Table, counted, first_rows, number, titled, with_interval
 from edge.study.validation.detector import wave_result
@@ -42,8 +44,8 @@ from edge.study.validation.paper_tables import VARIABLES, variable
 from edge.study.validation.phases import column
 from edge.study.validation.scoring import provenance
 
-_CHARTED_WAVES = 8
-_LISTED_STRETCHES = 12
+_CHARTED_WAVES = 8  # at most
+_LISTED_STRETCHES = 12  # of unusable signal, at most
 # Under this share of its score at the alert, the detector had not yet seen the wave begin.
 _RESTING_SCORE = 0.25
 _INDICES_NOTE = (
@@ -55,26 +57,23 @@ _CYCLES_NOTE = "Each cycle is scaled from 0 to 1, and DI_dif is the mean of ABP 
 
 def recording_page(*runs: Run) -> str:
     """Several only for a run of version 1 that holds several patients, who are then shown apart."""
-    first, warnings = runs[0], provenance(runs)
-    if len(runs) > 1:
+    first, alone, warnings = runs[0], len(runs) == 1, provenance(runs)
+    sections: dict[str, Sequence[Block]] = {}
+    if not alone:
         warnings.append(f"This run holds {len(runs)} patients. Each has sections of their own.")
-        warnings += [f"Stay {run.stay}: {caution}" for run in runs for caution in _cautions(run)]
-    else:
-        warnings += _cautions(first)
+    for run in runs:
+        prefix = "" if alone else f"Stay {run.stay}: "
+        warnings += [prefix + caution for caution in _cautions(run)]
+        sections |= {prefix + heading: blocks for heading, blocks in _sections(run).items()}
     if UNSYNCED in first.notes:
         warnings.append(UNSYNCED)
-    alone = len(runs) == 1
     page = Page(
         kind="Recording",
         title=f"Stay {first.stay}" if alone and first.stay else PurePath(first.name).name or first.name,
         simulated=any(run.simulated for run in runs),
         warnings=warnings,
-        facts=_facts(first) if alone else [],
-        sections=[
-            section if alone else Section(f"Stay {run.stay}: {section.heading}", section.blocks)
-            for run in runs
-            for section in _sections(run)
-        ],
+        facts=_facts(first) if alone else {},
+        sections=sections,
     )
     return render(page)
 
@@ -116,7 +115,7 @@ def _cautions(run: Run) -> Iterator[str]:
         yield "Withdrawn entries are struck out, and their estimates left out. Alerts stay as raised."
 
 
-def _facts(run: Run) -> list[tuple[str, str]]:
+def _facts(run: Run) -> dict[str, str]:
     trend = run.trend
     raised = [alert.kind for alert, _ in trend.episodes(with_carried=True)]
     estimated, watched = np.isfinite(trend["nicp"]), trend.quality[trend.pause == ""]
@@ -127,64 +126,56 @@ def _facts(run: Run) -> list[tuple[str, str]]:
         began = f", from {local_time(first_s, run.start):%d %b %Y %H:%M %Z}"
     elif first_s:
         began = f", from {clock(first_s)}"
-    facts = [
-        (clock(trend["t"][-1] - first_s), f"Length, h:min:s{began}"),
-        (
-            f"{(watched != 'unusable').mean():.1%}" if len(watched) else number(None),
-            "Of windows usable" + ", while monitoring" * (len(watched) < len(trend)),
-        ),
-        (
-            with_interval(estimate, None if low is None or high is None else (low, high), 0),
-            "Median estimate and 95% interval, mmHg",
-        ),
-    ]
+    usable = f"{(watched != 'unusable').mean():.1%}" if len(watched) else UNKNOWN
+    interval = None if low is None or high is None else (low, high)
+    facts = {
+        f"Length, h:min:s{began}": clock(trend["t"][-1] - first_s),
+        "Of windows usable" + ", while monitoring" * (len(watched) < len(trend)): usable,
+        "Median estimate and 95% interval, mmHg": with_interval(estimate, interval, 0),
+    }
     if trend.has("nicp_rise"):
-        facts.append(
-            (f"{np.nanmax(trend['nicp_rise']):+z.0f}", "Greatest estimated rise from baseline, mmHg")
-        )
+        facts["Greatest estimated rise from baseline, mmHg"] = f"{np.nanmax(trend['nicp_rise']):+z.0f}"
     if run.exams:
-        facts.append((str(len(run.exams)), "Examinations"))
+        facts["Examinations"] = str(len(run.exams))
     if readings := readings_in(run):
-        facts.append((str(len(readings)), "Readings of ICP"))
+        facts["Readings of ICP"] = str(len(readings))
     alerts = "Alerts active in this stretch" if _stretch(run) else "Alerts"
-    facts.append((str(len(raised)), f"{alerts}, {raised.count('plateau_wave')} for a plateau wave"))
-    return facts + [(str(len(run.waves)), "Waves in the invasive ICP")] * trend.has("icp")
+    facts[f"{alerts}, {raised.count('plateau_wave')} for a plateau wave"] = str(len(raised))
+    if trend.has("icp"):
+        facts["Waves in the invasive ICP"] = str(len(run.waves))
+    return facts
 
 
-def _sections(run: Run) -> list[Section]:
-    trend = run.trend
+def _sections(run: Run) -> dict[str, Sequence[Block]]:
+    trend, title = run.trend, titled(_stretch(run) or "The whole recording", run.simulated)
     note = "One value for each 10 s."
     if len(trend) > MAX_COLUMNS:
         note = "Lines and bands keep the lowest and the highest of the 10 s values that share a place."
-    note += " A pulse is the band from diastole to systole."
-    channels = "; ".join(f"{role} = {name}" for role, name in run.channels.items())
-    alerts = _alerts_table(run) if trend.episodes(with_carried=True) else "There was no alert."
-    indices: Chart | str = "No index could be computed. Each needs some minutes of usable arterial pressure."
-    if has_indices(trend):
-        chart = autoregulation_chart(trend, run.start)
+    indices: Block = "No index could be computed. Each needs some minutes of usable arterial pressure."
+    if any(trend.has(panel.key) for panel in INDICES):
+        chart = autoregulation_chart(run)
         indices = Chart(titled("Indices of autoregulation", run.simulated), chart, _INDICES_NOTE)
-    title, readings = titled(_stretch(run) or "The whole recording", run.simulated), readings_tables(run)
-    return [
-        Section("Trends", [Chart(title, trends_chart(run), note)]),
-        *([Section("Readings of ICP", readings)] if readings else []),
-        *([Section("Examinations", [exams_table(run)])] if trend.exams else []),
-        Section("Alerts and limits", [alerts, limits_table(run), *screen_tables([run])]),
-        *([Section("Marks and cuff pressures", staff_tables(run))] if run.stay else []),
-        Section("Autoregulation", [indices]),
-        Section("Plateau waves and pulse shapes", _wave_blocks(run)),
-        Section("Values", [_values_table(run)]),
-        Section("Signal quality", _quality_blocks(trend, run.start)),
-        Section("Source", [f"Channels: {channels or 'none'}.", *run.notes, how_analysed(run)]),
-    ]
+    channels = "; ".join(f"{role} = {name}" for role, name in run.channels.items())
+    return {
+        "Trends": [Chart(title, trends_chart(run), f"{note} A pulse is the band from diastole to systole.")],
+        "Readings of ICP": readings_tables(run),
+        "Examinations": [exams_table(run)] if trend.exams else [],
+        "Alerts and limits": [_alerts_table(run), limits_table(run), *screen_tables([run])],
+        "Marks and cuff pressures": staff_tables(run) if run.stay else [],
+        "Autoregulation": [indices],
+        "Plateau waves and pulse shapes": _wave_blocks(run),
+        "Values": [_values_table(run)],
+        "Signal quality": _quality_blocks(trend, run.start),
+        "Source": [f"Channels: {channels or 'none'}.", *run.notes, how_analysed(run)],
+    }
 
 
-def _wave_blocks(run: Run) -> list[Table | Chart | str]:
+def _wave_blocks(run: Run) -> list[Block]:
     trend = run.trend
-    blocks: list[Table | Chart | str] = []
+    blocks: list[Block] = []
     if waves := run.waves:
-        blocks.append(
-            waves_table([wave_result(run, wave) for wave in waves], run.simulated, partial(_marked_time, run))
-        )
+        results = [wave_result(run, wave) for wave in waves]
+        blocks.append(waves_table(results, run.simulated, partial(_marked_time, run)))
     elif waves := [w for w in alerted_waves(run.whole) if run.in_cut(run.whole["t"][w.body]).any()]:
         lack = "The ICP was only read now and then" if run.readings else "There is no usable invasive ICP"
         lack = "Where it is usable, the invasive ICP shows no wave" if trend.has("icp") else lack
@@ -197,13 +188,8 @@ def _wave_blocks(run: Run) -> list[Table | Chart | str]:
     for place, wave in enumerate(waves[:_CHARTED_WAVES], 1):
         outside = ", partly outside this stretch" * (not run.in_cut(run.whole["t"][wave.body]).all())
         title = f"{'Wave' if run.waves else 'Probable wave'} {place}{outside}, and its averaged cycles"
-        blocks.append(
-            Chart(
-                titled(title, run.simulated),
-                wave_chart(run.whole, wave, run.start),
-                _CYCLES_NOTE * (place == 1),
-            )
-        )
+        chart = wave_chart(run.whole, wave, run.start)
+        blocks.append(Chart(titled(title, run.simulated), chart, _CYCLES_NOTE if place == 1 else ""))
     if len(waves) > _CHARTED_WAVES:
         blocks.append(f"The first {_CHARTED_WAVES} of {len(waves)} waves are drawn.")
     return blocks
@@ -230,7 +216,7 @@ def alerted_waves(trend: Trend) -> list[Wave]:
     return waves
 
 
-def _alerts_table(run: Run) -> Table:
+def _alerts_table(run: Run) -> Table | str:
     rows = [
         [
             "before " * (raised in run.trend.carried) + _marked_time(run, raised.t),
@@ -241,6 +227,8 @@ def _alerts_table(run: Run) -> Table:
         ]
         for raised, cleared in run.trend.episodes(with_carried=True)
     ]
+    if not rows:
+        return "There was no alert."
     # Where not all fit, the urgent ones stay.
     order = sorted(range(len(rows)), key=lambda i: rows[i][2] != "high")
     kept, note = first_rows(order, "alerts, those of high priority first; nicp analyze lists all")
@@ -251,6 +239,18 @@ def _alerts_table(run: Run) -> Table:
         note=note,
         words=(0, 1, 2, 3, 4),
     )
+
+
+def ending(run: Run, raised: Alert, cleared: Alert | None) -> str:
+    """A recording of any release is replayed by today's code, so its alerts have today's `ended_by`."""
+    if not cleared:
+        return "No recovery was seen. Still active when the recording ended."
+    if "ended_by" in cleared.evidence:
+        return f"No recovery was seen. {cleared.text}"
+    was_calibrated = any(raised.t <= t <= cleared.t for t, _ in run.calibrations)
+    if was_calibrated and raised.kind in ("icp_high", "cpp_low"):
+        return f"A calibration moved the estimate, so this may be no recovery. {cleared.text}"
+    return cleared.text
 
 
 def _values_table(run: Run) -> Table | str:
@@ -266,38 +266,34 @@ def _values_table(run: Run) -> Table | str:
     return Table(title=title, columns=columns, rows=rows) if rows else "Nothing could be measured."
 
 
-def _quality_blocks(trend: Trend, start: datetime | None) -> list[Table | Chart | str]:
+def _quality_blocks(trend: Trend, start: datetime | None) -> list[Block]:
     def times(first: int, stop: int) -> list[str]:
         # The rows of a restart are not 10 s apart, so its neighbours tell its ends.
         from_s = trend["t"][first - 1] if first else trend["t"][0] - WINDOW_S
         to_s = trend["t"][stop] - WINDOW_S if stop < len(trend) else trend["t"][-1]
         return [time_text(from_s, start), time_text(to_s, start), clock(to_s - from_s)]
 
-    watched = trend.quality[trend.pause == ""]
-    blocks: list[Table | Chart | str] = []
-    if len(watched):
-        shares = ", ".join(
-            f"{(watched == name).mean():.1%} {name}" for name in ("good", "degraded", "unusable")
-        )
-        blocks.append(f"Of {counted(len(watched), 'window')} of 10 s: {shares}.")
-    if pauses := sorted(
+    pauses = [
         (span, name)
         for key, (name, _) in PAUSES.items()
         for span in filters.runs(trend.pause == key).tolist()
-    ):
-        rows, note = first_rows([[name, *times(*span)] for span, name in pauses], "are listed")
-        blocks.append(
-            Table(title="Not monitored", columns=["Why", "From", "To", "Length"], rows=rows, note=note)
-        )
-    if lost := filters.runs((trend.quality == "unusable") & (trend.pause == "")).tolist():
-        longest = sorted(sorted(lost, key=lambda span: span[0] - span[1])[:_LISTED_STRETCHES])
-        rows = [times(*span) for span in longest]
-        note = f"The {len(rows)} longest of {len(lost)}." if len(lost) > len(rows) else ""
-        blocks.append(
-            Table(title="Unusable stretches", columns=["From", "To", "Length"], rows=rows, note=note)
-        )
-    if trend.flags:
-        flags = sorted(trend.flags.items(), key=lambda item: -item[1])
-        rows = [[flag, f"{count:,}", f"{count / len(watched):.1%}"] for flag, count in flags]
-        blocks.append(Table(title="Flags", columns=["Flag", "Windows", "Share"], rows=rows))
+    ]
+    paused, paused_note = first_rows([[name, *times(*span)] for span, name in sorted(pauses)], "are listed")
+
+    spans = filters.runs((trend.quality == "unusable") & (trend.pause == "")).tolist()
+    longest = sorted(spans, key=lambda span: span[0] - span[1])[:_LISTED_STRETCHES]
+    lost = [times(*span) for span in sorted(longest)]
+    lost_note = f"The {len(lost)} longest of {len(spans)}." if len(spans) > len(lost) else ""
+
+    watched = trend.quality[trend.pause == ""]
+    flags = [[flag, f"{n:,}", f"{n / len(watched):.1%}"] for flag, n in Counter(trend.flags).most_common()]
+    tables = (
+        Table(title="Not monitored", columns=["Why", "From", "To", "Length"], rows=paused, note=paused_note),
+        Table(title="Unusable stretches", columns=["From", "To", "Length"], rows=lost, note=lost_note),
+        Table(title="Flags", columns=["Flag", "Windows", "Share"], rows=flags),
+    )
+    blocks: list[Block] = [table for table in tables if table.rows]
+    if len(watched):
+        shares = ", ".join(f"{(watched == name).mean():.1%} {name}" for name in get_args(Quality))
+        blocks.insert(0, f"Of {counted(len(watched), 'window')} of 10 s: {shares}.")
     return blocks

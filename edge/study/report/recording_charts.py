@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from edge.messages import Exam
 from edge.protocol.commands import Mark
@@ -16,6 +15,7 @@ from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.run import Run
 from edge.study.cohort.trend import CYCLE_POINTS, Mask, Trend, mean_of
 from edge.study.cohort.waves import Wave
+from edge.study.report import drawing
 from edge.study.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE_IN, as_svg
 from edge.study.report.time_axis import UNUSABLE, Columns, mark_time
 from hal.readings import Floats
@@ -35,8 +35,7 @@ class _Panel(NamedTuple):
     key: str
     height_in: float = 0.95
     band: tuple[str, str] | None = None
-    # The kind of alert whose limit is drawn.
-    limit: str | None = None
+    limit: str | None = None  # the kind of alert whose limit is drawn
 
 
 _PANELS = (
@@ -47,54 +46,70 @@ _PANELS = (
     _Panel("FV, cm/s: mean and pulse", GREEN, "fv_mean", 1.2, ("fv_dia", "fv_sys")),
     _Panel("Pulsatility index", INK, "pi"),
 )
-_INDICES = {
-    "mx": "Mx, of FV",
-    "prx": "PRx, of invasive ICP",
-    "nmx": "nMx, estimated",
-    "nprx": "nPRx, estimated",
-}
+INDICES = (
+    _Panel("Mx, of FV", GREEN, "mx"),
+    _Panel("PRx, of invasive ICP", INK, "prx"),
+    _Panel("nMx, estimated", BLUE, "nmx"),
+    _Panel("nPRx, estimated", BLUE, "nprx"),
+)
 
 
 @as_svg
 def trends_chart(width_in: float, run: Run) -> Figure:
+    """Over the panels are lanes, with bars for alerts and quality, and points for examinations and marks."""
     trend, wide = run.trend, width_in == WIDE_IN
-    columns, lanes = Columns(trend, slice(None)), _lanes(trend)
     extras = {
         "nicp": trend.has("icp") or bool(readings_in(run)),
         "abp_mean": bool(run.cuffs) or trend.has("cuff_mean"),
     }
     panels = [p for p in _PANELS if trend.has(p.key) or extras.get(p.key) or _examined(run, p.key)]
-    marks = {
+    columns, bars = Columns(trend, slice(None)), _lanes(trend)
+    points = {
         "Examinations": [t / 60 for t, _ in run.exams],
         "Marks": [t / 60 for t, c in run.commands if isinstance(c, Mark) and c.id not in run.withdrawn],
     }
-    names = [*lanes, *filter(marks.get, marks)]
+    names = [*bars, *filter(points.get, points)]
     heights = [0.1 + (0.19 if wide else 0.36) * len(names), *(panel.height_in for panel in panels)]
     figure = Figure((width_in, sum(heights) + 0.8 + 0.28 * len(heights)))
-    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    for i, (colour, mask) in enumerate(lanes.values()):
-        # The edge keeps a short alert in sight on a long axis.
-        bars = columns.bars(columns.share(mask) > 0)
-        rows[0].broken_barh(bars, (i - 0.3, 0.6) if wide else (i, 0.3), color=colour, lw=0.4)
-    for i, minutes in enumerate(filter(None, marks.values()), len(lanes)):
-        rows[0].plot(minutes, [i + 0.15 * (not wide)] * len(minutes), "v", color=INK, markersize=5)
-    rows[0].set(title="Alerts and quality", xlim=columns.edges[[0, -1]], ylim=(len(names) - 0.4, -0.6))
-    _name_lanes(rows[0], names, wide=wide)
-    shades = []
-    for axes, panel in zip(rows[1:], panels, strict=True):
-        axes.set_title(panel.title)
-        shades = columns.shade(axes)
-        _draw_panel(axes, panel, run, columns)
-    _finish(figure, list(rows), shades, run.start)
+    lanes, *rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for i, name in enumerate(names):
+        if name in bars:
+            colour, mask = bars[name]
+            spans = columns.bars(columns.share(mask) > 0)
+            # The edge keeps a short alert in sight on a long axis.
+            lanes.broken_barh(spans, (i - 0.3, 0.6) if wide else (i, 0.3), color=colour, lw=0.4)
+        else:
+            lanes.plot(points[name], [i if wide else i + 0.15] * len(points[name]), "v", color=INK, ms=5)
+        # A phone has no room beside the lanes, so there each name stands over its own.
+        if not wide:
+            lanes.text(0.01, i - 0.08, name, fontsize=8, transform=lanes.get_yaxis_transform())
+    lanes.set(title="Alerts and quality", xlim=columns.edges[[0, -1]], ylim=(len(names) - 0.4, -0.6))
+    lanes.set_yticks(range(len(names)) if wide else [], names if wide else [])
+    lanes.tick_params(axis="y", length=0)
+    _draw_stack(figure, rows, panels, run)
     return figure
 
 
-def _name_lanes(axes: Axes, names: list[str], *, wide: bool) -> None:
-    """A phone has no room beside the lanes, so there each name stands over its own."""
-    axes.set_yticks(range(len(names)) if wide else [], names if wide else [])
-    axes.tick_params(axis="y", length=0)
-    for i, name in enumerate([] if wide else names):
-        axes.text(0.01, i - 0.08, name, fontsize=8, transform=axes.get_yaxis_transform())
+@as_svg
+def autoregulation_chart(width_in: float, run: Run) -> Figure:
+    panels = [panel for panel in INDICES if run.trend.has(panel.key)]
+    figure = Figure((width_in, (0.95 if width_in == WIDE_IN else 1.3) * len(panels) + 0.7))
+    figure.subplots(len(panels), sharex=True, subplot_kw={"ylim": (-1.05, 1.05), "yticks": (-1, 0, 1)})
+    _draw_stack(figure, figure.axes, panels, run)
+    return figure
+
+
+def _draw_stack(figure: Figure, rows: list[Axes], panels: list[_Panel], run: Run) -> None:
+    columns, shades, wide = Columns(run.trend, slice(None)), [], figure.get_figwidth() == WIDE_IN
+    for axes, panel in zip(rows, panels, strict=True):
+        axes.set_title(panel.title)
+        shades = columns.shade(axes)
+        _draw_panel(axes, panel, run, columns)
+    mark_time(figure.axes[-1], 12 if wide else 6, run.start)
+    # A phone or a printed page may show only part of the chart.
+    for axes in figure.axes:
+        axes.tick_params(labelbottom=True)
+    drawing.add_legend(figure, "outside upper right", 7 if wide else 3, shades)
 
 
 def _draw_panel(axes: Axes, panel: _Panel, run: Run, columns: Columns) -> None:
@@ -128,17 +143,6 @@ def _examined(run: Run, key: str) -> list[tuple[float, Exam]]:
     return [(t, exam) for t, exam in run.exams if getattr(exam, key, None) is not None]
 
 
-def _finish(figure: Figure, rows: list[Axes], shades: list[Patch], start: datetime | None) -> None:
-    wide = figure.get_figwidth() == WIDE_IN
-    mark_time(rows[-1], 12 if wide else 6, start)
-    # A phone or a printed page may show only part of the chart.
-    for axes in rows:
-        axes.tick_params(labelbottom=True)
-    drawn = (key for axes in rows for key in axes.get_legend_handles_labels()[0])
-    if keys := [*{key.get_label(): key for key in drawn}.values(), *shades]:
-        figure.legend(handles=keys, loc="outside upper right", ncols=min(len(keys), 7 if wide else 3))
-
-
 def _lanes(trend: Trend) -> dict[str, tuple[str, Mask]]:
     lanes: dict[str, tuple[str, Mask]] = {}
     for raised, cleared in trend.episodes(with_carried=True):
@@ -155,23 +159,6 @@ def _lanes(trend: Trend) -> dict[str, tuple[str, Mask]]:
         "Degraded": (UNUSABLE, trend.quality == "degraded"),
         "Unusable": (GREY, (trend.quality == "unusable") & (trend.pause == "")),
     }
-
-
-def has_indices(trend: Trend) -> bool:
-    return any(map(trend.has, _INDICES))
-
-
-@as_svg
-def autoregulation_chart(width_in: float, trend: Trend, start: datetime | None) -> Figure:
-    keys, columns = list(filter(trend.has, _INDICES)), Columns(trend, slice(None))
-    figure = Figure((width_in, (0.95 if width_in == WIDE_IN else 1.3) * len(keys) + 0.7))
-    rows = figure.subplots(len(keys), sharex=True, squeeze=False)[:, 0]
-    for axes, key in zip(rows, keys, strict=True):
-        shades = columns.shade(axes)
-        columns.line(axes, key, {"mx": GREEN, "prx": INK}.get(key, BLUE))
-        axes.set(title=_INDICES[key], ylim=(-1.05, 1.05), yticks=(-1, 0, 1))
-    _finish(figure, list(rows), shades, start)
-    return figure
 
 
 def _draw_icp(axes: Axes, trend: Trend, columns: Columns) -> None:
@@ -211,7 +198,7 @@ def cycles_chart(width_in: float, trend: Trend, name: str) -> Figure:
     return figure
 
 
-def averaged_cycle(trend: Trend, signal: str, phase: slice) -> Floats | None:
+def _averaged_cycle(trend: Trend, signal: str, phase: slice) -> Floats | None:
     """Scaled from 0 to 1 again, since averaging blunts the peak."""
     cycles = trend.cycles[signal][phase].astype(np.float64)
     cycles = cycles[np.isfinite(cycles[:, 0])]
@@ -222,7 +209,7 @@ def averaged_cycle(trend: Trend, signal: str, phase: slice) -> Floats | None:
 
 def _draw_cycles(axes: Axes, trend: Trend, phase: slice, name: str) -> None:
     percent = np.arange(CYCLE_POINTS) * 100 / CYCLE_POINTS
-    abp, fv = averaged_cycle(trend, "abp", phase), averaged_cycle(trend, "fv", phase)
+    abp, fv = _averaged_cycle(trend, "abp", phase), _averaged_cycle(trend, "fv", phase)
     for cycle, signal, colour, dashes in ((abp, "ABP", VERMILION, "--"), (fv, "FV", GREEN, "-")):
         if cycle is not None:
             axes.plot(percent, cycle, dashes, color=colour, lw=1.6, label=signal)

@@ -73,14 +73,8 @@ def _rows(run: Run) -> Iterator[dict[str, Any]]:
     yield from _trend_rows(windows, kind, {"scored": is_scored, "in_wave": in_wave})
     yield from _trend_rows(scored.take(is_reading), "reading", {"scored": paired[is_reading]})
     for t, exam in [] if run.is_table else run.exams:
-        values = {
-            "row_kind": "examination",
-            "t": t,
-            "left_out": 0,
-            "scored": 0,
-            f"flow_{exam.side}": exam.flow,
-        }
-        yield structs.asdict(exam) | values
+        row = {"row_kind": "examination", "t": t, "left_out": 0, "scored": 0, f"flow_{exam.side}": exam.flow}
+        yield structs.asdict(exam) | row
 
 
 def _trend_rows(trend: Trend, kind: str, more: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

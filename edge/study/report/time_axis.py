@@ -16,7 +16,9 @@ from hal.readings import Floats
 
 # About as many as a printed page resolves. A longer recording is drawn by each column's extremes.
 MAX_COLUMNS = 900
-UNUSABLE, _PARTLY = "#c9ced5", "#eceef1"
+UNUSABLE = "#c9ced5"
+_PARTLY_UNUSABLE = "#eceef1"
+# The name and the shade of each kind of pause.
 PAUSES = {
     "standby": ("Standby", "#d5e8d4"),
     "restart": ("Restart", "#e6dcef"),
@@ -104,7 +106,7 @@ class Columns:
         levels = (
             *((name, colour, self.share(pause == key) >= 0.5) for key, (name, colour) in PAUSES.items()),
             ("Unusable", UNUSABLE, share >= 0.5),
-            ("Partly unusable", _PARTLY, (share > 0) & (share < 0.5)),
+            ("Partly unusable", _PARTLY_UNUSABLE, (share > 0) & (share < 0.5)),
         )
         for name, colour, columns in levels:
             if columns.any():

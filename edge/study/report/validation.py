@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from edge.study.cohort.run import Run
 from edge.study.report.bedside_tables import screen_tables
-from edge.study.report.page import Chart, Page, Section, how_analysed, render
+from edge.study.report.page import Block, Chart, Page, how_analysed, render
 from edge.study.report.validation_charts import Scores, bland_altman_chart, roc_chart
 from edge.study.results import Validation
-from edge.study.table import Table, counted, number, skipped_tables, titled
+from edge.study.table import counted, number, skipped_tables, titled
 from edge.study.validation import paper_tables, published, tables
 from edge.study.validation.conclusion import conclusion
 from edge.study.validation.detector_tables import detector_tables
@@ -22,48 +22,36 @@ _BEST = "A dot marks the best cutoff."
 
 def validation_page(validation: Validation, runs: Sequence[Run]) -> str:
     combined, detector, unit = validation.methods["nicp"], validation.detector, validation.unit
-    facts = [
-        (f"{combined.n:,}", f"{unit.capitalize()}s{' of 10 s' * (unit == 'window')} compared"),
-        (number(combined.bias, 1), "Bias of nICP, mmHg"),
-        (number(combined.rmse, 1), "RMSE of nICP, mmHg"),
-        *((number(combined.auc[mmhg]), f"AUC of nICP at {mmhg} mmHg") for mmhg in ("20", "35")),
-    ]
+    facts = {
+        f"{unit.capitalize()}s{' of 10 s' * (unit == 'window')} compared": f"{combined.n:,}",
+        "Bias of nICP, mmHg": number(combined.bias, 1),
+        "RMSE of nICP, mmHg": number(combined.rmse, 1),
+        **{f"AUC of nICP at {mmhg} mmHg": number(combined.auc[mmhg]) for mmhg in ("20", "35")},
+    }
     if detector.is_judged:
-        facts += [
-            (f"{detector.found} of {detector.waves}", "Plateau waves found"),
-            (str(detector.false_alerts), f"False alerts in {detector.quiet_hours:,.1f} h"),
-        ]
+        facts["Plateau waves found"] = f"{detector.found} of {detector.waves}"
+        facts[f"False alerts in {detector.quiet_hours:,.1f} h"] = str(detector.false_alerts)
     warnings = list(validation.warnings)
     if validation.skipped:
         warnings.append(f"{counted(len(validation.skipped), 'file')} had to be left out: see Recordings.")
-    agreement: list[Table | Chart | str] = [tables.agreement_table(validation)]
+    agreement: list[Block] = [tables.agreement_table(validation)]
     if any(method.n for method in validation.methods.values()):
         title = titled("Bland-Altman plots", validation.simulated)
         note = f"A dot for each {unit}. Solid line: bias. Dashed: 95% limits. Each panel has its own scale."
         agreement.append(Chart(title, bland_altman_chart(runs, validation.methods), note))
-    files: list[Table | str] = [
-        tables.headline(validation),
-        how_analysed(runs[0]),
-        tables.files_table(validation),
-    ]
     # The screen's table counts minutes, which examinations do not have.
     timed = [run for run in runs if not run.is_table]
-    sections = [
-        Section("Agreement", [*agreement, tables.correlation_table(validation)]),
-        Section("Groups", group_tables(validation)),
-        Section(
-            "Raised ICP",
-            [
-                *_roc_blocks(validation, runs),
-                *rules_tables(validation),
-                *(screen_tables(timed) if timed else []),
-            ],
-        ),
-        Section("Plateau waves", _plateau_blocks(validation, runs)),
-        Section("Detector", detector_tables(validation)),
-        Section("Recordings", [*files, *skipped_tables(validation.skipped)]),
-        Section("Published figures", [published.CAUTION, *published.REFERENCES]),
-    ]
+    screen = screen_tables(timed) if timed else []
+    files = [tables.files_table(validation), *skipped_tables(validation.skipped)]
+    sections: dict[str, Sequence[Block]] = {
+        "Agreement": [*agreement, tables.correlation_table(validation)],
+        "Groups": group_tables(validation),
+        "Raised ICP": [*_roc_blocks(validation, runs), *rules_tables(validation), *screen],
+        "Plateau waves": _plateau_blocks(validation, runs),
+        "Detector": detector_tables(validation),
+        "Recordings": [tables.headline(validation), how_analysed(runs[0]), *files],
+        "Published figures": [published.CAUTION, *published.REFERENCES],
+    }
     simulated = sum(run.simulated for run in runs)
     page = Page(
         kind="Validation against invasive ICP",
@@ -73,21 +61,20 @@ def validation_page(validation: Validation, runs: Sequence[Run]) -> str:
         conclusion=conclusion(validation),
         warnings=warnings,
         facts=facts,
-        sections=[_retitled(section, validation) for section in sections if section.blocks],
+        sections={heading: _retitled(blocks, validation) for heading, blocks in sections.items()},
     )
     return render(page)
 
 
-def _retitled(section: Section, validation: Validation) -> Section:
-    blocks = [
+def _retitled(blocks: Sequence[Block], validation: Validation) -> list[Block]:
+    return [
         block if isinstance(block, str) else replace(block, title=tables.retitled(block.title, validation))
-        for block in section.blocks
+        for block in blocks
     ]
-    return Section(section.heading, blocks)
 
 
-def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Chart | str]:
-    blocks: list[Table | Chart | str] = [*tables.missing_curves(validation)]
+def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Block]:
+    blocks: list[Block] = [*tables.missing_curves(validation)]
     panels: dict[str, Scores] = {}
     for threshold in tables.usable_thresholds(validation):
         scores = {}
@@ -101,7 +88,7 @@ def _roc_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Cha
     return [Chart(title, roc_chart(panels), _BEST), *blocks] if panels else blocks
 
 
-def _plateau_blocks(validation: Validation, runs: Sequence[Run]) -> list[Table | Chart | str]:
+def _plateau_blocks(validation: Validation, runs: Sequence[Run]) -> list[Block]:
     if not validation.plateau.waves:
         return [*tables.no_waves(validation)]
     waves = wave_phases(runs)

@@ -1,13 +1,14 @@
 """The charts of a validation."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edge.study.cohort.run import Run
 from edge.study.cohort.trend import Mask
+from edge.study.report import drawing
 from edge.study.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE_IN, as_svg
 from edge.study.results import Method, Roc
 from edge.study.statistics.roc import curve
@@ -15,22 +16,8 @@ from edge.study.table import label
 from edge.study.validation.scoring import pairs
 from hal.readings import Floats
 
-# Dashes as well as colours, for a print in grey.
-_LINES = {
-    "nicp": (INK, "-"),
-    "nicp_bb": (VERMILION, "-"),
-    "nicp_pi": (BLUE, "--"),
-    "nicp_fvd": (GREEN, "-."),
-    "nicp_crcp": (ORANGE, "-"),
-    "nicp_aaslid": (PURPLE, "--"),
-    "nicp_edouard": (SKY, "-."),
-    "nicp_model": (GREY, ":"),
-    "icp_probability": (VERMILION, ":"),
-    "di_dif": (VERMILION, "-"),
-    "di_abs": (GREEN, "-."),
-    "di_rsq": (ORANGE, ":"),
-    "pi": (BLUE, "--"),
-}
+_COLOURS = (INK, VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, GREY)
+_DASHES = ("-", "--", "-.")  # for a print in grey
 
 # By key, each score with whether it should be positive, and the figures that came of them.
 Scores = Mapping[str, tuple[Floats, Mask, Roc]]
@@ -61,30 +48,19 @@ def bland_altman_chart(width_in: float, runs: Sequence[Run], methods: Mapping[st
 @as_svg
 def roc_chart(width_in: float, panels: Mapping[str, Scores]) -> Figure:
     wide = width_in == WIDE_IN
-    grid = (1, 3) if wide else (len(panels), 1)
-    figure = Figure((width_in, 3.3 * grid[0]))
+    rows, across = (1, 3) if wide else (len(panels), 1)
+    figure = Figure((width_in, 3.3 * rows + 0.3))
+    keys = dict.fromkeys(key for scores in panels.values() for key in scores)
+    styles = dict(zip(keys, zip(cycle(_COLOURS), cycle(_DASHES)), strict=False))
     for place, (title, scores) in enumerate(panels.items(), 1):
-        _draw_curves(figure.add_subplot(*grid, place, title=title), scores, first=place == 1 or not wide)
-    keys = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
-    if len(panels) > 1 or not wide:
-        figure.set_figheight(figure.get_figheight() + 0.3)
-        figure.legend(
-            handles=list(keys.values()), loc="outside lower center", ncols=5 if wide else 3, handlelength=2.6
-        )
-    else:
-        figure.axes[0].legend(loc="upper left", bbox_to_anchor=(1.05, 1), handlelength=2.6).set_in_layout(
-            False
-        )
+        axes = figure.add_subplot(rows, across, place, title=title, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+        axes.set(xlabel="1 - specificity", ylabel="Sensitivity")
+        axes.plot((0, 1), (0, 1), color=GREY, lw=0.5)
+        for key, (score, positive, figures) in scores.items():
+            _, false, true = curve(score, positive)
+            colour, dashes = styles[key]
+            axes.plot(np.append(0, false), np.append(0, true), ls=dashes, color=colour, label=label(key))
+            if (best := figures.best) and best.sensitivity is not None and best.specificity is not None:
+                axes.plot(1 - best.specificity, best.sensitivity, "o", c=colour, ms=4.5, mec="white", mew=0.6)
+    drawing.add_legend(figure, "outside lower left", 5 if wide else 3)
     return figure
-
-
-def _draw_curves(axes: Axes, scores: Scores, *, first: bool) -> None:
-    axes.plot((0, 1), (0, 1), color="#c9ced5", lw=0.8)
-    for key, (score, positive, figures) in scores.items():
-        _, false, true = curve(score, positive)
-        colour, dashes = _LINES.get(key, (GREY, "-"))
-        axes.plot(np.append(0, false), np.append(0, true), ls=dashes, color=colour, lw=1.3, label=label(key))
-        if (best := figures.best) and best.sensitivity is not None and best.specificity is not None:
-            axes.plot(1 - best.specificity, best.sensitivity, "o", color=colour, ms=4.5, mec="white", mew=0.6)
-    axes.set(xlabel="1 - specificity", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    axes.set_ylabel("Sensitivity" if first else "")

@@ -63,14 +63,14 @@ def courses_of(
         if count % windows(_CUFF_EVERY_S) == phase:
             error_mmhg = rng.normal(0, _CUFF_ERROR_MMHG)
         simulated_cuff = simulated_cuff.after(summary.abp_mean and summary.abp_mean + error_mmhg)
-        simulated.append(simulated_inputs.follow(without_line(summary), simulated_cuff, valid_s))
+        simulated.append(simulated_inputs.follow(_without_line(summary), simulated_cuff, valid_s))
     mean, amplitude = np.array(pressures, dtype=float).reshape(-1, 2).T
     icp = believed(mean, amplitude, rates_hz, [] if notes is None else notes)
     units = [recorded] if simulated_cuff.value is None else [recorded, simulated]
     return [_course(seen, smoothed(icp), find_waves(icp)) for seen in units]
 
 
-def without_line(summary: Summary) -> Summary:
+def _without_line(summary: Summary) -> Summary:
     sides = {name: structs.replace(side, crcp=None, di_dif=None) for name, side in summary.sides.items()}
     return structs.replace(summary, abp_mean=None, abp_sys=None, abp_dia=None, sides=sides)
 

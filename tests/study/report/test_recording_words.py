@@ -5,8 +5,7 @@ import pytest
 from edge.steps import SetClock
 from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.sources import Source
-from edge.study.report.recording import recording_page
-from edge.study.report.wording import ending
+from edge.study.report.recording import ending, recording_page
 from tests.study.made_up import alert, run
 from tests.support.recorded_stays import NOON, Run
 
