@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from edge.cli.export import export
-from edge.cli.study import Format
+from edge.cli.options import Format
 from edge.cli.table import table
 from edge.cli.validate import validate
 from edge.config.broker import MqttConfig

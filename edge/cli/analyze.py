@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from itertools import chain
@@ -15,6 +16,7 @@ from msgspec import structs
 
 from edge.cli import event_output, options
 from edge.errors import InputError
+from edge.files.cut import Cut
 from edge.files.model_file import load_model
 from edge.files.readers.stay import UnitRecording
 from edge.messages import Event
@@ -41,12 +43,7 @@ _PRINTERS = {
 
 
 def analyze(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE", readable=False, help="A recording, a stay's .zip, or a unit's state directory."
-        ),
-    ],
+    file: options.FileArgument,
     channel: options.ChannelOption = None,
     rate: options.RateOption = None,
     probe_mhz: options.ProbeOption = None,
@@ -77,19 +74,10 @@ def analyze(
         raise InputError(f"--cuff {cuff:g} is out of range. Give a mean pressure of {low} to {high} mmHg.")
     trained = load_model(model) if model else None
     with_file = options.pair_files([file], [*(with_files or []), *filter(None, [second])]).get(file)
-    cut, patient = options.parse_cut(start, stop), options.parse_patient(child, conditions)
-    marks = not keep_artefacts
-    recording = options.open_and_describe(
-        file,
-        channel,
-        rate,
-        probe_mhz,
-        config,
-        artefact_marks=marks,
-        with_file=with_file,
-        stay=stay,
-        sheet=sheet,
-    )
+    cut, patient = Cut.parse(start, stop), options.parse_patient(child, conditions)
+    asked = options.parse_asked(channel, rate, probe_mhz, config)
+    asked = replace(asked, artefact_marks=not keep_artefacts, sheet=sheet)
+    recording = options.open_and_describe(file, asked, with_file, stay)
     replay = Replay(
         recording, trained, partial(options.read_settings, config, head_height), cut, cuff, patient=patient
     )

@@ -6,7 +6,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 
 import msgspec
 
@@ -64,19 +64,19 @@ def print_csv(events: Iterable[Event]) -> None:
     writer.writeheader()
     row: dict[str, object] = {}
     alerts: list[str] = []
-    for event in events:
+    # An alert follows its window's summary, so a row waits for the next summary or the end.
+    for event in chain(events, [None]):
         if isinstance(event, Alert):
             alerts.append(f"{event.kind} {event.state}: {event.text}")
             continue
         if row:
             writer.writerow(row | {"alerts": _cell(" | ".join(alerts))})
             alerts.clear()
-        row = {key: _cell(getattr(event, key)) for key in _SUMMARY_KEYS}
-        row["screen_reasons"] = _cell(" | ".join(event.screen_reasons))
-        for name, side in event.sides.items():
-            row |= {f"{name}_{key}": _cell(getattr(side, key)) for key in _SIDE_KEYS}
-    if row:
-        writer.writerow(row | {"alerts": _cell(" | ".join(alerts))})
+        if event:
+            row = {key: _cell(getattr(event, key)) for key in _SUMMARY_KEYS}
+            row["screen_reasons"] = _cell(" | ".join(event.screen_reasons))
+            for name, side in event.sides.items():
+                row |= {f"{name}_{key}": _cell(getattr(side, key)) for key in _SIDE_KEYS}
 
 
 def print_table(events: Iterable[Event]) -> None:

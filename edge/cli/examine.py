@@ -2,13 +2,13 @@
 
 import logging
 import textwrap
-from enum import StrEnum
 from typing import Annotated
 
 import msgspec
 import typer
 
 from edge.cli import options
+from edge.cli.options import Format, FormatOption
 from edge.errors import InputError
 from edge.messages import Exam
 from edge.protocol.commands import Command, Cuff, Velocities
@@ -22,11 +22,6 @@ _FORM = "SYS/DIA[/MEAN]"
 _ESTIMATE_KEYS = ("nicp", "nicp_low", "nicp_high", "ncpp", "nicp_withheld")
 
 
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-
-
 def examine(
     left: Annotated[
         str | None, typer.Option(metavar=_FORM, help="Velocities in cm/s, as in 90/38 or 60/-20/5.")
@@ -37,7 +32,7 @@ def examine(
     ] = None,
     child: options.ChildOption = False,
     conditions: options.ConditionOption = None,
-    output_format: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.table,
+    output_format: FormatOption = Format.table,
 ) -> None:
     """Judge the middle cerebral velocities from any scanner. Needs no unit."""
     if left is None and right is None:

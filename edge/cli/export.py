@@ -36,24 +36,13 @@ class Format(StrEnum):
     zip = "zip"
 
 
-_BY_SUFFIX = {
-    ".csv": Format.csv,
-    ".edf": Format.edf,
-    ".hea": Format.wfdb,
-    ".jsonl": Format.jsonl,
-    ".zip": Format.zip,
-}
+_BY_SUFFIX = {".hea" if each is Format.wfdb else f".{each}": each for each in Format}
 _WRITERS = {Format.csv: write_csv, Format.edf: write_edf, Format.wfdb: wfdb_files.write_wfdb}
 _Span = tuple[float, float]
 
 
 def export(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            metavar="FILE", readable=False, help="A recording, a stay's .zip, or a unit's state directory."
-        ),
-    ],
+    file: options.FileArgument,
     out: Annotated[
         Path,
         typer.Option(
@@ -81,9 +70,8 @@ def export(
     if output_format is None:
         raise InputError(f"{out} does not name a format. End it in {', '.join(_BY_SUFFIX)}, or add --format.")
     paths = [] if piped else _new_files(out, output_format)
-    cut = options.parse_cut(start, stop)
-    recording = options.open_and_describe(file, channel, rate, probe_mhz, stay=stay)
-    asked = options.parse_asked(channel, rate)
+    cut, asked = Cut.parse(start, stop), options.parse_asked(channel, rate, probe_mhz)
+    recording = options.open_and_describe(file, asked, stay=stay)
     recording = replace(recording, simulated=is_simulated_as(file, asked, stay=stay))
     if output_format is Format.zip:
         _check_zip(recording, cut)

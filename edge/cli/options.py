@@ -1,9 +1,8 @@
 """The options that every command which reads recordings shares."""
 
 import logging
-import math
-from dataclasses import replace
 from datetime import UTC, datetime
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -21,10 +20,22 @@ from hal.readings import OCCASIONAL_ROLES, Role
 # `nicp run` imports this module, and a unit on sensors has no memory to spare for the readers of files.
 if TYPE_CHECKING:
     from edge.files.channels.roles import Asked, Wiring
-    from edge.files.cut import Cut
 
 log = logging.getLogger(__name__)
 
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+
+
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False)]
+FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", readable=False, help="A recording, a stay's .zip, or a unit's state directory."
+    ),
+]
 ChannelOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -95,17 +106,6 @@ def parse_patient(child: bool, conditions: list[str] | None) -> Patient | None:
     return command if child or known else None
 
 
-def parse_cut(start: str | None, stop: str | None) -> "Cut":
-    from edge.files.cut import Cut, parse_moment
-
-    return Cut(
-        *(
-            None if text is None else parse_moment(name, text)
-            for name, text in (("--from", start), ("--to", stop))
-        )
-    )
-
-
 def parse_channels(options: list[str] | None) -> dict[Role, str]:
     channels: dict[Role, str] = {}
     for option in options or []:
@@ -160,8 +160,6 @@ def read_settings(
     if head_height_cm is None:
         return settings
     try:
-        if not math.isfinite(head_height_cm):
-            raise msgspec.ValidationError("Expected a number")
         fields = msgspec.structs.asdict(settings.analysis) | {"head_height_cm": head_height_cm}
         return msgspec.structs.replace(settings, analysis=msgspec.convert(fields, Analysis))
     except msgspec.ValidationError as error:
@@ -170,23 +168,11 @@ def read_settings(
 
 
 def open_and_describe(
-    path: Path,
-    channels: list[str] | None,
-    rate_hz: float | None,
-    probe_mhz: float | None = None,
-    config: Path | None = None,
-    *,
-    artefact_marks: bool = True,
-    with_file: Path | None = None,
-    stay: str | None = None,
-    sheet: str | None = None,
+    path: Path, asked: "Asked", with_file: Path | None = None, stay: str | None = None
 ) -> Recording:
     """Opens a recording, and says on standard error which channels were taken."""
     from edge.files.formats import open_as
 
-    asked = replace(
-        parse_asked(channels, rate_hz, probe_mhz, config), artefact_marks=artefact_marks, sheet=sheet
-    )
     try:
         recording = open_as(path, asked, with_file, stay)
     except InputError as error:

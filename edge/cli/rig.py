@@ -16,7 +16,7 @@ import numpy as np
 import typer
 
 from edge.cli.check import print_findings
-from edge.cli.options import ChannelOption, RateOption, open_and_describe
+from edge.cli.options import ChannelOption, RateOption, open_and_describe, parse_asked
 from edge.cli.rig_outlets import open_outlets
 from edge.cli.running import stop_on_signal
 from edge.config.unit import load_config
@@ -148,7 +148,7 @@ def _recorded(path: Path, channels: list[str], rate_hz: float | None, minutes: f
     times: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     end_s = 0.0
-    for batch in open_and_describe(path, channels, rate_hz).batches():
+    for batch in open_and_describe(path, parse_asked(channels, rate_hz)).batches():
         for block in batch:
             if isinstance(block, Block) and len(block.t) and block.role not in OCCASIONAL_ROLES:
                 times[block.role].extend(block.t.tolist())

@@ -61,8 +61,8 @@ def run(
             unit = load_config(config, need_source=False) if config else None
             if speed is not None and not 0 <= speed < math.inf:
                 raise InputError("--speed must be above 0, or 0 for as fast as possible")
-            recording = options.open_and_describe(replay, channel, rate, probe_mhz, config)
-            asked, pace = options.parse_asked(channel, rate), 1.0 if speed is None else speed
+            asked = options.parse_asked(channel, rate, probe_mhz, config)
+            recording, pace = options.open_and_describe(replay, asked), 1.0 if speed is None else speed
             source = _open_replay(replay, asked, recording, pace, unit, _model(model, unit))
         elif config is None:
             raise InputError("give --config FILE to monitor sensors, or --replay FILE to play a recording")

@@ -2,23 +2,18 @@
 
 import logging
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 import typer
 
+from edge.cli.options import Format, FormatOption
 from edge.errors import InputError
 from edge.storage.recording.parts import is_unit_recording
 from edge.storage.recording.stays import list_stays, stays_table
 
 log = logging.getLogger(__name__)
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
 
 
 def stays(
@@ -28,7 +23,7 @@ def stays(
             metavar="STATE_DIR", readable=False, help="A unit's state directory, a copy of it, or a .zip."
         ),
     ],
-    output_format: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.table,
+    output_format: FormatOption = Format.table,
 ) -> None:
     """List the stays that a unit has recorded, oldest first. The unit may be running."""
     if state_dir.exists() and not is_unit_recording(state_dir):

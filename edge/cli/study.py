@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from functools import cached_property, partial, wraps
 from inspect import Signature, signature
 from pathlib import Path
@@ -23,6 +22,7 @@ import typer
 from edge.cli import options
 from edge.errors import InputError
 from edge.extras import require_extra
+from edge.files.cut import Cut
 from edge.files.model_file import load_model
 from edge.files.readers.wfdb_record import header_of
 from edge.plain_text import printable
@@ -39,12 +39,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-
-
-FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False)]
 Command = Callable[..., None]
 
 
@@ -99,7 +93,7 @@ class Study:
             with_files=seconds | {_record_of(first): second for first, second in seconds.items()},
             model=load_model(self.model) if self.model else None,
             adjust=partial(options.read_settings, self.config, self.head_height),
-            cut=options.parse_cut(self.start, self.stop),
+            cut=Cut.parse(self.start, self.stop),
         )
 
     @cached_property

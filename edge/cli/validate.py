@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from edge.cli.study import Format, FormatOption, Study, print_json, print_text, study_command
+from edge.cli.options import Format, FormatOption
+from edge.cli.study import Study, print_json, print_text, study_command
 
 _FILES = "Recordings with an invasive ICP, or tables of examinations."
 

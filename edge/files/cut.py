@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Self
 
 from edge.elapsed import clock
 from edge.errors import InputError
@@ -51,6 +52,12 @@ def clock_start(recording: Recording, cure: str = "Leave out --clock.") -> datet
 class Cut:
     start: Moment | None = None
     stop: Moment | None = None
+
+    @classmethod
+    def parse(cls, start: str | None, stop: str | None) -> Self:
+        """From the texts of --from and --to."""
+        first = None if start is None else parse_moment("--from", start)
+        return cls(first, None if stop is None else parse_moment("--to", stop))
 
     def __bool__(self) -> bool:
         return self.start is not None or self.stop is not None

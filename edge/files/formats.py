@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from edge.errors import InputError
@@ -120,7 +121,7 @@ def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Rec
         )
     if path.is_file() and with_file.is_file() and path.samefile(with_file):
         raise InputError(f"--with {with_file} is the first file again. Give the other.")
-    channels, rate_hz = asked.names, asked.rate_hz
+    channels = asked.names
     of_second = {role: name.removeprefix(_WITH) for role, name in channels.items() if name.startswith(_WITH)}
     if is_wav(with_file) and not is_wav(path):
         # Here fv_left=1 means the sound's first channel, and not the other file's first column.
@@ -129,11 +130,13 @@ def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Rec
 
     def opened(file: Path, names: Mapping[Role, str]) -> Recording:
         """The two may differ in rate, so --rate is only for one that cannot do without it."""
-        with suppress(InputError) if rate_hz else nullcontext():
-            recording = _open_checked(file, replace(asked, names=names, rate_hz=None, paired=True))
-            recording.notes.extend([f"--rate is ignored for {file}, which gives its own."] * bool(rate_hz))
-            return recording
-        return _open_checked(file, replace(asked, names=names, paired=True))
+        how = replace(asked, names=names, paired=True)
+        if asked.rate_hz:
+            with suppress(InputError):
+                recording = _open_checked(file, replace(how, rate_hz=None))
+                recording.notes.append(f"--rate is ignored for {file}, which gives its own.")
+                return recording
+        return _open_checked(file, how)
 
     first = opened(path, of_first)
     of_second |= {role: name for role, name in of_first.items() if role not in first.names}
@@ -167,14 +170,16 @@ def _open_pair(path: Path, with_file: Path, asked: Asked) -> Recording:
 
 
 def _open_checked(path: Path, asked: Asked) -> Recording:
-    # A traced velocity has a known rate and unit, so no guess at those must be drawn from its gaps.
-    is_sound = is_wav(path)
     with _naming(path):
-        recording = _open(path, asked) if is_sound else within_limits(with_readings_apart(_open(path, asked)))
+        recording = _open(path, asked)
+        # A traced velocity has a known rate and unit, so no guess at those must be drawn from its gaps.
+        if not is_wav(path):
+            recording = within_limits(with_readings_apart(recording))
+            recording = replace(recording, batches=partial(noting_odd_levels, recording))
 
     def batches() -> Iterator[list[Reading]]:
         with _naming(path):
-            yield from recording.batches() if is_sound else noting_odd_levels(recording)
+            yield from recording.batches()
 
     return replace(recording, batches=batches)
 
@@ -184,29 +189,29 @@ def _open(path: Path, asked: Asked) -> Recording:
         recording = open_sound(path, asked)
     elif header := header_of(path):
         recording = open_wfdb(header, asked)
-    elif is_edf(lead := _lead(path)):
+    elif is_edf(head := _head(path)):
         recording = open_edf(path, asked)
-    elif lead.startswith(_HDF5):
+    elif head.startswith(_HDF5):
         recording = open_icm(path, asked)
-    elif is_vital(lead):
+    elif is_vital(head):
         recording = open_vital(path, asked)
-    elif is_matlab(lead):
+    elif is_matlab(head):
         recording = open_labchart_mat(path, asked)
     else:
-        text = Workbook(path, asked.sheet) if is_workbook(path) else _text_file(path, lead, asked)
+        text = Workbook(path, asked.sheet) if is_workbook(path) else _text_file(path, head, asked)
         return (open_labchart if is_labchart(text) else open_delimited)(text, asked, asked.rate_hz)
     if asked.rate_hz:
         recording.notes.append("--rate is ignored, as this format gives its own rates.")
     return recording
 
 
-def _text_file(path: Path, lead: bytes, asked: Asked) -> TextFile:
-    if problem := next((text for start, text in _OTHER_KINDS.items() if re.match(start, lead)), None):
+def _text_file(path: Path, head: bytes, asked: Asked) -> TextFile:
+    if problem := next((text for start, text in _OTHER_KINDS.items() if re.match(start, head)), None):
         raise InputError(problem)
     return TextFile(path, asked.names.values())
 
 
-def _lead(path: Path) -> bytes:
+def _head(path: Path) -> bytes:
     if path.is_dir():
         raise InputError(
             "it is a folder, and not a unit's recording. Name a file in it, or for a study FOLDER/*."
@@ -214,8 +219,8 @@ def _lead(path: Path) -> bytes:
     if path.exists() and not path.is_file():
         raise InputError("it is a pipe or a device, and a recording is read twice. Save it to a file first.")
     with path.open("rb") as file:
-        if lead := file.read(4096):
-            return lead
+        if head := file.read(4096):
+            return head
     raise InputError("it is empty. Copy or export it again.")
 
 

@@ -78,8 +78,8 @@ def is_simulated_as(path: Path, asked: Asked, with_file: Path | None = None, sta
 def _begins_with_label(path: Path) -> bool:
     # A pipe is left unread.
     with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
-        lead = file.read(_WAV_HEADER_BYTES + len(SOUND_LABEL))
-        return lead.startswith(LOG_LABEL) or (lead[:4], lead[_WAV_HEADER_BYTES:]) == (b"RIFF", SOUND_LABEL)
+        head = file.read(_WAV_HEADER_BYTES + len(SOUND_LABEL))
+        return head.startswith(LOG_LABEL) or (head[:4], head[_WAV_HEADER_BYTES:]) == (b"RIFF", SOUND_LABEL)
     return False
 
 

@@ -29,13 +29,8 @@ class Withdrawal(NamedTuple):
 
 def withdrawals(recording: Recording) -> dict[str, Withdrawal]:
     """By the entry's id. The whole stay is read, since a withdrawal may come after the part in view."""
-    segments = recording.segments if isinstance(recording, UnitRecording) else []
-    given = [
-        (s.t + segment.offset_s, s.command)
-        for segment in segments
-        for s in segment.steps()
-        if isinstance(s, Obey)
-    ]
+    steps = recording.timed_steps() if isinstance(recording, UnitRecording) else ()
+    given = [(step.t, step.command) for step in steps if isinstance(step, Obey)]
     withdrawn_s = {command.entry: t for t, command in given if isinstance(command, Withdraw)}
     found = {}
     for place, (t, entry) in enumerate(given):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.cli.cushing import cushing
-from edge.cli.study import Format
+from edge.cli.options import Format
 from edge.errors import InputError
 from tests.study.commands import nicp, simulated
 from tests.support.pulses import beat_times, pulses

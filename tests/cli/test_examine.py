@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from edge.cli.examine import Format, examine
+from edge.cli.examine import examine
+from edge.cli.options import Format
 from edge.errors import InputError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edge.cli.infusion import infusion
-from edge.cli.study import Format
+from edge.cli.options import Format
 from edge.errors import InputError
 from edge.methods.table import METHODS
 from tests.study.commands import simulated

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from edge.cli.export import export
+from edge.cli.options import Format
 from edge.cli.report import report
-from edge.cli.study import Format
 from edge.cli.table import table
 from edge.cli.validate import validate
 from edge.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 
-from edge.cli.study import Format
+from edge.cli.options import Format
 from edge.cli.validate import validate
 from edge.errors import InputError
 from edge.methods.table import METHODS

@@ -17,7 +17,7 @@ from edge.device.pipeline_run import PipelineRun
 from edge.device.resume import LastRun
 from edge.errors import InputError
 from edge.files.cut import Cut, clock_start
-from edge.files.export.deidentify import KEPT, REWRITTEN, pseudonym, rules_of
+from edge.files.export.deidentify import REWRITTEN, pseudonym, rules_of
 from edge.files.model_file import encode_model
 from edge.files.readers.stay import open_unit_recording
 from edge.files.withdrawals import withdrawals
@@ -38,6 +38,12 @@ from tests.support.recorded_stays import RATE_HZ, ROLES, Run
 from tests.support.saved import ABP, FV, T, assert_is_the_patient, save
 
 START = datetime(2031, 7, 19, 13, 47, tzinfo=UTC)
+# The pipeline words these from numbers alone. A model holds numbers, its release and checksums.
+KEPT = (
+    "Alert.text Alert.evidence Watch.facts Summary.flags Summary.screen_reasons Summary.nicp_withheld "
+    "Side.flags Exam.text Exam.screen_reasons Exam.nicp_withheld Setup.flags Level.members Member.method "
+    "Findings.recent Findings.unseen_s Findings.values Findings.findings Setup.model"
+)
 STAY = "zzrun1"
 SAMPLES = Path(__file__).parents[1] / "storage" / "samples"
 SUFFIXES = [".csv", ".edf", ".hea", ".jsonl", ".zip"]

@@ -370,8 +370,9 @@ class Ward:
             if not any(part.stat().st_size for part in folder.iterdir()):
                 continue
             recording = open_unit_recording(folder)
-            published, replayed = self.published.pop((recording.run, recording.stay), []), reanalyse(folder)
-            kept = len(replayed) if recording.run in self.cut_runs | self.failed_runs else None
+            run = recording.segments[0].header.run
+            published, replayed = self.published.pop((run, recording.stay), []), reanalyse(folder)
+            kept = len(replayed) if run in self.cut_runs | self.failed_runs else None
             assert replayed == published[:kept], "a recording replays to other messages"
             assert len(replayed) == sum(1 for _ in recording.messages())
             self.counts["messages replayed"] += len(replayed)

@@ -13,7 +13,7 @@ from edge.files.recording import Recording, blocks_in, last_time_s
 from edge.files.text.clock import DAY_S
 from hal.readings import OCCASIONAL_ROLES, Block, Reading, Role
 
-SEARCHED_S = 1800
+SEARCHED_S = 1800  # of each file, in which the pulses are compared
 
 # A pulse reaches one place in the body up to this much later than another, which is no fault of a clock.
 _TRANSIT_S = 0.3

@@ -21,6 +21,7 @@ SLOW_BELOW_HZ = 0.95 * MIN_RATE_HZ
 # Beat averages are often resampled, at up to this rate.
 AVERAGES_BELOW_HZ = 47.5
 
+# A channel is judged by its start, over the longer of these two, and again by its last seconds.
 _JUDGED_SAMPLES = 20_000
 _JUDGED_S = 60
 _CLOSING_S = 20

@@ -13,21 +13,19 @@ from edge.errors import InputError
 from edge.files.export.deidentify import NO_TIME
 from edge.files.export.grid import Samples, Seconds, Signal, in_seconds, signals_for
 from edge.files.readers.stay import UnitRecording
-from edge.files.recording import SIMULATED, Recording
+from edge.files.recording import ICP_READING, SIMULATED, Recording
 from edge.files.withdrawals import Withdrawal, withdrawals
 from edge.plain_text import printable
 from edge.protocol.commands import Command, Cuff, Patient, Reference
 from edge.protocol.wording import details, type_of
 from edge.signals.timebase import MAX_SKEW_S
-from edge.steps import Feed, Obey
+from edge.steps import Feed, Obey, Step
 from edge.storage.recording.parts import note
 from edge.storage.recording.segments import Segment, Stamp
 from hal.readings import Block, Numerics, Reading
 
 # The first line of a simulated patient's log, whose other lines stay as they were published.
 LOG_LABEL = json.encode({"type": SIMULATED})
-_ICP_READING = "icp_reading"
-_Batches = Iterator[tuple[float, list[Reading]]]
 _FLAGS_LOST = (
     "The export loses the flags of the sound, such as aliased and no_direction, so it can hide sick flow. "
     "Analyse the original."
@@ -49,48 +47,33 @@ def contents_of(recording: Recording, from_s: float = 0.0, to_s: float = math.in
     from_s = max(from_s, 0.0)
     rates_hz = {str(role): rate for role, rate in recording.rates_hz.items()}
     annotations, references = [], list(recording.references)
-    batches: _Batches = ((0.0, batch) for batch in recording.batches())
+    batches = recording.batches()
     if isinstance(recording, UnitRecording):
-        segments, withdrawn = recording.segments_within(from_s, to_s), withdrawals(recording)
-        for offset_s, step in _steps(segments):
+        withdrawn = withdrawals(recording)
+        for step in recording.timed_steps(from_s, to_s):
+            for name, *_ in _named(_readings(step, withdrawn)):
+                rates_hz.setdefault(name, 1.0)
             if isinstance(step, Obey):
-                struck = "withdrawn: " * (step.command.id in withdrawn)
-                annotations.append((step.t + offset_s, struck + _annotation(step.command, withdrawn)))
-                if isinstance(step.command, Reference) and not struck:
-                    references.append((step.t + offset_s, step.command.icp_mmhg))
-            rates_hz = (
-                dict.fromkeys((name for name, *_ in _named(_readings(step, withdrawn))), 1.0) | rates_hz
-            )
+                annotations.append((step.t, _annotation(step.command, withdrawn)))
+                if isinstance(step.command, Reference) and step.command.id not in withdrawn:
+                    references.append((step.t, step.command.icp_mmhg))
         annotations += [(segment.first_s + segment.offset_s, "restart") for segment in recording.segments[1:]]
-        annotations += [found for segment in segments for found in _findings(segment, withdrawn)]
-        batches = ((offset_s, _readings(step, withdrawn)) for offset_s, step in _steps(segments))
+        for segment in recording.segments_within(from_s, to_s):
+            annotations += _findings(segment, withdrawn)
+        batches = (_readings(step, withdrawn) for step in recording.timed_steps(from_s, to_s))
     # On a whole second, each fills exactly one sample of the grid.
     measured = {math.floor(t - from_s): mmhg for t, mmhg in sorted(references) if from_s <= t < to_s}
-    rates_hz |= {_ICP_READING: 1.0} if measured else {}
+    known: list[Samples] = []
+    if measured:
+        known.append((ICP_READING, np.array([*measured]), np.array([*measured.values()])))
+        rates_hz[ICP_READING] = 1.0
     if not rates_hz:
         raise InputError("This stay has no signals. For its examinations, use nicp report or a .jsonl file.")
     signals = signals_for(rates_hz)
     start = recording.start and (recording.start + timedelta(seconds=from_s)).astimezone(UTC)
     kept = sorted((t - from_s, text) for t, text in annotations if from_s <= t <= to_s)
-    samples = in_seconds(signals, _adding(measured, _within(_noting(batches, recording), from_s, to_s)))
+    samples = in_seconds(signals, known, _within(batches, from_s, to_s, recording.notes))
     return Contents(signals, start, kept, samples, recording.simulated)
-
-
-def _adding(measured: Mapping[int, float], batches: Iterator[list[Samples]]) -> Iterator[list[Samples]]:
-    """Each ICP reading joins the batch that reaches its time, as the grid is written out as it fills."""
-    waiting = np.array([*measured.items()]).reshape(-1, 2)
-    for batch in batches:
-        reached_s = max((t[-1] for _, t, _ in batch if len(t)), default=-1)
-        due, waiting = np.split(waiting, [waiting[:, 0].searchsorted(reached_s, "right")])
-        yield batch + [(_ICP_READING, due[:, 0], due[:, 1])] * bool(len(due))
-    yield [(_ICP_READING, waiting[:, 0], waiting[:, 1])] * bool(len(waiting))
-
-
-def _noting(batches: _Batches, recording: Recording) -> _Batches:
-    for batch in batches:
-        if any(isinstance(reading, Block) and reading.doubts is not None for reading in batch[1]):
-            note(recording.notes, _FLAGS_LOST)
-        yield batch
 
 
 def log_lines(recording: UnitRecording, from_s: float, to_s: float) -> Iterator[bytes]:
@@ -107,30 +90,23 @@ def log_lines(recording: UnitRecording, from_s: float, to_s: float) -> Iterator[
                 yield json.encode(to_builtins(step.command) | unnamed | when)
 
 
-def _steps(segments: list[Segment]) -> Iterator[tuple[float, Feed | Obey]]:
-    return (
-        (segment.offset_s, step)
-        for segment in segments
-        for step in segment.steps()
-        if isinstance(step, Feed | Obey)
-    )
-
-
-def _within(batches: _Batches, from_s: float, to_s: float) -> Iterator[list[Samples]]:
-    for offset_s, readings in batches:
-        shifted = [(name, t + (offset_s - from_s), values) for name, t, values in _named(readings) if len(t)]
-        if shifted and min(t[0] for _, t, _ in shifted) > to_s - from_s + MAX_SKEW_S:
+def _within(
+    batches: Iterator[list[Reading]], from_s: float, to_s: float, notes: list[str]
+) -> Iterator[list[Samples]]:
+    for readings in batches:
+        if any(isinstance(reading, Block) and reading.doubts is not None for reading in readings):
+            note(notes, _FLAGS_LOST)
+        named = [(name, t, values) for name, t, values in _named(readings) if len(t)]
+        if named and min(t[0] for _, t, _ in named) > to_s + MAX_SKEW_S:
             return
-        masks = [(t >= 0) & (t < to_s - from_s) for _, t, _ in shifted]
-        yield [(name, t[kept], values[kept]) for (name, t, values), kept in zip(shifted, masks, strict=True)]
+        masks = [(t >= from_s) & (t < to_s) for _, t, _ in named]
+        yield [(name, t[kept] - from_s, x[kept]) for (name, t, x), kept in zip(named, masks, strict=True)]
 
 
-def _readings(step: Feed | Obey, withdrawn: Mapping[str, Withdrawal]) -> list[Reading]:
-    if isinstance(step, Feed):
-        return list(step.readings)
-    if isinstance(step.command, Cuff) and step.command.id not in withdrawn:
+def _readings(step: Step, withdrawn: Mapping[str, Withdrawal]) -> list[Reading]:
+    if isinstance(step, Obey) and isinstance(step.command, Cuff) and step.command.id not in withdrawn:
         return [Block("cuff", np.array([step.t]), np.array([step.command.mean]))]
-    return []
+    return list(step.readings) if isinstance(step, Feed) else []
 
 
 def _named(readings: list[Reading]) -> Iterator[Samples]:
@@ -138,18 +114,16 @@ def _named(readings: list[Reading]) -> Iterator[Samples]:
         if isinstance(reading, Block):
             yield reading.role, reading.t, reading.values
         elif isinstance(reading, Numerics):
-            for suffix, value in (
-                ("", reading.mean),
-                ("_sys", reading.systolic),
-                ("_dia", reading.diastolic),
-            ):
+            numbers = {"": reading.mean, "_sys": reading.systolic, "_dia": reading.diastolic}
+            for suffix, value in numbers.items():
                 yield reading.role + suffix, np.array([reading.t]), np.array([value])
 
 
 def _annotation(command: Command, withdrawn: Mapping[str, Withdrawal]) -> str:
     """Its type, what it says and who gave it, as in `cuff 120/75, mean 90 mmHg (by Ann)`."""
     said = details(command, {key: each.entry for key, each in withdrawn.items()})
-    return printable(f"{type_of(command)} {said} {f'(by {command.by})' if command.by else ''}")
+    struck = "withdrawn:" if command.id in withdrawn else ""
+    return printable(f"{struck} {type_of(command)} {said} {f'(by {command.by})' if command.by else ''}")
 
 
 def _findings(segment: Segment, withdrawn: Mapping[str, Withdrawal]) -> Iterator[tuple[float, str]]:

@@ -44,7 +44,7 @@ def _alert_id(secret: str, text: str) -> str:
     return (match[1] and f"{_code(secret, match[1])}-") + (match[2] or "")
 
 
-# Each field that can hold text, bytes or a date, under what replaces it. A test fails if one is missing.
+# Each field that can hold text, bytes or a date, under what replaces it. A test lists the harmless rest.
 # The secret is the stay's own random id, which no export holds, so a code cannot be checked against a guess.
 REWRITTEN: dict[str, Callable[[str, Any], Any]] = {
     "Stay.label Admit.label Patient.label _Command.by": lambda *_: None,
@@ -58,12 +58,6 @@ REWRITTEN: dict[str, Callable[[str, Any], Any]] = {
     "Setup.alert_prefix Alert.id Acknowledge.alert Watch.explained_by": _alert_id,
     "Setup.resume": lambda secret, saved: json.encode(_rewrite(secret, decode_snapshot(saved))),
 }
-# The pipeline words these from numbers alone. A model holds numbers, its release and checksums.
-KEPT = (
-    "Alert.text Alert.evidence Watch.facts Summary.flags Summary.screen_reasons Summary.nicp_withheld "
-    "Side.flags Exam.text Exam.screen_reasons Exam.nicp_withheld Setup.flags Level.members Member.method "
-    "Findings.recent Findings.unseen_s Findings.values Findings.findings Setup.model"
-)
 
 
 @cache

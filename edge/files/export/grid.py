@@ -17,7 +17,7 @@ Samples = tuple[str, Floats, Floats]
 Seconds = list[Floats]
 
 _CHUNK_S = 60
-_BRIDGED_PERIODS = 1.6
+_BRIDGED_PERIODS = 1.6  # samples that are farther apart have a gap between them
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,10 @@ def signals_for(rates_hz: Mapping[str, float]) -> list[Signal]:
     return [Signal(name, grid_hz(rates_hz[name]), 1 / rates_hz[name]) for name in names]
 
 
-def in_seconds(signals: list[Signal], batches: Iterable[Iterable[Samples]]) -> Iterator[Seconds]:
-    """Chunks of up to a minute from t = 0, with the last second filled out."""
+def in_seconds(
+    signals: list[Signal], known: list[Samples], batches: Iterable[list[Samples]]
+) -> Iterator[Seconds]:
+    """Chunks of up to a minute from t = 0, with the last second filled out. `known` holds whole signals."""
     tracks = {signal.name: _Track(signal) for signal in signals}
     done_s = 0
 
@@ -58,11 +60,13 @@ def in_seconds(signals: list[Signal], batches: Iterable[Iterable[Samples]]) -> I
             yield [track.take(done_s, count) for track in tracks.values()]
             done_s += count
 
+    for name, t, values in known:
+        tracks[name].add(t, values)
     for batch in batches:
         for name, t, values in batch:
             tracks[name].add(t, values)
         # A signal that trails the others by more than this is taken to be missing, as in the pipeline.
-        settled_s = max(track.latest_s for track in tracks.values()) - MAX_SKEW_S
+        settled_s = max((tracks[name].latest_s for name, *_ in batch), default=0) - MAX_SKEW_S
         yield from chunks(settled_s // _CHUNK_S * _CHUNK_S)
     yield from chunks(max(track.latest_s for track in tracks.values()) + 1e-6)
 

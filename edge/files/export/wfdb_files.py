@@ -18,7 +18,9 @@ SUFFIXES = (".hea", ".dat", ".evt")
 _GAIN = 1000
 _MISSING = -(2**31)
 # Annotation codes, in the top six bits of a word.
-_NOTE, _SKIP, _AUX = 22 << 10, 59 << 10, 63 << 10
+_NOTE = 22 << 10
+_SKIP = 59 << 10
+_AUX = 63 << 10
 _MAX_TEXT_BYTES = 255
 
 

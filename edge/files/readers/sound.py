@@ -19,10 +19,11 @@ from hal.sound import ENVELOPE_HZ, HZ_PER_CM_S_PER_MHZ, SOUND_RATES_HZ
 from hal.sound.tracer import Tracer
 
 _USUAL_PROBE_MHZ = 2
-_FAST_CM_S = 200
+_FAST_CM_S = 200  # a sampling rate that cannot show this gets a note
 _BATCH_FRAMES = 1 << 16
 # Levels and channels are judged on excerpts from all through the file, as a probe may be put on late.
-_EXCERPTS, _EXCERPT_FRAMES = 200, 1024
+_EXCERPTS = 200
+_EXCERPT_FRAMES = 1024
 # Channels are compared above hum and below hiss.
 _COMPARED_HZ = (400, 4000)
 _SILENT_POWER = 1e-4  # of the other channel's

@@ -1,5 +1,6 @@
 """Opens one stay as one recording, from a state directory, a .zip, a run's folder or one part."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -41,10 +42,6 @@ class UnitRecording(Recording):
         return self.info.stay
 
     @property
-    def run(self) -> str:
-        return self.segments[0].header.run
-
-    @property
     def setup(self) -> Setup:
         return self.segments[0].setup
 
@@ -62,6 +59,12 @@ class UnitRecording(Recording):
             for segment in self.segments
             if from_s - segment.offset_s <= segment.end_s and segment.first_s < to_s - segment.offset_s
         ]
+
+    def timed_steps(self, from_s: float = -math.inf, to_s: float = math.inf) -> Iterator[Step]:
+        """The steps of the runs that reach into this span, with times from the stay's start."""
+        for segment in self.segments_within(from_s, to_s):
+            for step in segment.steps():
+                yield from_origin(step, -segment.offset_s) if segment.offset_s else step
 
     def messages(self) -> Iterator[bytes]:
         return chain.from_iterable(segment.messages() for segment in self.segments)
@@ -99,14 +102,11 @@ def open_unit_recording(path: Path, stay: str | None = None) -> UnitRecording:
         segment.notes = notes
 
     def batches() -> Iterator[list[Reading]]:
-        for segment in segments:
-            for step in segment.steps():
-                step = from_origin(step, -segment.offset_s) if segment.offset_s else step
-                if isinstance(step, Feed) and step.readings:
-                    yield list(step.readings)
+        feeds = (step for step in recording.timed_steps() if isinstance(step, Feed))
+        return (list(feed.readings) for feed in feeds if feed.readings)
 
     rates_hz = _rates_hz(segments)
-    return UnitRecording(
+    recording = UnitRecording(
         rates_hz=rates_hz,
         names={role: role for role in rates_hz},
         start=info.start if info.clock_synced else None,
@@ -118,6 +118,7 @@ def open_unit_recording(path: Path, stay: str | None = None) -> UnitRecording:
         segments=segments,
         stays=ids,
     )
+    return recording
 
 
 def is_one_run(stays: list[RecordedStay]) -> bool:

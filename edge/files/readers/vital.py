@@ -14,6 +14,7 @@ from edge.files.channels.roles import Asked, choose_channels
 from edge.files.readers.libraries import check_unpacked, refusing_damage, require
 from edge.files.readers.stretches import CUT_OFF_NOTE, Stretch, recording_of, stored_channel
 from edge.files.recording import Recording
+from edge.plain_text import printable
 from hal.readings import Floats, Role
 
 MAX_UNPACKED_BYTES = 1 << 29
@@ -56,12 +57,16 @@ def open_vital(path: Path, asked: Asked) -> Recording:
         notes = [CUT_OFF_NOTE] if cut_off else []
         listed = load(header_only=True).trks.items()
         waves = [(name, track) for name, track in listed if track.type == _WAVE_TRACK and track.srate > 0]
-        gases = [(name, t) for name, t in listed if t.type == _NUMBER_TRACK and usual_role(name) == "etco2"]
+        numbers = [(name, track) for name, track in listed if track.type == _NUMBER_TRACK]
+        gases = [(name, track) for name, track in numbers if usual_role(name) == "etco2"]
         channels = [
             stored_channel(number, name, track.unit, track.srate, _holds_counts(track) and track.gain == 1)
             for number, (name, track) in enumerate(waves + gases, 1)
         ]
         chosen = choose_channels(channels, asked, notes)
+        for name, _ in numbers:
+            if usual_role(name, means=True) not in (None, "cuff", "etco2", *chosen, *asked.names):
+                notes.append(f'"{printable(name)}" is left out, as it holds numbers and no waveform.')
         tracks = load(track_names=[choice.channel.name for choice in chosen.values()]).trks
         taken = {role: tracks[choice.channel.name] for role, choice in chosen.items()}
         joined = {role: _joined(track) for role, track in taken.items()}

@@ -18,7 +18,10 @@ MAX_CHANNELS = 32
 
 _DAMAGED = "its WAV header is damaged or cut off. Copy or save it again."
 _MAX_CHUNKS = 1000
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+# Format codes.
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _SAMPLE_BYTES = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}
 # What may follow the sound, after a byte of padding: nothing, an ID3 tag, or a chunk's name and length.
 _AFTER_SOUND = re.compile(rb"(?s).?(\Z|ID3|TAG|[A-Za-z_][\w ]{3}...[\0\1])")

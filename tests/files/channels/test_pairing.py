@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from edge.cli.analyze import analyze
+from edge.cli.options import Format
 from edge.cli.report import report
-from edge.cli.study import Format
 from edge.cli.validate import validate
 from edge.errors import InputError
 from tests.support.saved import read, save

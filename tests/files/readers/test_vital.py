@@ -22,9 +22,11 @@ def test_tracks_that_start_apart_stay_aligned(tmp_path):
     file.add_track("Monitor/ART", [{"dt": 1.7e9, "val": ABP.astype("f4")}], 100, "mmHg")
     file.add_track("Doppler/MCA_L", [{"dt": 1.7e9 + 2, "val": FV[200:].astype("f4")}], 100, "cm/s")
     file.add_track("Monitor/ETCO2", [{"dt": 1.7e9 + t, "val": 35.0 + t} for t in (3, 7)], 0, "mmHg")
+    file.add_track("Monitor/ICP", [{"dt": 1.7e9 + 5, "val": 12.0}], 0, "mmHg")
     file.to_vital(str(tmp_path / "two.vital"))
     recording, channels = read(tmp_path / "two.vital")
     assert recording.start.timestamp() == 1.7e9
+    assert recording.notes == ['"Monitor/ICP" is left out, as it holds numbers and no waveform.']
     np.testing.assert_allclose(channels["abp"], (T, ABP), atol=1e-4)
     np.testing.assert_allclose(channels["fv_left"], (T[200:], FV[200:]), atol=1e-4)
     np.testing.assert_allclose(channels["etco2"], ([3, 7], [38, 42]), atol=1e-4)

@@ -5,8 +5,9 @@ import openpyxl
 import pytest
 
 from edge.cli.analyze import analyze
-from edge.cli.examine import Format, examine
+from edge.cli.examine import examine
 from edge.cli.export import export
+from edge.cli.options import Format
 from edge.errors import InputError
 from edge.files.channels.roles import Asked
 from edge.study.cohort.examinations import MAX_ROWS, is_examination_table, runs_of_table
