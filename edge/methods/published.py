@@ -11,7 +11,6 @@ WAVE_LIMITS_MMHG = 18.0  # the methods' 95% limits of error during those waves
 WAVE_PI_OVER = 1.7  # the best cut for an ICP of 35 mmHg or more
 REST_ABP_MMHG = 93.3
 REST_ICP_MMHG = 22.8
-WAVE_DI_DIF_RISE = 0.048  # the mean of 18 waves (Sawicki 2021)
 
 CRCP_PER_CO2_MMHG = 0.7  # rise of closing pressure as CO2 falls, in 11 anaesthetised adults
 
