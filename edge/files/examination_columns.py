@@ -41,6 +41,7 @@ _SPARE_WORDS = ("mca", "tcd", "acm")
 
 
 def key_of(name: str) -> Key | None:
+    """What a column with this heading holds, if the heading is a known one."""
     bare, unit = units.split_unit(name := name[:MAX_NAME])
     # In `FV_s`, the s is no second.
     bare = name if unit == "s" else bare
@@ -110,5 +111,5 @@ def choose_columns(columns: Sequence[Channel], asked: Mapping[Role, str]) -> dic
 
 
 def _listed_names(given: str) -> list[str]:
-    """The slash of a unit parts nothing."""
+    """Splits SYS/DIA/MEAN at each slash that is not in the brackets of a unit, such as [cm/s]."""
     return [name.strip() for name in re.split(r"/(?![^\[(]*[\])])", given) if name.strip()]

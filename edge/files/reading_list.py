@@ -28,7 +28,7 @@ from hal.readings import Floats
 
 MAX_ROWS = 2000
 
-_LEAST_TREND_ROWS = 10
+_LEAST_TREND_ROWS = 10  # a shorter file is always a list
 _MARGIN_S = 30  # a reading this long before or after the recording still belongs to it
 _UNIT = re.compile(r"(?<![a-z])(?:[cm]m|kpa|hpa|mbar|torr)[^\n\])]{0,12}", re.IGNORECASE)
 _UNIT_COLUMN = re.compile(r"(icp.?)?(units?|einheit|unit[éà]|unidad)", re.IGNORECASE)
@@ -48,20 +48,17 @@ _CURE = (
 
 class _Row(NamedTuple):
     number: int
-    # As written. Where the time is a number, there is no clock.
-    time: str
-    date: str
-    clock: str
-    # The clock's seconds, or that number.
-    stamp: float
+    time: str  # the cell as written
+    date: str  # such as "04/03/2026", or ""
+    clock: str  # such as "22:00", or "" if the time is a plain number
+    stamp: float  # the clock in seconds, or that number
     icp: float
 
 
 class ReadingList(NamedTuple):
     time: Channel
     icp: Channel
-    # Whether that column is the one that was asked for by name.
-    named: bool
+    named: bool  # whether `icp` is the column that was asked for by name
     rows: list[_Row]
     notes: list[str]
 
@@ -87,10 +84,10 @@ def read_list(path: Path, name: str) -> ReadingList | None:
     time = next((c for c in times if c is not day), times[0])
     rows, date = [], ""
     for number, row in table.rows.items():
-        written = _parts(text := row[time.number - 1])[1]
+        written = _date_and_clock(text := row[time.number - 1])[1]
         # A chart gives the date only where it changes.
-        date = _parts(row[day.number - 1] if day else text * bool(written))[0] or date
-        # With a day before it, 10:15 is hours and minutes.
+        date = _date_and_clock(row[day.number - 1] if day else text * bool(written))[0] or date
+        # The prefix makes 10:15 read as hours and minutes, and not as minutes and seconds.
         seconds = clock.seconds(np.array([f"0 days {written}".encode("ascii", "replace")]))[0]
         value = cells.number(_UNIT.sub("", row[icp.number - 1])) if len(row) == len(table.columns) else np.nan
         rows.append(_Row(number, text, date, written, seconds if written else cells.number(text), value))
@@ -122,6 +119,7 @@ def _refuse_mixtures(table: Table, icp: Channel) -> None:
 
 
 def _is_trend(rows: list[_Row], time: Channel) -> bool:
+    """Whether the rows come so often that they are a monitor's trend, which is read as a recording."""
     rows = [row for row in rows if np.isfinite(row.stamp)]
     if len(rows) < _LEAST_TREND_ROWS or len({row.date for row in rows}) > 2:
         return False
@@ -198,6 +196,7 @@ def _as_numbers(rows: list[_Row], time: Channel, recording: Recording, end_s: fl
 
 
 def _as_clocks(rows: list[_Row], time: Channel, recording: Recording, end_s: float) -> _Ways:
+    """A time such as 1:30 may count from the start, or be a time of day on any of several days."""
     stamps, start = np.array([row.stamp for row in rows]), _start(recording, rows)
     dated = any(row.date for row in rows)
     if re.search(r"(?<!:)mm:ss", time.name):
@@ -249,7 +248,7 @@ def _time_of_day_s(moment: datetime) -> float:
     return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
 
 
-def _parts(text: str) -> tuple[str, str]:
+def _date_and_clock(text: str) -> tuple[str, str]:
     match = _STAMP.fullmatch(text[:60])
     return (match[1], match[2]) if match else ("", "")
 

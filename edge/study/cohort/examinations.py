@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -85,6 +86,7 @@ def runs_of_table(path: Path, options: RunOptions) -> list[Run]:
 def _runs(path: Path, table: Table, options: RunOptions) -> list[Run]:
     notes = ["--from and --to do not apply to a table of examinations."] * bool(options.cut)
     columns = choose_columns(table.columns, options.asked.names)
+    # The columns of pressures and velocities, each with the conversion from its unit.
     choices = {
         key: calibrated(ICP_READING if key[0] == "icp" else "abp" if key[0] == "abp" else "fv_left", c, notes)
         for key, c in columns.items()
@@ -102,13 +104,14 @@ def _runs(path: Path, table: Table, options: RunOptions) -> list[Run]:
     judged: defaultdict[str, list[tuple[Summary, list[AlertKind]]]] = defaultdict(list)
     told: defaultdict[str, list[Patient]] = defaultdict(list)
     remarks: defaultdict[str, list[int]] = defaultdict(list)
-    for name, numbers, row in _examinations(table, columns, _patients(table, naming, path.stem), times):
+    for each in _examinations(table, columns, _patients(table, naming, path.stem), times):
+        name, numbers = each.patient, each.row_numbers
         try:
             if any(len(table.rows[number]) > len(table.columns) for number in numbers):
                 raise InputError("there are more cells than headings")
             if not name:
                 raise InputError("no patient is named")
-            patient, measured, icp = _read_row(row, choices)
+            patient, measured, icp = _read_row(each.cells, choices)
         except InputError as error:
             remarks[f"Left out, as {error}"] += numbers
             continue
@@ -146,7 +149,7 @@ def _runs(path: Path, table: Table, options: RunOptions) -> list[Run]:
 
 
 def _patients(table: Table, naming: Channel | None, stem: str) -> Iterator[str]:
-    """Each row's, or "" where it has none or sums up other rows."""
+    """Each row's patient, or "" if it names none or is a row of totals."""
     names = [row[naming.number - 1] if naming else f"{stem} row {n}" for n, row in table.rows.items()]
     labels = [{name.lower(), row[0].lower()} for name, row in zip(names, table.rows.values(), strict=True)]
     both, is_total = {"min", "max"} <= set().union(*labels), False
@@ -158,23 +161,33 @@ def _patients(table: Table, naming: Channel | None, stem: str) -> Iterator[str]:
         yield "" if is_total or is_missing else printable(name)
 
 
+@dataclass
+class _Examination:
+    patient: str
+    row_numbers: list[int]
+    cells: dict[Key, str]
+
+
 def _examinations(
     table: Table, columns: Mapping[Key, Channel], names: Iterable[str], times: list[Channel]
-) -> list[tuple[str, list[int], dict[Key, str]]]:
-    """Each one's patient, rows and cells. A left and a right row are one if they share the ICP and times."""
-    found: list[tuple[str, list[int], dict[Key, str]]] = []
-    unpaired: defaultdict[object, list[int]] = defaultdict(list)
+) -> list[_Examination]:
+    """A left and a right row are one examination if they share the patient, the ICP and the times."""
+    found = []
+    one_sided: defaultdict[object, list[_Examination]] = defaultdict(list)
     for name, (number, row) in zip(names, table.rows.items(), strict=True):
         own = {k: text for k, c in columns.items() if not cells.is_missing(text := row[c.number - 1])}
         on_right = bool(re.fullmatch(f"({SIDES['fv_right']})( ?mca)?", own.get(("side", ""), "").lower()))
         own = {("fv_right" if on_right and k[0] == "fv" else k[0], k[1]): text for k, text in own.items()}
         shared = name, cells.number(own.get(("icp", ""), "")), *(row[c.number - 1] for c in times)
-        if others := unpaired[shared, not on_right]:
-            _, numbers, first = found[place := others.pop()]
-            found[place] = name, [*numbers, number], own | first
+        if other_side := one_sided[shared, not on_right]:
+            first = other_side.pop()
+            first.row_numbers.append(number)
+            first.cells = own | first.cells
         else:
-            unpaired[shared, on_right] += [len(found)] * (("fv", "sys") in columns)
-            found.append((name, [number], own))
+            found.append(_Examination(name, [number], own))
+            # Velocities whose headings name their side are complete in one row.
+            if ("fv", "sys") in columns:
+                one_sided[shared, on_right].append(found[-1])
     return found
 
 

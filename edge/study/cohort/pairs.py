@@ -10,16 +10,12 @@ from edge.study.cohort.trend import LEVEL, NUMBERS, Trend, mean_of
 # The time and mmHg of each ICP that was measured once.
 Readings = Sequence[tuple[float, float]]
 
-PAIRED_S = 60
-# Typing both sides' velocities and then the ICP can take longer than a minute.
-EXAM_WITHIN_S = 120
-# For this long, an estimate merely repeats the value that it was calibrated to.
-CALIBRATED_S = 300
-# A reading that equals a calibration of so short a time ago is the same measurement, entered again.
-ENTERED_AGAIN_S = 1800
+PAIRED_S = 60  # around a reading, over which the estimates are averaged
+EXAM_WITHIN_S = 120  # typing both sides' velocities and then the ICP can take longer than a minute
+CALIBRATED_S = 300  # for this long, an estimate merely repeats the value that it was calibrated to
+ENTERED_AGAIN_S = 1800  # a reading that equals so recent a calibration is the same measurement
+SAME_MMHG = 0.5  # two entries that differ by no more than this rounding have the same value
 CALIBRATED = (*LEVEL, "nicp_offset")
-# Two entries that differ by no more than rounding have the same value.
-SAME_MMHG = 0.5
 _EXAM_KEYS = (*LEVEL, "fv_sys", "fv_dia", "fv_mean", "pi")
 
 

@@ -11,22 +11,19 @@ from edge.study.cohort.pairs import SAME_MMHG, Readings
 from edge.study.cohort.trend import Mask
 from hal.readings import Floats, Role
 
-# Outside this a reference is being flushed, or is not an ICP.
-CREDIBLE_MMHG = (-10, 130)
+CREDIBLE_MMHG = (-10, 130)  # outside this a reference is being flushed, or is not an ICP
+# The bounds for a drain are our own. Noise of 0.5 mmHg gives an amplitude of 0.1 mmHg, and a real patient
+# with an ICP of 4 had 0.27.
+_PULSELESS_SHARE = 1 / 8  # an amplitude under this share of the recording's strongest is no pulse
+_PULSELESS_MMHG = (0.1, 0.25)  # the range within which that threshold is kept
+_CLEAR_PULSE_MMHG = 0.3
+_TAP_FACTOR = 4  # turning a tap changes the pulse this much within two windows, which a patient does not
+_STEADY_MMHG = 2.0  # a living pressure wanders by more; an open drain reads the height of its chamber
+_HELD_SHARE = 0.95  # a trace that is unchanged in this share of its windows only repeats charted values
+_SAME_S = 300  # a reading may be charted this long before or after it was entered on the unit
+
 LEFT_OUT = "The invasive ICP is left out"
 CURE = "Check that --channel icp=NAME takes a pressure in mmHg."
-# An amplitude under this share of the recording's strongest pulse is no pulse, within these bounds in mmHg.
-# They are our own: noise of 0.5 mmHg gives 0.1, and a real patient with an ICP of 4 had 0.27.
-_PULSELESS_SHARE = 1 / 8
-_PULSELESS_MMHG = (0.1, 0.25)
-_CLEAR_PULSE_MMHG = 0.3
-# A tap changes the pulse by this factor within two windows, which a patient and a smoothed trace do not.
-_TAP_FACTOR = 4
-# A living pressure wanders by more than this. An open drain reads the height of its chamber.
-_STEADY_MMHG = 2.0
-_HELD_SHARE = 0.95
-# A reading may be charted this long before or after it was entered on the unit.
-_SAME_S = 300
 _SIGNALS: dict[Role, str] = {"icp": "invasive ICP", "abp": "arterial pressure", "fv_left": "velocity"}
 NO_PULSE = (
     "The invasive ICP has no pulse, and is taken to be a trend of means. If it is from an open drain, it is "

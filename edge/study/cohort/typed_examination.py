@@ -46,7 +46,7 @@ def judge(commands: Iterable[Command], settings: Settings) -> Judged:
     for command in commands:
         unit.obey(Obey(0, command))
     state, alerting = unit.state, unit.alerting
-    exams, gravest = [*alerting.exams.values()], alerting.looks[0].place
+    exams, worst_flow = [*alerting.exams.values()], alerting.looks[0].place
     sides = {
         exam.side: examined(exam, state.stay.profile, settings.analysis).side
         for exam in state.patient.exams.done
@@ -54,4 +54,6 @@ def judge(commands: Iterable[Command], settings: Settings) -> Judged:
     # Raised again from both sides, so that no alert quotes the first side alone.
     state.alerts.watches = []
     alerts = alerting.judge(alerting.standing_measures(), unit.pipeline.unit_now())
-    return Judged(exams, max(exams, key=lambda exam: (exam.nicp or 0, exam.side == gravest)), sides, alerts)
+    return Judged(
+        exams, max(exams, key=lambda exam: (exam.nicp or 0, exam.side == worst_flow)), sides, alerts
+    )
