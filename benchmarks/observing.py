@@ -82,10 +82,9 @@ def windows_of(whole: dict[str, np.ndarray]) -> list[Window]:
     summariser, seen = Summariser(Analysis(), None), []
     while batch := list(islice(raws, MOST_AT_ONCE)):
         extracted = extractor.extract(batch, [None] * len(batch))
-        seen += [
-            (each, summariser.summarise(raw, each, Held(), Profile()))
-            for raw, each in zip(batch, extracted, strict=True)
-        ]
+        seen += zip(
+            extracted, summariser.summarise(batch, extracted, [Held()] * len(batch), Profile()), strict=True
+        )
     windows = []
     for index, (features, measured) in enumerate(seen):
         summary = measured.summary

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from itertools import chain, islice
 
 from msgspec import Struct, structs
@@ -177,12 +176,16 @@ class Pipeline:
             cuffs = [*map(self._follow_cuff, batch)]
             extractor = self._extractor if stay.is_watched else self._listener
             extracted = extractor.extract(batch, [cuff.within(self._analysis.cuff_valid_s) for cuff in cuffs])
-            if stay.is_watched:
-                summarise = partial(self._summariser.summarise, profile=stay.profile)
-                measured = [*map(summarise, batch, extracted, cuffs)]
-                events += chain.from_iterable(map(self._watch, batch, extracted, measured))
-            else:
+            if not stay.is_watched:
                 events += chain.from_iterable(map(self._listen, batch, extracted))
+                continue
+            measured = self._summariser.summarise(batch, extracted, cuffs, stay.profile)
+            judged = [*map(self._watch, batch, extracted, measured)]
+            for window, features, (summary, alerts) in zip(batch, extracted, judged, strict=True):
+                self._summariser.add_indices(summary, window, features)
+                if self._on_window:
+                    self._on_window(window, features, summary)
+                events += [summary, *alerts]
         return events
 
     def _follow_cuff(self, window: RawWindow) -> Held:
@@ -192,25 +195,25 @@ class Pipeline:
             state.cuff = Held(window.cuff[1], window.end_s - window.cuff[0])
         return state.cuff
 
-    def _watch(self, window: RawWindow, features: Features, measured: Measured) -> list[Event]:
+    def _watch(
+        self, window: RawWindow, features: Features, measured: Measured
+    ) -> tuple[Summary, list[Alert]]:
         state, alerting, analysis = self.unit_state, self.unit_alerting, self._analysis
         patient, profile = state.patient, state.stay.profile
         state.pass_time(WINDOW_S)
+        # A later window of the batch may have brought a newer one.
+        state.cuff = measured.cuff
         inferred = patient.follow(measured, self._detector, profile, analysis)
         summary = with_inferred(measured.summary, inferred, analysis, spot_checks=alerting.spot_checks)
         if exam := patient.exams.next_to_publish():
             summary.exam = patient.result(exam, profile, analysis)
-        self._summariser.add_indices(summary, window, features)
         if alerting.probe_side and (side := patient.placement.side):
             name_side(summary, side)
         if self._is_cut_short(summary):
             summary.flags.append("cut_short")
         self._follow_presence(features)
-        alerts = alerting.judge_window(window, self._stamped(summary), inferred)
         self.unit_windower.follow_lag(features.sure_lag_s)
-        if self._on_window:
-            self._on_window(window, features, summary)
-        return [summary, *alerts]
+        return summary, alerting.judge_window(window, self._stamped(summary), inferred)
 
     def _listen(self, window: RawWindow, features: Features) -> list[Event]:
         """For standby and an empty bed."""
@@ -258,6 +261,7 @@ class Pipeline:
 
     def _stamped(self, summary: Summary) -> Summary:
         summary.stay = self.unit_state.stay.id
-        with suppress(OverflowError):
-            summary.time = self._start and self._start + timedelta(seconds=summary.t)
+        if self._start:
+            with suppress(OverflowError):
+                summary.time = self._start + timedelta(seconds=summary.t)
         return summary

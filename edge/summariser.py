@@ -1,7 +1,8 @@
 """Turns a window's features into its summary: values, estimates, indices and quality."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from msgspec import structs
@@ -35,6 +36,9 @@ _PROBE_INDICES, _OTHER_INDICES = ("mx", "sx", "dx"), ("nmx", "prx", "nprx", "rap
 _PROBE_KEYS = [key for key in ProbeValues.__struct_fields__ if key not in _PROBE_INDICES]
 _PRESSURE_KEYS = ("abp_mean", "abp_sys", "abp_dia", "abp_amp", "cuff_mean", "hr", "icp", "icp_amp", "etco2")
 
+# By probe and then by method, for the probes at which the formulas hold.
+_Estimates = dict[SideName, dict[str, Estimate | None]]
+
 
 class Summariser:
     def __init__(self, analysis: Analysis, model: Model | Detector | None) -> None:
@@ -45,7 +49,27 @@ class Summariser:
             {"left": self._model.predictor(), "right": self._model.predictor()} if self._model else {}
         )
 
-    def summarise(self, window: RawWindow, features: Features, cuff: Held, profile: Profile) -> Measured:
+    def summarise(
+        self,
+        windows: Sequence[RawWindow],
+        features: Sequence[Features],
+        cuffs: Sequence[Held],
+        profile: Profile,
+    ) -> list[Measured]:
+        estimates: list[_Estimates] = [
+            {name: {} for name, side in each.sides.items() if formulas_hold(side) and not profile.withholding}
+            for each in features
+        ]
+        # One method runs on all the windows before the next does, which is faster.
+        for key, method in METHODS.items():
+            for each, by_side in zip(features, estimates, strict=True):
+                for name, found in by_side.items():
+                    found[key] = method.estimate(each.sides[name], self._analysis)
+        return [*map(partial(self._summarise, profile), windows, features, cuffs, estimates)]
+
+    def _summarise(
+        self, profile: Profile, window: RawWindow, features: Features, cuff: Held, estimates: _Estimates
+    ) -> Measured:
         summary = Summary(t=window.end_s, quality=_overall_quality(features), flags=[], etco2=window.etco2)
         _add_pressures(summary, features)
         readings: dict[Place, dict[str, Estimate]] = {}
@@ -57,8 +81,8 @@ class Summariser:
             prediction = self._predictors[name](seen) if self._model else None
             if seen:
                 _add_measured(side, seen)
-            if seen and formulas_hold(seen) and not profile.withholding:
-                if joining := self._add_estimates(side, seen, prediction):
+            if name in estimates:
+                if joining := self._add_estimates(side, estimates[name], prediction):
                     readings[name] = joining
                 predictions += [prediction] if prediction else []
         summary.nicp_bb_cycle = _icp_cycle(predictions)
@@ -72,10 +96,9 @@ class Summariser:
         return Measured(summary, readings, sum(usable) / len(usable) if usable else 0, cuff, shares)
 
     def _add_estimates(
-        self, side: Side, seen: SideFeatures, prediction: Prediction | None
+        self, side: Side, found: dict[str, Estimate | None], prediction: Prediction | None
     ) -> dict[str, Estimate]:
         """Gives those that may join `nicp`."""
-        found = {key: method.estimate(seen, self._analysis) for key, method in METHODS.items()}
         if prediction:
             found["nicp_bb"] = self._by_model(prediction)
             side.nicp_bb_amp, side.icp_probability = prediction.amplitude_mmhg, prediction.probability

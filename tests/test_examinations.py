@@ -1,7 +1,15 @@
 """Examinations by hand and typed, who the patient is, and taking an entry back."""
 
+from datetime import UTC, datetime
+
+import numpy as np
 import pytest
 
+from edge.protocol.commands import Examine
+from edge.stepper import Stepper
+from edge.steps import Feed, Obey, Setup
+from hal.readings import Block
+from tests.support.pulses import only_alerts, patient
 from tests.test_stay import ILL, WELL, Unit
 
 
@@ -253,3 +261,20 @@ def test_the_good_side_does_not_put_off_the_reminder_and_worse_flow_sounds_again
     assert (unit.status.exam_due_s, unit.status.sounding) == (300, None)
     typed(unit.away(300), "left", ILL)
     assert unit.active.keys() == {"flow_poor"} and unit.status.sounding == "medium"
+
+
+def test_an_examination_is_not_judged_by_a_later_cuff_pressure_that_came_in_the_same_block():
+    t, channels = patient(100)
+    probe = Block("fv_left", t, channels["fv_left"])
+    cuffs = Block("cuff", np.array([0.0, 80]), np.array([100.0, 45]))
+
+    def alerts(block_s):
+        stepper = Stepper(Setup(rates_hz={"fv_left": 100}, stay_prefix="a"))
+        stepper.obey(Obey(0, Examine(id="1", time=datetime.now(UTC), side="left")))
+        steps = [
+            Feed([block.part(block.t // block_s == index) for block in (probe, cuffs)])
+            for index in range(100 // block_s)
+        ]
+        return only_alerts([event for step in steps for event in stepper.apply(step)])
+
+    assert alerts(100) == alerts(10) == []

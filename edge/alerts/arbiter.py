@@ -82,6 +82,12 @@ class ArbiterState(Struct):
     def active(self) -> list[Alert]:
         return [watch.alert for watch in self.watches if watch.alert]
 
+    def find(self, kind: AlertKind, subject: str) -> Watch | None:
+        for watch in self.watches:
+            if watch.kind == kind and watch.subject == subject:
+                return watch
+        return None
+
     def pass_time(self, seconds: float) -> None:
         self.silenced_s = max(self.silenced_s - seconds, 0)
         for watch in self.watches:
@@ -149,9 +155,9 @@ class Arbiter:
 
     def restate(self, measure: Measure) -> None:
         """Keeps an active alert's text true. One of high priority sounds again for a place that is new."""
-        for watch in self.active(measure.kind):
+        for watch in self.active(measure.kind) if measure.facts else ():
             facts = dict.fromkeys(watch.facts, "") | dict(measure.facts)
-            if watch.alert and measure.facts and facts != watch.facts:
+            if watch.alert and facts != watch.facts:
                 if facts.keys() - watch.facts.keys() and watch.alert.priority == "high":
                     watch.acknowledged = False
                     self._end_silence_for(watch)
@@ -178,8 +184,7 @@ class Arbiter:
 
     def judge(self, measure: Measure, summary: Summary) -> Alert | None:
         rule = self.rules[measure.kind]
-        alike = [w for w in self.state.watches if w.kind == measure.kind and w.subject == measure.subject]
-        watch = alike[0] if alike else None
+        watch = self.state.find(measure.kind, measure.subject)
         value = measure.held if watch and watch.alert and measure.held is not None else measure.value
         excess = rule.limit - value if rule.falling else value - rule.limit
         if watch is None:

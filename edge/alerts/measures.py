@@ -27,19 +27,22 @@ _PATTERNS: dict[AlertKind, tuple[tuple[Flow, ...], tuple[Flow, ...]]] = {
 }
 
 
-def estimate_evidence(source: Summary | Exam) -> AlertEvidence:
-    return {key: getattr(source, key) for key in _ESTIMATE_KEYS if hasattr(source, key)}
+def estimate_evidence(summary: Summary) -> AlertEvidence:
+    return {key: getattr(summary, key) for key in _ESTIMATE_KEYS}
 
 
 def flow_measures(looks: Sequence[Look], faded: Sequence[Look], *, at_once: bool) -> Iterator[Measure]:
     """A window raises an alert only by what it shows itself. What stands from earlier keeps one."""
     for kind, (raising, keeping) in _PATTERNS.items():
+        if not any(look.flow in keeping for look in looks):
+            yield Measure(kind, 0, held=0, at_once=at_once)
+            continue
         found = [look for look in looks if look.flow in raising]
         found.sort(key=lambda look: look.place)
         yield Measure(
             kind,
             any(at_once or not look.age_s for look in found),
-            held=any(look.flow in keeping for look in looks),
+            held=1,
             at_once=at_once,
             facts={look.place: f"{look.flow}{' faded' * (look in faded)}" for look in found},
             describe=partial(_describe_flow, found, looks, faded),
@@ -65,7 +68,8 @@ def exam_measures(exams: Sequence[Exam], pressure_mmhg: float | None, is_trusted
     """
     if estimated := [(exam.nicp, exam) for exam in exams if exam.nicp is not None]:
         icp, exam = max(estimated, key=lambda pair: pair[0])
-        interval, evidence = f"{exam.nicp_low:.0f} to {exam.nicp_high:.0f}", estimate_evidence(exam)
+        interval = f"{exam.nicp_low:.0f} to {exam.nicp_high:.0f}"
+        evidence = {key: getattr(exam, key) for key in _ESTIMATE_KEYS if key != "nicp_rise"}
         estimate = f"estimate {icp:.0f} mmHg ({interval}, from one look at the {exam.side})"
         raises = is_trusted or exam.screen == "abnormal"
         yield Measure("icp_high", icp * raises, estimate, evidence, icp, at_once=True)

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from edge.messages import ChannelFlag
-from edge.signals.filters import Mask, median_at, quantiles, rows_where, runs, steady, totals, widen
+from edge.signals.filters import Mask, quantiles, rows_where, runs, steady, totals, widen
 from edge.signals.timebase import GRID_HZ, WINDOW
 from hal.readings import Floats
 
@@ -55,9 +55,10 @@ def screen(x: Floats, velocity: Mask, folded: Mask, *, fast: bool = False) -> Sc
         # Filters need numbers. The filled samples are masked, and never reach a result.
         _bridge(x[row], missing[row])
         mask(row, "missing", missing[row])
-    for row in rows_where(~velocity & (x.min(axis=1) < _ZERO_MMHG)):
+    lowest, highest = x.min(axis=1), x.max(axis=1)
+    for row in rows_where(~velocity & (lowest < _ZERO_MMHG)):
         mask(row, "zero", widen(x[row] < _ZERO_MMHG, _SETTLING_SAMPLES))
-    for row in rows_where(~velocity & (x.max(axis=1) > _FLUSH_MMHG)):
+    for row in rows_where(~velocity & (highest > _FLUSH_MMHG)):
         held_high = (x[row] > _FLUSH_MMHG) & steady(x[row], 12, round(0.35 * GRID_HZ))
         mask(row, "flush", widen(held_high | (x[row] > _MAX_MMHG), _SETTLING_SAMPLES))
     low, high, middle = quantiles(x, *_EXTENT, 0.5).T
@@ -76,8 +77,8 @@ def screen(x: Floats, velocity: Mask, folded: Mask, *, fast: bool = False) -> Sc
     reach = 1 if fast else 4
     for row in rows_where(velocity & ~spiking & abrupt.any(axis=1)):
         mended[row] = _mend_spikes(x[row], abrupt[row], high[row] - low[row], reach, keep_dips=folded[row])
-    lowest = x.min(axis=1)
-    for row in rows_where(velocity & (np.maximum(x.max(axis=1), -lowest) > _MAX_CM_S)):
+        lowest[row], highest[row] = x[row].min(), x[row].max()
+    for row in rows_where(velocity & (np.maximum(highest, -lowest) > _MAX_CM_S)):
         mask(row, "out_of_range", np.abs(x[row]) > _MAX_CM_S)
     for row in rows_where(velocity & ~folded & (lowest < ZERO_CM_S)):
         mask(row, "dropout", _dropouts(x[row], high[row], spiking=spiking[row]))
@@ -126,7 +127,7 @@ def _mend_spikes(x: Floats, abrupt: Mask, swing: float, reach: int, *, keep_dips
     """Replace excursions of up to 40 ms with the local median, and bridge bursts, in place."""
     mended = _bridge_bursts(x, swing)
     near = widen(abrupt, 2).nonzero()[0]
-    medians = median_at(x, near, reach)
+    medians = np.sort(x.take(near[:, None] + np.arange(-reach, reach + 1), mode="clip"))[:, reach]
     spiky = (x[near] - medians if keep_dips else np.abs(x[near] - medians)) > max(0.18 * swing, 6)
     x[near[spiky]] = medians[spiky]
     mended[near[spiky]] = True
@@ -163,7 +164,7 @@ def _inverted(x: Floats, low: Floats, high: Floats, clean: Mask, velocity: Mask)
     """A pulse points up, rises faster than it falls, and spends most of its time low."""
     inverted: Mask = velocity & (low < -ZERO_CM_S) & (high < -0.6 * low)
     counts = totals(clean)
-    mostly_high = x.sum(axis=1, where=clean) / np.maximum(counts, 1) - low >= 0.53 * (high - low)
+    mostly_high = np.vecdot(x, clean) / np.maximum(counts, 1) - low >= 0.53 * (high - low)
     for row in rows_where(velocity & ~inverted & mostly_high & (counts > 4)):
         fall, rise = quantiles((x[row, 4:] - x[row, :-4])[clean[row, 4:]], 0.04, 0.96)
         inverted[row] = -fall > 1.25 * rise

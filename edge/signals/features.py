@@ -72,13 +72,26 @@ class FeatureExtractor:
         self._pools: dict[SideName, CyclePool] = {"left": CyclePool(), "right": CyclePool()}
 
     def extract(self, windows: Sequence[RawWindow], cuff_means: Sequence[float | None]) -> list[Features]:
-        return [*map(self._join, windows, pulses_of(windows, self._analysis), cuff_means)]
+        pulses = pulses_of(windows, self._analysis)
+        pressures = [*map(self._checked_pressure, pulses)]
+        extracted = [*map(self._join, windows, pulses, pressures, cuff_means)]
+        for window, features in zip(windows, extracted, strict=True):
+            self._add_paired_cycles(features.sides, window.wait_s)
+        return extracted
 
-    def _join(self, window: RawWindow, pulses: dict[str, Pulse], cuff_mean: float | None) -> Features:
+    def _checked_pressure(self, pulses: dict[str, Pulse]) -> Pulse | None:
+        if (abp := pulses.get("abp")) is None or abp.waveform is None:
+            return abp
+        velocities = [pulse.waveform for role, pulse in pulses.items() if role != "abp" and pulse.waveform]
+        if self._damping.is_damped(abp.waveform, velocities):
+            return Pulse((*abp.flags, "damped"))
+        is_confirmed = any(_rhythm_gap(abp.waveform, fv) < _SAME_BEATS for fv in velocities)
+        return abp if is_confirmed or abp.is_convincing() else Pulse((*abp.flags, "no_pulse"))
+
+    def _join(
+        self, window: RawWindow, pulses: dict[str, Pulse], abp: Pulse | None, cuff_mean: float | None
+    ) -> Features:
         velocities = {side: pulses[f"fv_{side}"] for side in self._lags if f"fv_{side}" in pulses}
-        abp = pulses.get("abp")
-        if abp and (doubt := self._pressure_doubt(abp, _waveforms(velocities))):
-            abp = Pulse((*abp.flags, doubt))
         abp_levels, abp_wave = (abp.levels, abp.waveform) if abp else (None, None)
         if abp_levels:
             cuff_mean = None
@@ -92,19 +105,15 @@ class FeatureExtractor:
                 tracker.doubt()
             if doubt := _velocity_doubt(fv, abp_wave, paired=lag_s is not None, sure=tracker.sure):
                 velocities[side] = fv = Pulse((*fv.flags, doubt))
-            paired = None
-            if abp_wave and fv.waveform and lag_s is not None:
-                paired = self._pools[side].update(abp_wave, fv.waveform, lag_s - window.wait_s)
+            elif lag_s is not None:
                 sure_lags += [lag_s] if tracker.sure else []
                 if not tracker.sure or abs(lag_s - window.wait_s) > SHORT_LAG_S:
                     velocities[side] = structs.replace(fv, flags=(*fv.flags, "lag_uncertain"))
-            else:
-                self._pools[side].clear()
             if fv.levels:
                 mean = abp_levels.mean if abp_levels else cuff_mean
-                sides[side] = SideFeatures(fv.levels, fv.waveform, mean, abp_levels, abp_wave, lag_s, paired)
+                sides[side] = SideFeatures(fv.levels, fv.waveform, mean, abp_levels, abp_wave, lag_s)
 
-        beats = [abp_wave] if abp_wave else _waveforms(velocities)
+        beats = [abp_wave] if abp_wave else [fv.waveform for fv in velocities.values() if fv.waveform]
         heart_rate = sum(wave.heart_rate for wave in beats) / len(beats) if beats else None
         icp = icp_amp = None
         if "icp" in pulses:
@@ -114,13 +123,13 @@ class FeatureExtractor:
         sure_lag_s = max(sure_lags, default=None)
         return Features(abp, cuff_mean, velocities, sides, heart_rate, icp, icp_amp, sure_lag_s)
 
-    def _pressure_doubt(self, abp: Pulse, velocities: list[Waveform]) -> ChannelFlag | None:
-        if abp.waveform is None:
-            return None
-        if self._damping.is_damped(abp.waveform, velocities):
-            return "damped"
-        is_confirmed = any(_rhythm_gap(abp.waveform, fv) < _SAME_BEATS for fv in velocities)
-        return None if is_confirmed or abp.is_convincing() else "no_pulse"
+    def _add_paired_cycles(self, sides: dict[SideName, SideFeatures], wait_s: float) -> None:
+        for name, pool in self._pools.items():
+            if (side := sides.get(name)) and side.abp_wave and side.fv_wave and side.lag_s is not None:
+                paired = pool.update(side.abp_wave, side.fv_wave, side.lag_s - wait_s)
+                sides[name] = structs.replace(side, paired=paired)
+            else:
+                pool.clear()
 
 
 def _delayed(abp: Waveform, samples: int) -> Waveform:
@@ -167,10 +176,6 @@ def _velocity_doubt(fv: Pulse, abp: Waveform | None, *, paired: bool, sure: bool
 
 def _rhythm_gap(abp: Waveform, fv: Waveform) -> float:
     return abs(fv.heart_rate / abp.heart_rate - 1)
-
-
-def _waveforms(velocities: dict[SideName, Pulse]) -> list[Waveform]:
-    return [pulse.waveform for pulse in velocities.values() if pulse.waveform]
 
 
 def _measure_icp(span: Floats, beats: list[Waveform]) -> tuple[float | None, float | None]:

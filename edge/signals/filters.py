@@ -16,8 +16,10 @@ Indices = NDArray[np.intp]
 
 
 def rows_where(holds: Mask) -> list[int]:
-    """The rows in which the mask holds anywhere."""
-    return list(np.asarray(np.logical_or.reduce(holds, 1) if holds.ndim > 1 else holds).nonzero()[0].tolist())
+    """The rows in which the mask holds anywhere. Mostly there are none, which is quick to find."""
+    if not np.count_nonzero(holds):
+        return []
+    return list(np.flatnonzero(holds.any(axis=1) if holds.ndim > 1 else holds).tolist())
 
 
 def totals(mask: Mask) -> Indices:
@@ -63,11 +65,6 @@ def harmonics(cycle: Floats) -> list[complex]:
 @lru_cache(maxsize=8)
 def _waves(length: int) -> NDArray[np.complex128]:
     return np.multiply.accumulate([np.exp(np.arange(length) * (2j * np.pi / length))] * 4)
-
-
-def median_at(x: Floats, where: Indices, half: int) -> Floats:
-    """The median of the 2 half + 1 samples around each of the given places."""
-    return np.sort(x.take(where[:, None] + np.arange(-half, half + 1), mode="clip"))[:, half]
 
 
 def medians(values: Floats | Indices, counted: Mask) -> Floats:

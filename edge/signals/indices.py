@@ -83,9 +83,10 @@ class Autoregulation:
             derived |= {f"{role} nmx": (abp.mean - nicp, fv.mean) for role, fv in probes.items()}
         self._derived.add(derived)
         known = (self._measured.values() | self._derived.values()).get
-        for name in features.sides:
-            side = summary.sides[name]
-            side.mx, side.sx, side.dx = known(f"fv_{name} mx"), known(f"fv_{name} sx"), known(f"fv_{name} dx")
+        # The summary may name a single probe by its side, and not by its channel.
+        for name, side in zip(features.velocities, summary.sides.values(), strict=True):
+            if (role := f"fv_{name}") in probes:
+                side.mx, side.sx, side.dx = known(f"{role} mx"), known(f"{role} sx"), known(f"{role} dx")
         nmx = [r for role in probes if (r := known(f"{role} nmx")) is not None]
         summary.nmx = sum(nmx) / len(nmx) if nmx else None
         summary.prx, summary.rap = (None, None) if features.icp is None else (known("prx"), known("rap"))

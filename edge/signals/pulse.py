@@ -13,7 +13,7 @@ from edge.signals.beat_measures import Beats, Levels, Waveform, cut_beats, each_
 from edge.signals.beat_quality import fault_beats, flat_stretches
 from edge.signals.beats import find_upstrokes
 from edge.signals.filters import Mask, apply_kernel, rows_where, savitzky_golay, slope_kernel, totals
-from edge.signals.pulse_check import drops_out, is_blood_flow, rises_steeply, slope_skews, turns_back
+from edge.signals.pulse_check import drops_out, is_blood_flow, is_pressure_pulse, turns_back
 from edge.signals.timebase import GRID_HZ, SPAN_SAMPLES, WINDOW, WINDOW_SAMPLES
 from hal.readings import Floats
 
@@ -71,7 +71,7 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
     shares = totals(clean[:, WINDOW]) / WINDOW_SAMPLES
     used = good & in_window
     used &= ((shares >= MIN_CLEAN_SHARE) & (totals(used) >= MIN_BEATS))[:, None]
-    measured, skews = measure_beats(screened.x, beats, good, used, clean), slope_skews(slope, clean).tolist()
+    measured = measure_beats(screened.x, beats, good, used, clean)
     pulses = []
     for row, (share, reasons) in enumerate(zip(shares.tolist(), flags, strict=True)):
         if row not in measured:
@@ -86,11 +86,11 @@ def _measure(screened: Screened, analysis: Analysis) -> list[Pulse]:
             if share < 0.75 and not reasons and not screened.masked[row].any():
                 flat = flat_stretches(screened, row) & ~clean[row]
                 reasons.append("flat" if flat[WINDOW].any() else "no_pulse")
-            check = partial(rises_steeply, skews[row], wave.lengths, share)
+            check = partial(is_pressure_pulse, slope[row], wave, share)
             if screened.velocity[row]:
                 turns = bool(screened.folded[row]) and turns_back(wave.cycle)
                 lengths = beats.lengths[row]
-                check = partial(is_blood_flow, smooth[row], lengths, levels, wave, skews[row], share, turns)
+                check = partial(is_blood_flow, smooth[row], slope[row], lengths, levels, wave, share, turns)
                 levels = structs.replace(levels, diastolic=0) if turns else levels
                 share = min(share, CLIPPED_SHARE) if "clipped" in reasons else share
             pulses.append(Pulse(tuple(dict.fromkeys(reasons)), share, levels, wave, check))
@@ -106,7 +106,9 @@ def _good_beats(
     analysis: Analysis,
 ) -> Mask:
     """Adds to each row's flags why any of its window's beats are left out."""
-    good: Mask = (beats.lengths > 0) & ~each_beat(np.logical_or, screened.masked, beats.edges)
+    good: Mask = beats.lengths > 0
+    if masked := rows_where(screened.masked):
+        good[masked] &= ~each_beat(np.logical_or, screened.masked[masked], beats.edges[masked])
     timely = beats.lengths < 1.25 * 60 * GRID_HZ / analysis.hr_min
     for row in rows_where(good & ~timely & in_window):
         flags[row].append("flat" if flat_stretches(screened, row)[WINDOW].any() else "no_pulse")

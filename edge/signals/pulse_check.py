@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.signals.beat_measures import Levels, Waveform
-from edge.signals.filters import Indices, Mask, harmonics, stretches, totals
+from edge.signals.filters import Indices, harmonics, stretches, totals
 from edge.signals.timebase import GRID_HZ
 from hal.readings import Floats
 
@@ -27,14 +27,17 @@ _MAX_PEAKS_A_BEAT = 1.2
 _MIN_SIGNS = 1.4  # the sum of four signs of a pulse; set on built pulses and vibrations
 
 
-def slope_skews(slope: Floats, clean: Mask) -> Floats:
+def is_pressure_pulse(slope: Floats, wave: Waveform, clean_share: float) -> bool:
+    return _rises_steeply(_skew(slope[wave.clean]), wave.lengths, clean_share)
+
+
+def _skew(slope: Floats) -> float:
     """A pulse rises faster than it falls, which skews its slope. Vibration and noise are alike both ways."""
-    squares, counts = slope * slope, np.maximum(totals(clean), 1)
-    squares *= clean
-    return np.asarray(np.vecdot(squares, slope) / counts / (squares.sum(axis=1) / counts + 1e-12) ** 1.5)
+    squares = slope * slope
+    return float(squares.dot(slope) / len(slope) / (squares.sum() / len(slope) + 1e-12) ** 1.5)
 
 
-def rises_steeply(skew: float, lengths: Indices, clean_share: float) -> bool:
+def _rises_steeply(skew: float, lengths: Indices, clean_share: float) -> bool:
     """The check that an ordinary pulse passes."""
     if skew >= _SURE_SKEW:
         return True
@@ -48,13 +51,20 @@ def rises_steeply(skew: float, lengths: Indices, clean_share: float) -> bool:
 
 
 def is_blood_flow(
-    x: Floats, lengths: Indices, levels: Levels, wave: Waveform, skew: float, clean_share: float, turns: bool
+    x: Floats,
+    slope: Floats,
+    lengths: Indices,
+    levels: Levels,
+    wave: Waveform,
+    clean_share: float,
+    turns: bool,
 ) -> bool:
     """For a velocity, whose pulse may fall as fast as it rises. `lengths` include the faulty beats."""
+    skew = _skew(slope[wave.clean])
     # Backflow that fills most of diastole shows that the probe hears blood, as forward flow would.
     has_backflow = turns and np.mean(wave.cycle > NO_DIASTOLE_CM_S) > 0.6
     has_diastole = levels.diastolic > NO_DIASTOLE_CM_S or has_backflow
-    if has_diastole and rises_steeply(skew, wave.lengths, clean_share):
+    if has_diastole and _rises_steeply(skew, wave.lengths, clean_share):
         return True
     lengths = lengths[lengths > 0]
     evenness, departure = _evenness(lengths), _departure_from_sine(wave.cycle)
