@@ -40,11 +40,6 @@ class Columns:
     # True if every row is known to have the same number of cells.
     even: bool
 
-    @property
-    def is_sample(self) -> Mask:
-        """Rows that hold a sample, be it a missing one, rather than a comment or a repeated header."""
-        return np.isfinite(self.numbers).any(axis=1) | ~self.worded
-
 
 def split(line: str, separator: str) -> list[str]:
     if separator == SPACES:

@@ -25,23 +25,24 @@ class Kind(Enum):
     text = auto()
     date = auto()
     clock = auto()
-    # Numbers: a row number; a time; a marker or a setting; anything else; a smooth wave with a large swing.
-    count = auto()
-    rising = auto()
-    steady = auto()
-    varied = auto()
-    pulsing = auto()
+    count = auto()  # a row number
+    rising = auto()  # a time
+    steady = auto()  # a marker or a setting
+    pulsing = auto()  # a smooth wave with a large swing
+    varied = auto()  # any other numbers
 
 
 # How well each kind of column suits a heading. Kinds that are not listed score 0.
 _UNDER_TIME = {Kind.clock: 4, Kind.rising: 4, Kind.date: 3, Kind.count: 3, Kind.pulsing: -4}
 _UNDER_SIGNAL = {
-    **{Kind.pulsing: 2, Kind.varied: 1, Kind.text: -2},
-    **{Kind.rising: -2, Kind.count: -2, Kind.clock: -4, Kind.date: -4},
+    Kind.pulsing: 2,
+    Kind.varied: 1,
+    **dict.fromkeys((Kind.text, Kind.rising, Kind.count), -2),
+    **dict.fromkeys((Kind.clock, Kind.date), -4),
 }
 # Columns that are empty in most rows.
 _REMARKS = re.compile(r"note|comment|remark|mark|event|annot|label|flag|cuff|n\w?bp|region", re.IGNORECASE)
-_MAX_MOVED = 40
+_MAX_GAP_PLACE = 40  # a column without a heading is looked for among the first so many
 
 Places = list[int | None]
 
@@ -147,7 +148,7 @@ def places_of(names: list[str], kinds: list[Kind], *, padded: bool) -> Places:
 def _with_gaps(every: Places, columns: int) -> Iterator[Places]:
     """Each way to leave the spare columns, or one, without a heading: together or in two places."""
     spare = max(columns - len(every), 1)
-    for one, other in combinations_with_replacement(range(min(len(every), _MAX_MOVED) + 1), 2):
+    for one, other in combinations_with_replacement(range(min(len(every), _MAX_GAP_PLACE) + 1), 2):
         for count in range(1, min(spare, 4) + 1):
             if count < spare or one == other:
                 yield (

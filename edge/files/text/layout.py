@@ -1,6 +1,7 @@
 """Finds the separator, the column names and the first row of samples in the top of a text file."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import mode
 
@@ -21,8 +22,8 @@ from edge.files.text.shape import (
 from edge.files.text.stated_rate import StatedRate, stated_rates
 from edge.plain_text import printable
 
-_SAMPLED_ROWS = 40
-_JUDGED_ROWS = 2000
+_SAMPLED_ROWS = 40  # tell the separator and the width
+_JUDGED_ROWS = 2000  # tell what each column holds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,19 +51,8 @@ class Layout:
 
 
 def find_layout(head: list[str]) -> Layout:
-    sampled = head[min(len(head) // 2, MAX_HEADER_LINES) :][: 10 * MAX_HEADER_LINES]
-    sampled = list(filter(cells.FILLED.search, sampled))
-    sampled = sampled[:: max(len(sampled) // _SAMPLED_ROWS, 1)]
-    separator = find_separator(head, sampled)
+    separator, sampled = _sample_rows(head)
     rows = [row for line in sampled if values_in(row := cells.split(line, separator))]
-    refuse_other_shapes(head, sampled, separator)
-    # The file may open with a long stretch in which every sample is missing.
-    if not rows or sum(is_sample(cells.split(line, separator)) for line in sampled) < len(sampled) / 2:
-        raise InputError(
-            "it is not a recording, as it has no rows of numbers. Give column names, then a row a sample."
-        )
-    if opening := _opening_rows(head, separator, rows):
-        sampled, rows = opening, [cells.split(line, separator) for line in opening]
     width = mode(len(cells.trimmed(row)) for row in rows)
     first = _first_sample(head, separator, [row for row in rows if len(cells.trimmed(row)) == width])
     listed = listed_channels(head[:first], separator)
@@ -70,30 +60,30 @@ def find_layout(head: list[str]) -> Layout:
     if listed and len(counts) == len(listed) and all(cell.isdigit() and int(cell) > 200 for cell in counts):
         first += 1  # AcqKnowledge's number of samples in each channel
     header = head[:first]
-    judged = {line: cells.split(line, separator) for line in head[first:][:_JUDGED_ROWS] + sampled}
     usual = [
-        line for line, row in judged.items() if len(cells.trimmed(row)) == width and any(map(is_value, row))
+        line
+        for line in dict.fromkeys(head[first : first + _JUDGED_ROWS] + sampled)
+        if len(row := cells.trimmed(cells.split(line, separator))) == width and any(map(is_value, row))
     ]
+
     heading, unit_row = names_and_units(header, separator, width)
-    places = _places(heading, header, usual, separator, width) if heading else []
+    places = _places(heading, header, usual, separator, width) if heading else range(width)
     count = max(width, len(places))
-    names, unit_row = (
-        _padded(["".join(row[i : i + 1]) if i is not None else "" for i in places] if heading else row, count)
-        for row in ([*map(without_personal, heading)], unit_row)
-    )
-    unit_row = [unit or stated_unit(header, name) for name, unit in zip(names, unit_row, strict=True)]
+    names = _arranged([*map(without_personal, heading)], places, count)
+    unit_row = _arranged(unit_row, places, count)
+    units = [unit or stated_unit(header, name) for name, unit in zip(names, unit_row, strict=True)]
     aliases = [""] * count
     numbered = [i for i, name in enumerate(names) if re.fullmatch(r"CH\d+", name)]
-    for i, (name, unit) in zip(numbered, listed, strict=True) if len(numbered) == len(listed) else ():
-        aliases[i], names[i], unit_row[i] = names[i], without_personal(name) or names[i], unit
-    rows = [
-        row for line in head[first : first + 5] + sampled if values_in(row := cells.split(line, separator))
-    ]
+    if len(numbered) == len(listed):
+        for i, (name, unit) in zip(numbered, listed, strict=True):
+            aliases[i], names[i], units[i] = names[i], without_personal(name) or names[i], unit
+
+    rows = [cells.split(line, separator) for line in head[first : first + 5] + sampled]
     return Layout(
         separator=separator,
         names=names,
-        units=unit_row,
-        rows=[_padded(row, count) for row in rows if is_sample(row)],
+        units=units,
+        rows=[_arranged(row, range(count), count) for row in rows if values_in(row) and is_sample(row)],
         width=width,
         usual_lines=usual,
         stated_rates=stated_rates(header),
@@ -101,6 +91,22 @@ def find_layout(head: list[str]) -> Layout:
         heading=heading,
         aliases=aliases,
     )
+
+
+def _sample_rows(head: list[str]) -> tuple[str, list[str]]:
+    """The separator, and some lines from well below any header."""
+    below = head[min(len(head) // 2, MAX_HEADER_LINES) :][: 10 * MAX_HEADER_LINES]
+    below = list(filter(cells.FILLED.search, below))
+    sampled = below[:: max(len(below) // _SAMPLED_ROWS, 1)]
+    separator = find_separator(head, sampled)
+    refuse_other_shapes(head, sampled, separator)
+    rows = [cells.split(line, separator) for line in sampled]
+    # The file may open with a long stretch in which every sample is missing.
+    if not any(map(values_in, rows)) or sum(map(is_sample, rows)) < len(rows) / 2:
+        raise InputError(
+            "it is not a recording, as it has no rows of numbers. Give column names, then a row a sample."
+        )
+    return separator, _opening_rows(head, separator, list(filter(values_in, rows))) or sampled
 
 
 def _opening_rows(head: list[str], separator: str, usual: list[list[str]]) -> list[str]:
@@ -118,6 +124,7 @@ def _opening_rows(head: list[str], separator: str, usual: list[list[str]]) -> li
 
 
 def _places(heading: list[str], header: list[str], lines: list[str], separator: str, width: int) -> Places:
+    """For each column, the place of its name in the heading."""
     rows = [cells.split(line, separator) for line in lines[:: len(lines) // 500 + 1]]
     own = list(range(len(heading)))
     # A date and its clock in one cell need only one of their two headings.
@@ -176,5 +183,7 @@ def _first_sample(head: list[str], separator: str, usual: list[list[str]]) -> in
     return first
 
 
-def _padded(row: list[str], count: int) -> list[str]:
-    return (row + [""] * count)[:count]
+def _arranged(row: list[str], places: Sequence[int | None], count: int) -> list[str]:
+    """The cells at these places, with empty ones up to `count`."""
+    taken = [row[i] if i is not None and i < len(row) else "" for i in places]
+    return taken + [""] * (count - len(taken))

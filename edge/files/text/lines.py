@@ -14,11 +14,11 @@ from edge.files.text.serial_log import serial_log
 
 MAX_LINE_CHARS = 1 << 16
 
-_RUN_CHARS = 1 << 19
+_RUN_CHARS = 1 << 19  # read at a time
 _MAX_HEAD_RUNS = 9
-_SNIFFED_BYTES = 1 << 16
+_SNIFFED_BYTES = 1 << 16  # tell the encoding, and whether it is text at all
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_STRAY = "\0\ufeff\x1a"
+_STRAY = "\0\ufeff\x1a"  # left by a crash, by joining files, and by DOS
 _OPENS_QUOTE = re.compile(r'(?:^|[\t,;|])"(?:[^"]|"")*+$')
 _CLOSES_QUOTE = re.compile(r'(?:[^"]|"")*+"(?:[\t,;|]|$)')
 _MAX_LINES_IN_CELL = 6

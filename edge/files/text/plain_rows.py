@@ -26,10 +26,13 @@ def plain_rows(text: str, separator: str, least_cells: int) -> "PlainRows | None
 
     Making a string of each line would cost as much as reading its numbers, so it takes their text whole.
     """
-    quoted = "".join(text.split('"')[1::2]) if '"' in text else ""
-    if separator == " " or not separator.isascii() or separator in quoted or "\n" in quoted:
+    if separator == " " or not separator.isascii():
         return None
-    content = text.replace('"', "").encode() + b" " * MAX_CELL_BYTES
+    if '"' in text:
+        quoted = "".join(text.split('"')[1::2])
+        is_needless = separator not in quoted and "\n" not in quoted
+        return plain_rows(text.replace('"', ""), separator, least_cells) if is_needless else None
+    content = text.encode() + b" " * MAX_CELL_BYTES
     letters = np.frombuffer(content, np.uint8)
     is_line_end = letters == ord("\n")
     marks = np.flatnonzero((letters == ord(separator)) | is_line_end)
@@ -37,8 +40,8 @@ def plain_rows(text: str, separator: str, least_cells: int) -> "PlainRows | None
     if not count or len(marks) % count or len(marks) < count * least_cells:
         return None
     ends = marks.reshape(count, -1).T.copy()
-    starts = np.zeros_like(ends)
-    starts[0, 1:], starts[1:] = ends[-1, :-1] + 1, ends[:-1] + 1
+    starts = np.concatenate(([np.append(-1, ends[-1, :-1])], ends[:-1]))
+    starts += 1
     first = letters.take(starts[0])
     may_be_blank = (letters.take(ends[-1, first <= ord(" ")] - 1) <= ord(" ")).any()
     if may_be_blank or (first == ord("#")).any() or not is_line_end.take(ends[-1]).all():

@@ -14,7 +14,7 @@ from edge.files.text.cells import SPACES
 from edge.files.text.layout import Layout
 from edge.files.text.plain_rows import Lines
 
-_REFERENCE_ROWS = 200
+_REFERENCE_ROWS = 200  # give the usual value of each column
 # So many rows of one length give a verdict that holds for the rest.
 _DECISIVE_ROWS = 100
 

@@ -70,7 +70,8 @@ class _Rows:
 
     def read(self, text: str) -> tuple[Floats, Floats]:
         table = self._table(text)
-        for line in dict.fromkeys(table.lines[row] for row in np.flatnonzero(table.worded)):
+        worded = np.flatnonzero(table.worded)
+        for line in dict.fromkeys(table.lines[row] for row in worded):
             self._refuse_another_header(line)
         # Such a row keeps its place in time, and gives nothing else.
         misfits = self._fit.misfits(table.lines, even=table.even)
@@ -84,12 +85,12 @@ class _Rows:
             stamps = self._time.in_seconds(np.where((np.abs(stamps) < MAX_STAMP) & ~misfits, stamps, np.nan))
             kept = filled | np.isfinite(stamps) | misfits
             # An empty row loses nothing, as where a table beside this one goes on for longer.
-            self._skipped -= int(np.count_nonzero(table.is_sample & ~kept))
+            self._skipped -= int(np.count_nonzero(~table.worded & ~kept))
             for row in np.flatnonzero(filled & np.isnan(stamps)):
                 kept[row] = not self._has_label(table.lines[row], self._time.index)
         self._skipped += int(np.count_nonzero(~kept))
         self._misfits += int(np.count_nonzero(misfits))
-        self._words += table.is_word[table.worded & kept & ~misfits, : len(self._columns)].sum(axis=0)
+        self._words += table.is_word[worded[kept[worded] & ~misfits[worded]], : len(self._columns)].sum(axis=0)
         return (stamps, values) if kept.all() else (stamps[kept], values.compress(kept, axis=0))
 
     def _table(self, text: str) -> cells.Columns:
@@ -104,8 +105,11 @@ class _Rows:
         return cells.read_columns(kept, separator, self._layout.width, *self._wanted)
 
     def _untimed_rows(self, table: cells.Columns, filled: cells.Mask) -> cells.Mask:
-        """One row with nothing in it is a spreadsheet's empty row; several in turn are a dropout."""
-        kept = table.is_sample
+        """Those that hold a sample, be it a missing one, and are no comment or repeated header.
+
+        One row with nothing in it is a spreadsheet's empty row; several in turn are a dropout.
+        """
+        kept: cells.Mask = filled | ~table.worded
         empty = np.pad(kept & ~filled, 1)
         for row in np.flatnonzero(empty[1:-1] & ~empty[:-2] & ~empty[2:]):
             kept[row] = bool(cells.FILLED.search(table.lines[row]))
