@@ -107,8 +107,11 @@ def _too_long() -> InputError:
 def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
     # Some writers state too few rows, and the library would stop there.
     sheet.reset_dimensions()
+    wide_rows = 0
     for row in sheet.iter_rows(values_only=True):
-        if any(row[MAX_COLUMNS:]):
+        # A few rows may only be coloured to the sheet's edge.
+        wide_rows += len(row) > MAX_COLUMNS
+        if any(row[MAX_COLUMNS:]) or wide_rows > _JUDGED_ROWS:
             raise InputError(
                 f"it has a row of over {MAX_COLUMNS} cells, as when each channel is a row. "
                 "Save it with one row a sample."
@@ -117,9 +120,11 @@ def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _cell(value: object) -> str:
+    if value is None:
+        return ""
     if isinstance(value, datetime | time):
         return value.isoformat(timespec="milliseconds")
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else str(value)[:_MAX_CELL_CHARS].translate(_UNSAFE)
+    return str(value)[:_MAX_CELL_CHARS].translate(_UNSAFE)

@@ -21,6 +21,8 @@ _ENCODINGS = [
     "utf_16_be",
     "utf_32",
 ]
+# The names and units that we recognise in another alphabet than the Latin.
+_KNOWN_WORDS = ("время", "мм рт", "мм.рт", "ммрт")
 # The words are at the top. Rows of digits read alike in every code page, and would only dilute them.
 _JUDGED_BYTES = 1024
 
@@ -33,7 +35,7 @@ def encoding_of(content: bytes, names: Collection[str] = ()) -> str:
         """A heading has so few words that several encodings often fit. The library's own order then puts
         an East Asian one first, and would turn the `µs` of a Western file into a Korean syllable."""
         place = min(map(_ENCODINGS.index, match.could_be_from_charset))
-        absent = sum(name.casefold() not in str(match).casefold() for name in names)
+        absent = sum(name.casefold() not in str(match).casefold() for name in (*names, *_KNOWN_WORDS))
         return _ENCODINGS[place] != "utf_8", absent, match.chaos, place
 
     matches = from_bytes(

@@ -90,7 +90,8 @@ class _Rows:
                 kept[row] = not self._has_label(table.lines[row], self._time.index)
         self._skipped += int(np.count_nonzero(~kept))
         self._misfits += int(np.count_nonzero(misfits))
-        self._words += table.is_word[worded[kept[worded] & ~misfits[worded]], : len(self._columns)].sum(axis=0)
+        worded_samples = worded[kept[worded] & ~misfits[worded]]
+        self._words += table.is_word[worded_samples, : len(self._columns)].sum(axis=0)
         return (stamps, values) if kept.all() else (stamps[kept], values.compress(kept, axis=0))
 
     def _table(self, text: str) -> cells.Columns:

@@ -97,8 +97,9 @@ SHEET = "xl/worksheets/sheet1.xml"
         (SHEET, b"</row>", lambda: varied('<c s="{}"/>'), "tags outside"),
         ("xl/styles.xml", b"</cellXfs>", lambda: varied('<xf xfId="{}"/>'), "tags outside"),
         (SHEET, b"</row>", lambda: '<c r="XFD1"><v>1</v></c>', "a row of over 1000 cells"),
+        (SHEET, b"</sheetData>", lambda: '<row><c r="XFD1"/></row>' * 300, "a row of over 1000 cells"),
     ],
-    ids=["empty rows", "nesting", "a huge row", "styles", "a far cell"],
+    ids=["empty rows", "nesting", "a huge row", "styles", "a far cell", "far empty cells"],
 )
 def test_a_small_workbook_that_would_fill_the_memory_is_refused(tmp_path, part, before, more, limit):
     with pytest.raises(InputError, match=limit):

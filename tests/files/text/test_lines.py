@@ -37,6 +37,10 @@ def test_a_lone_sign_in_a_heading_keeps_its_meaning(tmp_path, encoding, above):
     assert assert_is_the_patient(save(tmp_path, text.encode(encoding))).notes == []
 
 
+def test_a_russian_unit_is_known_in_its_code_page(tmp_path):
+    assert_is_the_patient(save(tmp_path, table("Время,abp [мм рт. ст.],fv").encode("cp1251")))
+
+
 def test_files_joined_with_their_byte_order_marks(tmp_path):
     first, second = TEXT[: TEXT.index("\n6.00") + 1], TEXT[TEXT.index("\n6.00") + 1 :]
     assert_is_the_patient(save(tmp_path, first.encode("utf-8-sig") + codecs.BOM_UTF8 + second.encode()))
