@@ -15,8 +15,8 @@ _SYS = "/sys/class"
 _UNSYNCED_ERROR_US = 16_000_000
 _EARLIEST_TRUE_TIME_S = 1_750_000_000  # mid-2025
 _RTC_AGREES_S = 10
-_TIMEX_LONGS, _TIMEX_MAXERROR = 64, 3  # room for a struct timex, and that field's place in it
-_Timex = ctypes.c_long * _TIMEX_LONGS
+_Timex = ctypes.c_long * 64  # room for a struct timex
+_TIMEX_MAXERROR = 3  # the place of that field in it
 _adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from edge import __version__
 from edge.errors import InputError
 
 # Each is a function of the same name in the module of the same name.
@@ -21,9 +22,7 @@ COMMANDS = (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print("nicp", version("nicp-edge"))
+        print("nicp", __version__)
         raise typer.Exit
 
 

@@ -24,6 +24,7 @@ from edge.files.model_file import Trained, load_model
 from edge.files.recording import Recording
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import open_sensors
+from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Step
 
@@ -58,12 +59,13 @@ def run(
     with stop_on_signal() as stop:
         source: Source
         if replay:
-            unit = load_config(config, need_source=False) if config else None
+            unit = load_config(config, need_source=False) if config else Config(device="replay")
             if speed is not None and not 0 <= speed < math.inf:
                 raise InputError("--speed must be above 0, or 0 for as fast as possible")
             asked = options.parse_asked(channel, rate, probe_mhz, config)
             recording, pace = options.open_and_describe(replay, asked), 1.0 if speed is None else speed
-            source = _open_replay(replay, asked, recording, pace, unit, _model(model, unit))
+            settings = unit.settings if config else None
+            source = _open_replay(replay, asked, recording, pace, settings, _model(model, unit))
         elif config is None:
             raise InputError("give --config FILE to monitor sensors, or --replay FILE to play a recording")
         elif speed is not None or channel or rate is not None or probe_mhz is not None:
@@ -76,21 +78,19 @@ def run(
             state_dir = state_dir or unit.state_dir
             unit = msgspec.structs.replace(unit, state_dir=state_dir)
             source = _open_live(unit, _model(model, unit))
-        mqtt = unit.mqtt if unit else None
-        if broker is not None:
-            mqtt = with_url(broker, mqtt)
-        name = device_name(device, "--device") if device is not None else unit.device if unit else "replay"
-        blind = bool(unit and unit.study.blind)
+        mqtt = unit.mqtt if broker is None else with_url(broker, unit.mqtt)
+        name = unit.device if device is None else device_name(device, "--device")
+        blind = unit.study.blind
         made = run_unit(
             source,
             name,
             mqtt=mqtt,
             state_dir=state_dir,
-            storage=unit.storage if unit else None,
+            storage=unit.storage,
             stop=stop,
             on_message=None if mqtt else _print,
-            annunciator=open_annunciator(unit) if unit and not replay else None,
-            page_command=page_command(name, unit.page, state_dir, blind) if unit and unit.page else None,
+            annunciator=None if replay else open_annunciator(unit),
+            page_command=page_command(name, unit.page, state_dir, blind) if unit.page else None,
             blind=blind,
         )
         if replay and stop.is_set():
@@ -99,8 +99,8 @@ def run(
             raise InputError(f"{replay} is shorter than one window of {WINDOW_S} s: give a longer recording")
 
 
-def _model(given: Path | None, unit: Config | None) -> Trained | None:
-    path = given or (unit.model if unit else None)
+def _model(given: Path | None, unit: Config) -> Trained | None:
+    path = given or unit.model
     return load_model(path) if path else None
 
 
@@ -114,13 +114,18 @@ def _open_live(unit: Config, model: Trained | None) -> Live:
 
 
 def _open_replay(
-    path: Path, asked: "Asked", recording: Recording, speed: float, unit: Config | None, model: Trained | None
+    path: Path,
+    asked: "Asked",
+    recording: Recording,
+    speed: float,
+    settings: Settings | None,
+    model: Trained | None,
 ) -> Replay:
     # A live unit is spared its memory.
     from edge.files.readers.stay import as_steps
     from edge.files.simulated import is_simulated_as
 
-    setup, steps = as_steps(recording, unit.settings if unit else None, model)
+    setup, steps = as_steps(recording, settings, model)
     setup = msgspec.structs.replace(setup, simulated=is_simulated_as(path, asked))
 
     def steps_then_notes() -> Iterator[Step]:

@@ -12,10 +12,15 @@ import numpy as np
 _libc = ctypes.CDLL(None)
 _is_glibc = hasattr(_libc, "gnu_get_libc_version")
 _clear_attribute_cache = getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+# mallopt's parameters, from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_TOP_PAD = -2
+_M_MMAP_THRESHOLD = -3
 _LARGE_BYTES = 64 * 1024
 # numpy keeps up to 7 freed buffers of each size under 1 KiB, and beats of new lengths add to them.
-_CACHED_EACH, _CACHED_BELOW_BYTES, _SIZES_A_TURN = 7, 1024, 256
+_CACHED_EACH = 7
+_CACHED_BELOW_BYTES = 1024
+_SIZES_A_TURN = 256  # so that no turn holds up the run loop for long
 _cached_sizes = itertools.cycle(range(1, _CACHED_BELOW_BYTES))
 
 
@@ -26,7 +31,7 @@ def returning_free_memory() -> Iterator[None]:
         # malloc_trim shortens only the main thread's heap. Each other stays as long as it has ever been.
         _libc.mallopt(_M_TRIM_THRESHOLD, _LARGE_BYTES)
         _libc.mallopt(_M_TOP_PAD, 0)
-        # Otherwise the compressor's buffers stay or go, by where some small block happens to lie.
+        # Large buffers, such as zlib's, are mapped apart, so that a small block cannot pin them in the heap.
         _libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
     # A collection holds up the sensors' threads, so it must pass over all that start-up made.
     gc.freeze()

@@ -62,7 +62,7 @@ class PipelineRun:
         return [alert.id for alert in self.pipeline.active_alerts]
 
     def apply(self, step: Step) -> None:
-        self._keep(step, self._stepper.apply(step))
+        self._record(step, self._stepper.apply(step))
         self._ask()
 
     @property
@@ -74,7 +74,7 @@ class PipelineRun:
         if (aside := self._asked_about) and self._stepper.state.stay.doubt != "power_cut":
             self.apply(AskAfterPowerCut(aside.priority(self._blind)))
 
-    def _keep(self, step: Step, events: list[Event]) -> None:
+    def _record(self, step: Step, events: list[Event]) -> None:
         device, run, payloads = self._offline.device, self._offline.run, []
         for event in events:
             event = structs.replace(event, device=device, run=run, seq=self.seq + 1)
@@ -155,7 +155,7 @@ class PipelineRun:
             if not self._zeroing:
                 raise InputError("This unit plays a recording, so it has no line to zero.")
             text = self._zeroing.zero(command.role, step.t)
-        self._keep(step, events)
+        self._record(step, events)
         if isinstance(command, Admit | Discharge):
             self.set_aside = None
         self._ask()

@@ -40,7 +40,7 @@ log = logging.getLogger(__name__)
 _TICK_S = 0.25
 _WAITING_TICK_S = 0.02
 _GOODBYE_S = 3.0
-_TIDY_EVERY_S = 60.0
+_FREE_MEMORY_EVERY_S = 60.0
 _BUTTON_SILENCE_S = 120
 
 Source = Live | Replay
@@ -108,7 +108,7 @@ class RunLoop:
         )
 
     def _follow_source(self) -> None:
-        watchdog, recorder, tidied_t = Watchdog(), self.run.recorder, 0.0
+        watchdog, recorder, freed_t = Watchdog(), self.run.recorder, 0.0
         while not self.stop.is_set() and (steps := self.source.read(_TICK_S)) is not None:
             for step in steps:
                 self.run.apply(step)
@@ -116,9 +116,9 @@ class RunLoop:
             self._waves.follow(steps, self._status, self.source.now())
             watchdog.feed(self.source.now(), self.run.summary_t)
             if self.source.kind == "live":
-                self.outbox.shed()
-                if self.source.now() - tidied_t >= _TIDY_EVERY_S:
-                    tidied_t = self.source.now()
+                self.outbox.drop_excess()
+                if self.source.now() - freed_t >= _FREE_MEMORY_EVERY_S:
+                    freed_t = self.source.now()
                     return_free_memory()
             else:
                 self._wait_while(
@@ -141,6 +141,7 @@ class RunLoop:
             time.sleep(_WAITING_TICK_S)
 
     def _attend(self) -> None:
+        """Answers the commands that wait, and passes on all that the pipeline has made."""
         run, link = self.run, self.link
         if link:
             for refusal in self._answer(self._commands_from(link)):
@@ -165,7 +166,7 @@ class RunLoop:
 
     def _post(self, letters: list[Letter]) -> None:
         if self.page and (waiting := self._unposted + letters):
-            self._unposted = [letter for letter in waiting if not self.outbox.settle(letter)]
+            self._unposted = [letter for letter in waiting if not self.outbox.finish_answer(letter)]
             self.page.post((each.topic, each.payload) for each in waiting if each not in self._unposted)
 
     def _answer(self, commands: Iterable[Received]) -> list[Response]:
@@ -207,6 +208,7 @@ class RunLoop:
         self._problems = problems
 
     def _hand_over(self, letters: list[Letter]) -> None:
+        """Gives the outbox these letters, and the state that is saved with them."""
         run, state, self._handed_t = self.run, None, self.run.summary_t
         if self.source.kind == "live":
             state = resume.encode_state(self._status.device, run.snapshot(), run.recent, run.set_aside)

@@ -4,15 +4,16 @@ paho's own thread, queue and reconnection are left out: they hide failures and g
 """
 
 import contextlib
+import itertools
 import secrets
 import select
 import socket
 import ssl
 import time
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -23,16 +24,21 @@ from edge.config.broker import Address
 from edge.mqtt import faults
 from edge.mqtt.credentials import Credentials
 from edge.mqtt.faults import LinkError
-from edge.mqtt.traffic import Received, Traffic
-
-__all__ = ["ANSWER_TIMEOUT_S", "Connection", "Received", "connect_briefly"]
 
 ANSWER_TIMEOUT_S = 10.0
 _KEEPALIVE_S = 10  # the broker sends the will after one and a half of these
 _PROMPT_S = 0.3  # for the first greeting's answer, on top of twice the time that connecting took
 _TLS_ALERT_S = 2.0
 _MAX_PACKET_BYTES = 256 * 1024
-_V5, _V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
+_MAX_IN_FLIGHT = 20  # paho's own limit, beyond which it would queue messages out of sight
+_V5 = MQTTProtocolVersion.MQTTv5
+_V311 = MQTTProtocolVersion.MQTTv311
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
 
 
 class Connection:
@@ -46,11 +52,17 @@ class Connection:
         session_s: int = 0,
     ) -> None:
         """After a lost connection, an MQTT 5 broker queues for this client id for `session_s`."""
-        self._traffic = Traffic()
-        self.received, self.answers = self._traffic.received, self._traffic.answers
+        self.received: deque[Received] = deque()
+        # The id of each publish that the broker has answered (0 for a subscribe), and why, if it said no.
+        self.answers: deque[tuple[int, str | None]] = deque()
+        # paho ignores MQTT 5's Receive Maximum, and a broker may hang up on one message more.
+        self._receive_maximum = _MAX_IN_FLIGHT
+        self._held: deque[tuple[int, str, bytes, bool]] = deque()
+        self._id_by_packet: dict[int, int] = {}
+        self._ids = itertools.count(1)
         self._address, self._credentials, self._session_s = address, credentials, session_s
         # Only MQTT 5 says when a publish is denied, so it is tried first. An older broker may misread that
-        # greeting and hang up or wait for ever. The barest greeting tells it from one that is merely slow.
+        # CONNECT and hang up or wait for ever. An empty CONNECT tells it from one that is merely slow.
         try:
             verdict = self._greet(_V5, client_id, will, patient=False)
         except faults.NoVerdict:
@@ -70,11 +82,14 @@ class Connection:
     @property
     def has_room(self) -> bool:
         """Whether `publish` would send now. The broker limits how many messages may await its answer."""
-        return self._traffic.has_room
+        return len(self._id_by_packet) + len(self._held) < self._receive_maximum
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
         """Sends at QoS 1, as soon as there is room. Gives the id under which `answers` will list it."""
-        return self._traffic.publish(self._client, topic, payload, retain)
+        message_id = next(self._ids)
+        self._held.append((message_id, topic, payload, retain))
+        self._send_held()
+        return message_id
 
     def publish_or_drop(self, topic: str, payload: bytes) -> None:
         """Sends at QoS 0, with no answer, unless earlier bytes are still waiting for the network."""
@@ -123,7 +138,7 @@ class Connection:
             except Exception as error:  # paho lets its parser's errors through
                 raise faults.not_mqtt(self._address) from error
             if not failed:
-                self._traffic.send_held(client)
+                self._send_held()
                 return
         raise LinkError(f"the connection to the broker at {self._address} was lost")
 
@@ -140,6 +155,28 @@ class Connection:
             with contextlib.suppress(OSError):
                 stream.close()
 
+    def _send_held(self) -> None:
+        while self._held and len(self._id_by_packet) < self._receive_maximum:
+            message_id, topic, payload, retain = self._held.popleft()
+            self._id_by_packet[self._client.publish(topic, payload, qos=1, retain=retain).mid] = message_id
+
+    def _listen(self, client: Client) -> None:
+        # No callback refers to `self`, so a dead connection is freed at once, without the garbage collector.
+        received, answers, id_by_packet = self.received, self.answers, self._id_by_packet
+
+        def on_message(_client: Client, _data: Any, message: MQTTMessage) -> None:
+            received.append(Received(message.topic, bytes(message.payload), bool(message.retain)))
+
+        def on_publish(_client: Client, _data: Any, packet: int, reason: ReasonCode, _: Any) -> None:
+            # paho also calls this for a message at QoS 0, once it is written.
+            if message_id := id_by_packet.pop(packet, None):
+                answers.append((message_id, _refusal(reason)))
+
+        def on_subscribe(_client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _: Any) -> None:
+            answers.append((0, _refusal(reasons[0])))
+
+        client.on_message, client.on_publish, client.on_subscribe = on_message, on_publish, on_subscribe
+
     def _speaks_v5(self) -> bool:
         try:
             verdict = self._greet(_V5, "", None)
@@ -155,12 +192,14 @@ class Connection:
         will: tuple[str, bytes] | None,
         patient: bool = True,
     ) -> ReasonCode:
-        """Connects and gives the broker's verdict. With no client id, the greeting holds nothing at all."""
+        """Sends CONNECT, and gives the broker's answer. With no client id, it has no login or options."""
         credentials, address = self._credentials, self._address
         client = self._client = Client(
             CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
         )
-        verdicts = self._traffic.listen_to(client)
+        self._listen(client)
+        verdicts: list[tuple[ReasonCode, Properties | None]] = []
+        client.on_connect = lambda _client, _data, _flags, reason, limits: verdicts.append((reason, limits))
         complaints: deque[str] = deque(maxlen=4)
         # A TLS alert that comes after the handshake shows only in paho's log.
         client.on_log = lambda _client, _data, _level, text: complaints.append(text)
@@ -193,10 +232,13 @@ class Connection:
             while not verdicts:
                 self._poll_until(deadline)
         client.on_log = None
-        if not verdicts or verdicts[0].is_failure:
-            self.abort()
         if verdicts:
-            return verdicts[0]
+            verdict, limits = verdicts[0]
+            self._receive_maximum = min(getattr(limits, "ReceiveMaximum", _MAX_IN_FLIGHT), _MAX_IN_FLIGHT)
+            if verdict.is_failure:
+                self.abort()
+            return verdict
+        self.abort()
         if any("SSL" in text and "alert" in text for text in complaints):
             raise faults.certificate_refused(address)
         if patient and time.monotonic() > deadline:
@@ -226,6 +268,10 @@ def _refuses_certificate(address: Address, tls: ssl.SSLContext) -> bool:
     except OSError as error:
         return faults.is_tls_alert(error)
     return False
+
+
+def _refusal(reason: ReasonCode) -> str | None:
+    return str(reason) if reason.is_failure else None
 
 
 def _properties(packet_type: int, **values: int) -> Properties:

@@ -29,10 +29,10 @@ _HISTORY_LOST = (
 
 
 class Inventory:
-    """`also` is called with each check, in the same thread."""
+    """`mend` is called with each check, in the same thread, to write again what can be."""
 
-    def __init__(self, state_dir: StateDir, quota_bytes: int, also: Callable[[], None] | None) -> None:
-        self._state_dir, self._quota_bytes, self._also = state_dir, quota_bytes, also
+    def __init__(self, state_dir: StateDir, quota_bytes: int, mend: Callable[[], None] | None) -> None:
+        self._state_dir, self._quota_bytes, self._mend = state_dir, quota_bytes, mend
         # By path, the length of each file so far and the CRC-32 of that much. A part only grows.
         self._files: dict[str, tuple[int, int]] = {}
         self._saved: set[str] | None = None
@@ -40,7 +40,7 @@ class Inventory:
         self._may_read_bytes = 0
         self._found: list[str] = []
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._keep, name="inventory", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="inventory", daemon=True)
         self._thread.start()
 
     @property
@@ -52,7 +52,7 @@ class Inventory:
         self._closed.set()
         self._thread.join(timeout_s)
 
-    def _keep(self) -> None:
+    def _run(self) -> None:
         while True:
             closing = self._closed.is_set()
             try:
@@ -67,8 +67,8 @@ class Inventory:
 
     def _check(self, closing: bool) -> None:
         root = self._state_dir.claim()
-        if self._also:
-            self._also()
+        if self._mend:
+            self._mend()
         if self._saved is None:
             with suppress(FileNotFoundError, zlib.error, DecodeError):
                 data = zlib.decompress((root / _FILE).read_bytes())
@@ -79,12 +79,7 @@ class Inventory:
                 self._files[path.name] = (0, 0)
                 self._tell(_HISTORY_LOST, path)
         present = {str(path.relative_to(root)) for path in root.glob(f"recordings/*/{PARTS}")}
-        self._unread = self._unread or sorted(present)
-        self._may_read_bytes, due = min(self._may_read_bytes, 0) + _REREAD_BYTES, set()
-        while self._unread and self._may_read_bytes > 0 and not closing:
-            due.add(name := self._unread.pop())
-            self._may_read_bytes -= self._files.get(name, (0, 0))[0]
-        newer_bytes = 0
+        due, newer_bytes = set() if closing else self._due_for_rereading(present), 0
         for name in sorted(present | {name for name in self._files if "/" in name}, reverse=True):
             is_whole = self._follow(name, name in due)
             newer_bytes += self._files.get(name, (0, 0))[0]
@@ -96,6 +91,15 @@ class Inventory:
                 draft.touch(0o600)
                 draft.write_bytes(zlib.compress(json.encode(self._files)))
             self._saved = set(self._files)
+
+    def _due_for_rereading(self, present: set[str]) -> set[str]:
+        """The parts take turns. A large one uses up the allowance of several checks."""
+        self._unread = self._unread or sorted(present)
+        self._may_read_bytes, due = min(self._may_read_bytes, 0) + _REREAD_BYTES, set()
+        while self._unread and self._may_read_bytes > 0:
+            due.add(name := self._unread.pop())
+            self._may_read_bytes -= self._files.get(name, (0, 0))[0]
+        return due
 
     def _follow(self, name: str, reread: bool) -> bool:
         """Notes what a part has gained. False if it has lost anything."""

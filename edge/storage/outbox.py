@@ -17,9 +17,9 @@ from edge.storage.state_dir import StateDir
 from edge.storage.stay_marks import Mark, mark_in_memory, stays_marked_on_disk
 
 RETRY_S = 5.0
-HUNG_S = 10.0
+HUNG_S = 10.0  # a disk that takes longer is reported
 MAX_SUMMARIES_IN_MEMORY = 720  # two hours
-_DISK_PATIENCE_S = 0.5
+_DISK_PATIENCE_S = 0.5  # after this, a message that is not yet stored is sent from memory
 _SET_ASIDE_EVERY_S = 600.0  # a card that damages each new file must not be filled with them
 # Delivered rows are deleted along with the next write, to spare the card. This is the longest they linger.
 _LINGER_S = 15.0
@@ -43,6 +43,7 @@ class Outbox:
         self._alert_ids: Collection[str] = ()
         self._connected = False
         self._order = SendOrder([], (), 0)
+        # Rows that are acknowledged but not yet deleted.
         self._delivered: set[int] = set()
         self._last_row = self._stored = self._dropped_on_disk = self._dropped_in_memory = 0
         self._failure: str | None = None
@@ -50,7 +51,7 @@ class Outbox:
         self._refusal: InputError | None = None
         self._closing = False
         self._opened = threading.Event()
-        self._thread = threading.Thread(target=self._keep, args=[state_dir], name="outbox", daemon=True)
+        self._thread = threading.Thread(target=self._run, args=[state_dir], name="outbox", daemon=True)
 
     def open(self, timeout_s: float) -> None:
         """Reads `saved_state`. A disk that takes longer than this is carried on without."""
@@ -74,7 +75,7 @@ class Outbox:
         if self._state_dir and stay != self._stay:
             mark_in_memory(self._state_dir).write(stay)
             if self._stay:
-                # That was said of the last patient.
+                # The warning that the saved stay was lost is about the last patient.
                 self.losses.pop("stay", None)
             self._stay = stay
 
@@ -92,15 +93,15 @@ class Outbox:
             self._changed.notify()
         self.on_ready()
 
-    def settle(self, letter: Letter) -> bool:
-        """Whether a letter may be shown yet. An answer waits until it can say if its command was saved."""
+    def finish_answer(self, letter: Letter) -> bool:
+        """False while an answer must wait for the disk. If its command was not saved, it then says so."""
         if self._state_dir and letter.if_unsaved and letter.made_at > self._saved_at:
             if not self._failure and time.monotonic() - letter.made_at < _DISK_PATIENCE_S:
                 return False
             letter.payload = letter.if_unsaved
         return True
 
-    def shed(self) -> None:
+    def drop_excess(self) -> None:
         """Bounds what waits in memory, for a source that cannot wait."""
         with self._changed:
             if len(self._unstored) > MAX_SUMMARIES_IN_MEMORY:
@@ -147,7 +148,7 @@ class Outbox:
         with self._changed:
             letter = self._order.take(0.0 if self._failure or not self._state_dir else _DISK_PATIENCE_S)
             if letter and letter.row is None:
-                self.settle(letter)
+                self.finish_answer(letter)
             if letter and self._order.wants_page:
                 self._changed.notify()
             return letter
@@ -171,7 +172,7 @@ class Outbox:
 
     # The outbox's own thread.
 
-    def _keep(self, state_dir: StateDir) -> None:
+    def _run(self, state_dir: StateDir) -> None:
         damaged, set_aside_at = False, -math.inf
         while True:
             last_try, stay, store = self._closing, self._stay, None
@@ -216,6 +217,7 @@ class Outbox:
             self._wait_to_retry(stay)
 
     def _wait_to_retry(self, marked_stay: str | None) -> None:
+        """A new patient ends the wait, since even a full disk can still be marked."""
         with self._changed:
             self._changed.wait_for(lambda: self._closing or self._stay != marked_stay, RETRY_S)
 
@@ -229,7 +231,7 @@ class Outbox:
         with self._changed:
             # Rows that this process did not write, or thought that it had failed to, are backlog too.
             if store.last_row > self._last_row:
-                self._last_row, self._stored = store.last_row, 1
+                self._last_row, self._stored = store.last_row, 1  # at least; they are counted below
                 self._start_over()
         self._opened.set()
         # Counting a long backlog takes a while, so start-up does not wait for it.

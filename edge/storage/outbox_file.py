@@ -14,14 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.storage.atomic import sync_folder
-from edge.storage.echo import echo, has_lost_commits
+from edge.storage.commit_count import has_lost_commits, save_commit_count
 
 FILE_NAME = "outbox.sqlite"
 LOG_NAME = f"{FILE_NAME}-wal"
 # In place of an alert's id, for the answer to a command. It is then kept and sent as an active alert is.
 ANSWER = "response"
 _VERSION = 2
-_MAX_URGENT = 200
+_MAX_URGENT = 200  # messages of one alert, or answers, that go ahead of the backlog
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE letters (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, alert_id TEXT, body BLOB NOT NULL);
@@ -43,6 +43,8 @@ _SLACK_BYTES = 250_000  # kept unused within a file that may not grow, for the n
 
 @dataclass(eq=False, slots=True)
 class Letter:
+    """One message on its way to the broker."""
+
     topic: str
     payload: bytes
     alert_id: str | None  # None for a summary, the only kind that may be dropped
@@ -52,7 +54,7 @@ class Letter:
 
 
 class NewerStore(Exception):
-    pass
+    """The file is of a later release. It is not damaged, and is left alone."""
 
 
 class Store:
@@ -61,7 +63,8 @@ class Store:
         header = b""
         with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
             header = file.read(100)
-        # SQLite would take these for a new file, a read-only one, and one with a very high version.
+        # SQLite would not call these damage. It takes an empty file for a new one, a changed byte 18 for
+        # a read-only file, and changed bytes 60 to 62 for a very high version.
         if (not header and (folder / LOG_NAME).exists()) or header[18:19] > b"\x02" or any(header[60:63]):
             raise ValueError("its header is lost or damaged")
         if not header:
@@ -88,6 +91,7 @@ class Store:
                 self._db.execute(f"PRAGMA user_version = {_VERSION}")
             dropped, state = self._db.execute("SELECT dropped, state FROM unit").fetchone()
             self.dropped = int(dropped)
+            # The fourth column, `commits`, is there only after the first commit.
             self._commits = int(sum(self._db.execute("SELECT * FROM unit").fetchone()[3:]))
             self.state = zlib.decompress(state) if state else None
             self.last_row = self._number("SELECT max(id) FROM letters")
@@ -110,11 +114,9 @@ class Store:
         self._check_files()
         with self._db as db:
             db.execute("BEGIN IMMEDIATE")
-            removed = db.executemany(
-                "DELETE FROM letters WHERE id = ?", [[row] for row in delivered]
-            ).rowcount
+            deletion = db.executemany("DELETE FROM letters WHERE id = ?", [[row] for row in delivered])
             db.executemany("INSERT INTO letters VALUES (?, ?, ?, ?)", rows)
-            if dropped := self._trim():
+            if dropped := self._drop_to_fit():
                 db.execute("UPDATE unit SET dropped = ?", [self.dropped + dropped])
             if state is not None:
                 db.execute("UPDATE unit SET state = ?", [zlib.compress(state)])
@@ -123,10 +125,10 @@ class Store:
                 db.execute("ALTER TABLE unit ADD commits INTEGER")
             db.execute("UPDATE unit SET commits = ?", [self._commits + 1])
         self._commits += 1
-        echo(self._folder / FILE_NAME, self._commits)
+        save_commit_count(self._folder / FILE_NAME, self._commits)
         self.dropped += dropped
         self._check_files()
-        return len(rows) - removed - dropped
+        return len(rows) - deletion.rowcount - dropped
 
     def page(self, after_row: int, last_row: int, limit: int) -> list[Letter]:
         return self._letters("WHERE id > ? AND id <= ? ORDER BY id LIMIT ?", after_row, last_row, limit)
@@ -158,7 +160,8 @@ class Store:
                 raise ValueError("it was deleted or cut short")
             self._files[path] = now
 
-    def _trim(self) -> int:
+    def _drop_to_fit(self) -> int:
+        """Drops the oldest summaries until the file fits its quota and the disk. Gives their number."""
         growth_bytes = max(shutil.disk_usage(self._folder).free - _MARGIN_BYTES, -_SLACK_BYTES)
         room_bytes = min(self._quota_bytes, max(self._bytes("page_count") + growth_bytes, _MARGIN_BYTES))
         dropped = 0

@@ -22,7 +22,7 @@ _MAX_WAITING_CHUNKS = 15
 
 
 @dataclass
-class _Open:
+class _OpenChunk:
     header: Header
     began: float = field(default_factory=time.monotonic)
     steps: list[Step] = field(default_factory=list)
@@ -30,7 +30,7 @@ class _Open:
 
 
 @dataclass(eq=False)
-class _Pending:
+class _EncodedChunk:
     header: Header
     encoded: bytes
 
@@ -39,16 +39,16 @@ class Recorder:
     def __init__(self, state_dir: StateDir, quota_bytes: int, header: Header) -> None:
         self._state_dir = state_dir
         self._writer = RecordingWriter(state_dir.path / "recordings", quota_bytes)
-        self._open = _Open(header)
+        self._open = _OpenChunk(header)
         # While the disk fails, the newest two minutes wait here.
-        self._waiting: deque[_Pending] = deque(maxlen=_MAX_WAITING_CHUNKS)
+        self._waiting: deque[_EncodedChunk] = deque(maxlen=_MAX_WAITING_CHUNKS)
         self._changed = threading.Condition()
         self._failure: str | None = None
         # Unlike a problem, this is still so once the disk works again.
         self.loss: str | None = None
         self._busy_since: float | None = None
         self._closing = False
-        self._thread = threading.Thread(target=self._keep, name="recorder", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
     def add(self, step: Step, messages: list[bytes]) -> None:
@@ -68,16 +68,16 @@ class Recorder:
             last, chunk=last.chunk + 1 if stay == last.stay else 0, t=t, setup=setup, stay=stay
         )
         self._hand_over(self._open)
-        self._open = _Open(header)
+        self._open = _OpenChunk(header)
 
-    def _hand_over(self, chunk: _Open) -> None:
+    def _hand_over(self, chunk: _OpenChunk) -> None:
         if chunk.steps:
-            # As steps, a backlog would be many times as large, and would leave the heap full of holes.
-            pending = _Pending(chunk.header, encode_chunk(chunk.header.chunk, chunk.steps, chunk.messages))
+            # As steps, a backlog would be many times as large, and would fragment the heap.
+            encoded = encode_chunk(chunk.header.chunk, chunk.steps, chunk.messages)
             with self._changed:
                 if len(self._waiting) == _MAX_WAITING_CHUNKS:
                     self.loss = "some time was not recorded, with any marks in it: nicp analyze shows where"
-                self._waiting.append(pending)
+                self._waiting.append(_EncodedChunk(chunk.header, encoded))
                 self._changed.notify()
 
     def close(self, timeout_s: float) -> None:
@@ -99,7 +99,7 @@ class Recorder:
             return "the disk does not answer, so nothing is recorded: check the card"
         return self._failure
 
-    def _keep(self) -> None:
+    def _run(self) -> None:
         with contextlib.closing(self._writer):
             failures = 0
             while True:
@@ -114,7 +114,7 @@ class Recorder:
                     with self._changed:
                         self._changed.wait_for(lambda: self._closing, RETRY_S * min(failures, 30))
 
-    def _write(self, chunks: list[_Pending]) -> bool:
+    def _write(self, chunks: list[_EncodedChunk]) -> bool:
         self._busy_since = time.monotonic()
         try:
             self._state_dir.claim()
@@ -134,7 +134,7 @@ class Recorder:
         self._failure = None
         return True
 
-    def _store(self, chunks: list[_Pending]) -> None:
+    def _store(self, chunks: list[_EncodedChunk]) -> None:
         for chunk in chunks:
             self._writer.write(chunk.header, chunk.encoded)
         self._writer.sync()

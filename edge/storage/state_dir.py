@@ -15,7 +15,7 @@ from edge.storage.atomic import make_private_folder
 class StateDir:
     def __init__(self, path: Path) -> None:
         self.path = path
-        # Stands for the folder outside it.
+        # Names the lock and the mark that are kept outside the folder.
         self.name = f"nicp-{zlib.crc32(os.fsencode(os.path.realpath(path))):08x}"
         self._name_lock: int | None = None
         self._descriptor: int | None = None

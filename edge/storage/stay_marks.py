@@ -17,6 +17,8 @@ NO_STAY = "none"  # an empty bed, or a release that had no stays
 
 
 class Mark:
+    """One file, which is renamed when the stay changes."""
+
     def __init__(self, folder: Path, prefix: str = "") -> None:
         self._folder, self._prefix = folder, f"{prefix}stay-"
 

@@ -81,6 +81,7 @@ def test_a_unit_that_is_not_there_is_named(broker, monkeypatch):
         (["bed", "cuff", "sys_mmhg=120"], "both sys_mmhg and dia_mmhg"),
         (["bed", "patient", "conditions=drain"], "are craniectomy, open_drain"),
         (["bed", "limits", "alerts={"], "limits takes"),
+        (["bed", "limits", "alerts=" + '{"a":' * 20_000], "limits takes"),
         (["bed", "limits", "alerts=1", "alerts.icp_high.limit=2"], "limits takes"),
         (["bed", "mark", "text=\udcff"], "mark takes"),
     ],

@@ -206,6 +206,7 @@ def test_a_backlog_from_before_the_blinding_is_blinded_as_it_is_sent(broker, tmp
         viewer.wait("status", state="offline", blind=True)
     assert leaks(viewer.heard) == []
     assert blind_letter(b'{"type": "of a later release"}') is None
+    assert blind_letter(b'{"x":' + b"[" * 100_000) is None
 
 
 def test_a_blinded_replay_prints_no_estimate_and_records_them_all(tmp_path, capsys):

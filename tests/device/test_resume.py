@@ -5,6 +5,7 @@ import threading
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from msgspec import Raw
 from msgspec.json import encode
 
 from edge import linux
@@ -71,6 +72,7 @@ def test_a_short_break_is_carried_over_by_whichever_clock_can_be_trusted(restart
         ({"wall_s": 5, "v": 2}, "newer release"),
         ({"wall_s": 5, "snapshot": {"v": 4}}, "cannot be read"),
         ({"wall_s": 5, "recent": 1}, "cannot be read"),
+        ({"wall_s": 5, "snapshot": Raw(b"[" * 100_000 + b"]" * 100_000)}, "cannot be read"),
     ],
 )
 def test_otherwise_the_unit_starts_afresh_and_says_why(restart, caplog, case, reason):

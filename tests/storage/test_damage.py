@@ -30,7 +30,7 @@ from edge.sensors.calibration import Calibration, save_calibrations, wiring_of
 from edge.sensors.live_zero import LiveZero
 from edge.sensors.sampling import build_sensors
 from edge.storage.recording.parts import find_parts
-from edge.storage.recording.survey import find_segments
+from edge.storage.recording.scan import find_segments
 from edge.ward.feed import unit_feed
 from edge.ward.history import write_queue
 from tests.support.simulated_unit import SimulatedUnit

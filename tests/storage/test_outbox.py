@@ -126,7 +126,7 @@ def test_it_never_takes_the_last_of_the_disk_which_it_needs_to_empty_itself(tmp_
 def test_with_no_disk_memory_is_bounded_in_the_same_way():
     with opened(None) as outbox:
         outbox.put(letters(range(1001), alerts={0}), [], None)
-        outbox.shed()
+        outbox.drop_excess()
         assert outbox.dropped == 1000 - module.MAX_SUMMARIES_IN_MEMORY
         assert sorted(send_all(outbox)) == [0, *range(outbox.dropped + 1, 1001)]
 

@@ -17,9 +17,9 @@ from edge.settings import Settings
 from edge.signals.timebase import WINDOW_S
 from edge.steps import Feed, Finish, Setup, Step
 from edge.storage.recording.parts import find_parts, is_unit_recording
+from edge.storage.recording.scan import find_segments
 from edge.storage.recording.segments import Segment, from_origin
 from edge.storage.recording.stays import RecordedStay, StayInfo, choose, joined, stays_of
-from edge.storage.recording.survey import find_segments
 from hal.readings import Reading, Role
 
 __all__ = ["UnitRecording", "as_steps", "is_one_run", "is_unit_recording", "open_unit_recording"]

@@ -22,8 +22,8 @@ from edge.errors import InputError
 from edge.plain_text import printable
 from edge.storage.recording.format import SUFFIX, encode_chunk, encode_header
 from edge.storage.recording.parts import Part, find_parts
+from edge.storage.recording.scan import by_patient, find_segments
 from edge.storage.recording.segments import Segment
-from edge.storage.recording.survey import by_patient, find_segments
 
 # A unit resumes a stay only within this long, so clocks that claim more have jumped.
 _MOST_DOWNTIME_S = 600
@@ -83,21 +83,18 @@ def stays_of(segments: list[Segment]) -> list[RecordedStay]:
 def joined(segments: list[Segment]) -> RecordedStay:
     """Puts the segments on one time line, in whole seconds from the first's start."""
     segments[0].offset_s = -segments[0].first_s
-    for last, segment in pairwise(segments):
+    for last, this in pairwise(segments):
         ended_s = last.offset_s + last.end_s
         # The stay's age also covers a run that was not recorded.
-        begins_s = max(
-            ended_s + segment.setup.downtime_s, last.offset_s + last.first_s + segment.age_s - last.age_s
-        )
-        if last.clock and segment.clock and last.clock.synced and segment.clock.synced:
-            by_clock_s = (
-                last.offset_s + (segment.clock.start - last.clock.start).total_seconds() + segment.first_s
-            )
+        by_age_s = last.offset_s + last.first_s + this.age_s - last.age_s
+        begins_s = max(ended_s + this.setup.downtime_s, by_age_s)
+        if last.clock and this.clock and last.clock.synced and this.clock.synced:
+            by_clock_s = last.offset_s + (this.clock.start - last.clock.start).total_seconds() + this.first_s
             if ended_s <= by_clock_s <= begins_s + _MOST_DOWNTIME_S:
                 begins_s = by_clock_s
-        elif last.header.offset_s is not None and segment.header.offset_s is not None:
-            begins_s = last.offset_s + segment.header.offset_s - last.header.offset_s + segment.first_s
-        segment.offset_s = max(round(begins_s), math.ceil(ended_s)) - segment.first_s
+        elif last.header.offset_s is not None and this.header.offset_s is not None:
+            begins_s = last.offset_s + this.header.offset_s - last.header.offset_s + this.first_s
+        this.offset_s = max(round(begins_s), math.ceil(ended_s)) - this.first_s
     return RecordedStay(segments)
 
 
@@ -108,13 +105,12 @@ def choose(path: Path, stays: list[RecordedStay], stay: str | None) -> RecordedS
     if len(chosen) == 1:
         return chosen[0]
     if stay is None:
-        fault = (
-            f"{path} holds {len(stays)} stays, and two patients are never pooled. Choose one with --stay ID"
-        )
+        fault = f"holds {len(stays)} stays, and two patients are never pooled. Choose one with --stay ID"
     else:
-        fault = f"{path} holds no stay {printable(stay)!r}. Give --stay one of these"
+        fault = f"holds no stay {printable(stay)!r}. Give --stay one of these"
     newest = " (the newest; nicp stays lists all)" if len(stays) > _LISTED_IN_REFUSAL else ""
-    raise InputError(f"{fault}{newest}:\n{stays_table([each.info for each in stays[-_LISTED_IN_REFUSAL:]])}")
+    table = stays_table([each.info for each in stays[-_LISTED_IN_REFUSAL:]])
+    raise InputError(f"{path} {fault}{newest}:\n{table}")
 
 
 def stays_table(stays: list[StayInfo]) -> str:
@@ -139,7 +135,8 @@ def zip_stay(state_dir: Path, stay: str | None) -> Iterator[bytes]:
 
     An unknown stay raises InputError here, before the first piece is asked for.
     """
-    return zip_segments(choose(state_dir, stays_of(find_segments(find_parts(state_dir), [])), stay).segments)
+    stays = stays_of(find_segments(find_parts(state_dir), []))
+    return zip_segments(choose(state_dir, stays, stay).segments)
 
 
 def zip_segments(segments: list[Segment]) -> Iterator[bytes]:

@@ -17,10 +17,10 @@ _RESERVE_BYTES = 16_000_000  # left free for the outbox, whose alerts matter mor
 _RUNS = "[0-9][0-9][0-9][0-9][0-9][0-9]-*"
 PARTS = f"[0-9][0-9][0-9][0-9][0-9][0-9]{SUFFIX}"
 
-# Taking blocks in stretches spares ext4 two of the five pages that it journals at each sync.
-# os.posix_fallocate would also lengthen the file.
+# Reserving disk blocks ahead saves two of the five pages that ext4 journals at each sync.
+# os.posix_fallocate cannot be used, since it would also lengthen the file.
 _STRETCH_BYTES = 256 * 1024
-_KEEP_SIZE = 1
+_KEEP_SIZE = 1  # FALLOC_FL_KEEP_SIZE
 _fallocate = getattr(ctypes.CDLL(None), "fallocate64", None)
 
 
@@ -44,10 +44,9 @@ class RecordingWriter:
             self._stay, self._folder, self._parts = header.stay, None, 0
         full = self._part_bytes + len(chunk) > self._room_bytes
         # A list of stays reads only the last part's header, so a new label begins a part.
-        was, self._label = self._label, header.saved.label
-        if self._descriptor is not None and (
-            full or header.t - self._part_t >= _PART_S or was != self._label
-        ):
+        relabelled = header.saved.label != self._label
+        self._label = header.saved.label
+        if full or relabelled or header.t - self._part_t >= _PART_S:
             self.sync()
             self.close()
         try:

@@ -14,8 +14,8 @@ from edge.files.recording import Recording
 from edge.files.simulated import is_simulated_as
 from edge.plain_text import printable
 from edge.storage.recording.parts import find_parts, is_unit_recording
+from edge.storage.recording.scan import find_segments
 from edge.storage.recording.stays import RecordedStay, choose, stays_of
-from edge.storage.recording.survey import find_segments
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import msgspec
 
 from edge.errors import InputError
 from edge.storage.atomic import make_private_folder
-from edge.storage.echo import echo, has_lost_commits
+from edge.storage.commit_count import has_lost_commits, save_commit_count
 from edge.ward.feed.translator import unnamed_stay
 from edge.ward.history.damage import keep_tally, tell_of_damage
 from edge.ward.history.rows import FIRST_COLUMNS, SIDE_COLUMNS, Commanded, Event, Row
@@ -100,7 +100,7 @@ class Store:
         [(commits,)] = self.db.execute("UPDATE tally SET commits = commits + 1 RETURNING commits")
         self.db.commit()
         if self._path:
-            echo(self._path, commits)
+            save_commit_count(self._path, commits)
 
     def check_files(self) -> None:
         """SQLite would go on writing to a file that was deleted or cut short."""

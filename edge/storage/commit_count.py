@@ -1,7 +1,7 @@
 """A database's count of commits, repeated in a file beside it.
 
-To SQLite, a log that has lost its end looks like an earlier crash. The echo is written after each synced
-commit and is never synced itself, so it may lag but cannot lead. If it leads, commits were lost.
+To SQLite, a log that has lost its end looks like an earlier crash. The copy is written after each synced
+commit and is never synced itself, so it may be behind but never ahead. If it is ahead, commits were lost.
 """
 
 import os
@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def echo(database: Path, commits: int) -> None:
+def save_commit_count(database: Path, commits: int) -> None:
     # In place and at one length, it costs the disk one block at each of the kernel's writebacks.
     with suppress(OSError):
         descriptor = os.open(database.with_suffix(".commits"), os.O_CREAT | os.O_WRONLY, 0o600)
@@ -19,11 +19,11 @@ def echo(database: Path, commits: int) -> None:
 
 
 def has_lost_commits(database: Path, commits: int) -> bool:
-    """True once for each loss. An echo that is itself lost or damaged tells nothing."""
+    """True once for each loss. A copy that is itself lost or damaged tells nothing."""
     with suppress(OSError), database.with_suffix(".commits").open("rb") as file:
-        echoed = int.from_bytes((data := file.read(12))[:8], signed=True)
-        if data == _encode(echoed) and echoed > commits:
-            echo(database, commits)
+        copied = int.from_bytes((data := file.read(12))[:8], signed=True)
+        if data == _encode(copied) and copied > commits:
+            save_commit_count(database, commits)
             return True
     return False
 
