@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 
 from edge.config.broker import MqttConfig
-from edge.device import page_link
+from edge.device import startup
 from edge.device.blinding import NOT_SAVED
 from edge.device.command_gate import own_command
 from edge.storage import outbox
@@ -60,7 +60,7 @@ def machine(tmp_path, monkeypatch):
 @contextlib.contextmanager
 def unit(machine, **options):
     with (
-        mock.patch.object(page_link, "PageLink", page := Page()),
+        mock.patch.object(startup, "PageLink", page := Page()),
         running(live(Sensors(patient(), 0)), state_dir=machine.state_dir, page_command=["page"], **options),
     ):
         wait_until(lambda: page.status)
