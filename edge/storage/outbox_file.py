@@ -114,7 +114,10 @@ class Store:
         self._check_files()
         with self._db as db:
             db.execute("BEGIN IMMEDIATE")
-            deletion = db.executemany("DELETE FROM letters WHERE id = ?", [[row] for row in delivered])
+            # Keep no cursor in a variable: after an error it would outlive `close`, and hold the file's lock.
+            removed = db.executemany(
+                "DELETE FROM letters WHERE id = ?", [[row] for row in delivered]
+            ).rowcount
             db.executemany("INSERT INTO letters VALUES (?, ?, ?, ?)", rows)
             if dropped := self._drop_to_fit():
                 db.execute("UPDATE unit SET dropped = ?", [self.dropped + dropped])
@@ -128,7 +131,7 @@ class Store:
         save_commit_count(self._folder / FILE_NAME, self._commits)
         self.dropped += dropped
         self._check_files()
-        return len(rows) - deletion.rowcount - dropped
+        return len(rows) - removed - dropped
 
     def page(self, after_row: int, last_row: int, limit: int) -> list[Letter]:
         return self._letters("WHERE id > ? AND id <= ? ORDER BY id LIMIT ?", after_row, last_row, limit)
