@@ -124,7 +124,7 @@ def test_the_verdict_on_sound_is_against_the_true_velocity_as_the_channels_show_
     for came_s, message in messages[:6]:
         end = round((came_s - 1.5) * 100)
         message["sides"] = {"left": {"fv_mean": reading(chunk.true_left[end - 1000 : end])}}
-    monkeypatch.setattr(rig, "subscribe", lambda *_: contextlib.nullcontext(True))
+    monkeypatch.setattr(rig, "Subscription", lambda *_: contextlib.ExitStack())
     monkeypatch.setattr(rig, "_listen", lambda *_: messages)
     (config := tmp_path / "unit.toml").write_text(
         'device = "a"\nstate_dir = "state"\nmqtt.url = "mqtt://127.0.0.1"\n[[source]]\n'
