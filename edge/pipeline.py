@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from edge.alerting import Alerting
 from edge.errors import InputError
@@ -134,18 +134,10 @@ class Pipeline:
 
     def unit_admit(self, stay: Stay) -> list[Alert]:
         """Numbers the stay and begins it. Gives the alerts that this clears."""
-        arbiter = self.unit_alerting.arbiter
         stay.number = self.unit_state.stay.number + 1
         stay.id = f"{self._stay_prefix}-{stay.number}" if self._stay_prefix else None
-        # A faulty sensor is the unit's and not the patient's, so it is still faulty for the next.
-        kept = arbiter.active("sensor_fault")
-        cleared = arbiter.end_all(self.unit_now(), "Cleared for a new patient", "admit", kept)
-        for watch in kept:
-            watch.acknowledged, watch.alert = (
-                False,
-                watch.alert and structs.replace(watch.alert, stay=stay.id),
-            )
-        self.unit_load(Snapshot(alerts=arbiter.state, stay=stay))
+        cleared = self.unit_alerting.arbiter.admit(stay.id, self.unit_now())
+        self.unit_load(Snapshot(alerts=self.unit_state.alerts, stay=stay))
         return cleared
 
     def unit_load(self, state: Snapshot, *, keep_samples: bool = False) -> None:

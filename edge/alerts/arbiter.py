@@ -227,6 +227,13 @@ class Arbiter:
         self.state.watches, self.state.silenced_s = [*kept], 0
         return cleared
 
+    def admit(self, stay: str | None, at: Summary) -> list[Alert]:
+        """A faulty sensor is the unit's and not the patient's, so its alert sounds again in the new stay."""
+        kept = self.active("sensor_fault")
+        for watch in kept:
+            watch.acknowledged, watch.alert = False, watch.alert and structs.replace(watch.alert, stay=stay)
+        return self.end_all(at, "Cleared for a new patient", "admit", kept)
+
     def _raise(self, watch: Watch, rule: Rule, measure: Measure, summary: Summary) -> Alert:
         number = self.state.raised = self.state.raised + 1
         if self._blind and self._is_shown(watch):

@@ -40,7 +40,6 @@ OBEYING = (
     "edge/stay.py",
     "edge/stepper.py",
     "edge/entries.py",
-    "edge/pipeline.py",
     "edge/interruption.py",
 )
 OBEYING += (
