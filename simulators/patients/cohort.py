@@ -63,7 +63,7 @@ def vary(rng: np.random.Generator, median: float, spread: float) -> float:
 
 
 # Medians of ABP, pulse pressure over ABP, augmentation, velocity and pulsatility. `healthy` follows forty
-# real people, and `old` a published velocity (docs/simulation.md); the rest is our choice.
+# real people, and `old` a published velocity; the rest is our choice.
 _UNINJURED = {
     "healthy": (80, 0.72, 0.4, 52, 0.6),
     "old": (95, 0.8, 0.8, 44.7, 0.72),

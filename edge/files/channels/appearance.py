@@ -100,7 +100,9 @@ def is_held(values: Floats, rate_hz: float) -> bool:
 def may_be_means(role: Role, values: Floats, rate_hz: float) -> bool:
     """Whether it wanders about a living level with no pulse at all, as a curve through beat means does."""
     values = values[np.isfinite(values)]
-    if len(np.unique(values)) < _LEAST_LEVELS or not _LIVING_MEANS[0] < np.median(values) < _LIVING_MEANS[1]:
+    if len(values) < 2 * SWING_S * rate_hz or len(np.unique(values)) < _LEAST_LEVELS:
+        return False
+    if not _LIVING_MEANS[0] < np.median(values) < _LIVING_MEANS[1]:
         return False
     return not has_pulse(values, rate_hz) and lacks_pulses(role, values, rate_hz)
 

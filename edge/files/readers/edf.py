@@ -20,6 +20,7 @@ from edge.files.channels.units import unit_of
 from edge.files.readers.stretches import CUT_OFF_NOTE, MAX_STRETCHES, Stretch, recording_of, stored_channel
 from edge.files.recording import SIMULATED, Recording
 from edge.files.text.cells import number
+from edge.files.text.encoding import encoding_of
 from edge.plain_text import printable
 from hal.readings import Floats, Role
 
@@ -105,9 +106,11 @@ def _read_header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
             f"signals, {count}. Export it again."
         )
     fields, signals = BytesIO(rest), [dict[str, str]() for _ in range(count)]
+    # The standard asks for ASCII, but writers put their own language in labels and units.
+    encoding = encoding_of(rest.replace(b"\0", b" "))
     for field, width in _SIGNAL_FIELDS.items():
         for signal in signals:
-            signal[field] = _text(fields.read(width))
+            signal[field] = _text(fields.read(width), encoding)
     return top, signals
 
 
@@ -144,12 +147,8 @@ def _unbroken_runs(path: Path, onset_places: Iterator[int], record_s: float) -> 
     return runs
 
 
-def _text(field: bytes) -> str:
-    field = field.strip(b"\0 ").partition(b"\0")[0]
-    try:
-        return field.decode()
-    except UnicodeDecodeError:
-        return field.decode("latin-1")
+def _text(field: bytes, encoding: str = "ascii") -> str:
+    return field.strip(b"\0 ").partition(b"\0")[0].decode(encoding, "replace")
 
 
 def _number(text: str, field: str, least: float = -1e12) -> float:
