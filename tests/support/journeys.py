@@ -67,7 +67,7 @@ def ride(page, rig, mqtt, cable, look=lambda _name: None):
         look("wave")
 
         page.click("#to-sheet")
-        for words in ("Cyclist, 34", "▲ Plateau wave (NOT ENDED)", "125/70 (88)", "Left the scene"):
+        for words in ("Cyclist, 34", "▲ Plateau wave (NOT ENDED)", "125/70, mean 88.3", "Left the scene"):
             see(page, "#sheet", words)
         see(page, "#sheet-nicp .event-label", "Plateau wave")
         assert printed_pages(page) == [1, 1]

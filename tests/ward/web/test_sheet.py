@@ -62,7 +62,7 @@ def test_a_sheet_tells_the_whole_stay_in_every_state_of_its_bed(bed_view, ward):
     assert "degraded signal" in page.inner_text(
         "#sheet dd:has-text('CPP estimate 41 mmHg (95% range 31 to 51)')"
     )
-    for words in ("Admitted (Sam)", "Silenced \u00d740", DOSE, "ICP high (NOT ENDED)"):
+    for words in ("Admitted a child, open drain (Sam)", "Silenced \u00d740", DOSE, "ICP high (NOT ENDED)"):
         see(page, "#sheet-lists", words)
     wave = page.inner_text("#sheet li:has-text('Plateau wave')")
     assert "after 80 s" in wave and "25 s" not in wave
