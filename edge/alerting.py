@@ -68,19 +68,22 @@ class Alerting:
         alerts = []
         if inferred:
             faded = self._faded(inferred.looks)
-            alerts += self.judge(self._patient_measures(summary, inferred, faded), summary)
+            alerts += self._judge(self._patient_measures(summary, inferred, faded), summary)
             if any(alert.kind == "plateau_wave" and "ended_by" in alert.evidence for alert in alerts):
                 long = self.arbiter.active("plateau_prolonged")
                 alerts += [self.arbiter.end_by_limits(watch, summary, {}) for watch in long]
             later = [*self._prolonged(summary), *self._technical(window, summary, bool(faded)), *faults]
-            alerts += self.judge(later, summary)
+            alerts += self._judge(later, summary)
             self._state.alerts.sound_what_still_holds(pulse=not self._stay.presence.absent_s)
         return alerts + self.judge([question_measure(self._stay.doubt)], summary)
 
     def judge(self, measures: Iterable[Measure], at: Summary) -> list[Alert]:
-        alerts = [alert for measure in measures if (alert := self.arbiter.judge(measure, at))]
+        alerts = self._judge(measures, at)
         self.arbiter.explain()
         return alerts
+
+    def _judge(self, measures: Iterable[Measure], at: Summary) -> list[Alert]:
+        return [alert for measure in measures if (alert := self.arbiter.judge(measure, at))]
 
     def ask_after_power_cut(self, priority: Priority | None, at: Summary) -> list[Alert]:
         self._stay.doubt = "power_cut"

@@ -61,12 +61,12 @@ class Level(Struct):
                 limits = math.hypot(record.limits_mmhg, estimate.spread_mmhg)
                 self.members[key] = Member(method, before + move, limits)
                 moves.append((move, limits))
-        present = _mean((m.mmhg, m.limits_mmhg) for key, m in self.members.items() if key not in missing)
         for key, member in missing.items():
             member.mmhg += _mean(moves)
             member.unseen_s = min(member.unseen_s + WINDOW_S, tuning.STALE_S)
             # On what may be another patient, the last one's difference must not lower the estimate.
-            if self.windows == 1 and member.mmhg < present:
+            present = [(m.mmhg, m.limits_mmhg) for name, m in self.members.items() if name not in missing]
+            if self.windows == 1 and member.mmhg < _mean(present):
                 del self.members[key]
         reading = _mean((member.mmhg, member.limits_mmhg) for member in self.members.values())
         # Blood pressure and CO2 move the methods too. With a baseline, a true rise is found apart from

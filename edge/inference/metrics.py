@@ -73,13 +73,12 @@ def metrics_of(summary: Summary, side: Side, pressure: float | None, etco2: floa
     return Metrics(*velocity, *pressures, side.crcp, side.di_dif, etco2).rounded()
 
 
-def _middle(values: Sequence[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    known.sort()
-    half = len(known) // 2
-    return (known[half] + known[~half]) / 2 if known else None
-
-
 def typical(several: Sequence[Metrics]) -> Metrics:
     """The median of each metric, over those that have it."""
-    return _metrics(map(_middle, zip(*map(astuple, several), strict=True)))
+    medians = []
+    for values in zip(*map(astuple, several), strict=True):
+        known = [value for value in values if value is not None]
+        known.sort()
+        half = len(known) // 2
+        medians.append((known[half] + known[~half]) / 2 if known else None)
+    return _metrics(medians)

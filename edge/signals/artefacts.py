@@ -91,11 +91,11 @@ def screen(x: Floats, velocity: Mask, folded: Mask, *, fast: bool = False) -> Sc
     swing = high - low
     clipped = _clipped(x, swing, _CLIPPED_SAMPLES)
     clipped[~velocity] |= _clipped(-x[~velocity], swing[~velocity], 2 * _CLIPPED_SAMPLES)
-    for row in rows_where(clipped & ~velocity[:, None]):
-        mask(row, "clipped", clipped[row])
-    # A velocity without its tops still shows its diastole, so it is flagged and kept.
-    for row in rows_where(clipped & velocity[:, None]):
+    for row in rows_where(clipped):
         masks[row]["clipped"] = clipped[row]
+        # A velocity without its tops still shows its diastole, so it is flagged and kept.
+        if not velocity[row]:
+            masked[row] |= clipped[row]
     return Screened(x, velocity, folded, masks, masked, swing, mended, spiking)
 
 
@@ -113,9 +113,10 @@ def _clipped(x: Floats, swing: Floats, samples: int) -> Mask:
     """Beats that hit one ceiling and stay on it. A rounded or coarsely sampled peak has no such corner."""
     clipped = np.zeros(x.shape, dtype=bool)
     ceiling = x[:, WINDOW].max(axis=1)
-    at_ceiling = (x > (ceiling - 0.004 * swing)[:, None]) & (x < (ceiling + 0.004 * swing)[:, None])
-    for row in rows_where(totals(at_ceiling) >= 2 * samples):
-        tops = [(a, b) for a, b in runs(at_ceiling[row]).tolist() if b - a >= samples and a >= 3]
+    is_high = x > (ceiling - 0.004 * swing)[:, None]
+    for row in rows_where(totals(is_high) >= 2 * samples):
+        at_ceiling = is_high[row] & (x[row] < ceiling[row] + 0.004 * swing[row])
+        tops = [(a, b) for a, b in runs(at_ceiling).tolist() if b - a >= samples and a >= 3]
         corner = max(0.08 * swing[row], 4)
         if sum(ceiling[row] - x[row, start - 3] > corner for start, _ in tops) >= 2:
             for start, end in tops:

@@ -19,7 +19,8 @@ def rows_where(holds: Mask) -> list[int]:
     """The rows in which the mask holds anywhere. Mostly there are none, which is quick to find."""
     if not np.count_nonzero(holds):
         return []
-    return list(np.flatnonzero(holds.any(axis=1) if holds.ndim > 1 else holds).tolist())
+    rows: Mask = np.logical_or.reduce(holds, 1) if holds.ndim > 1 else holds
+    return list(rows.nonzero()[0].tolist())
 
 
 def totals(mask: Mask) -> Indices:
