@@ -66,7 +66,7 @@ def load_calibrations(state_dir: Path) -> dict[Role, Calibration]:
         return {}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check state_dir and its owner.") from None
-    except (msgspec.DecodeError, UnicodeDecodeError):
+    except (ValueError, RecursionError):
         raise InputError(f"{path} is damaged: delete it, and calibrate again with nicp zero.") from None
 
 

@@ -95,7 +95,14 @@ def test_a_calibration_of_other_wiring_is_not_used(caplog):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [(b'{"v": 2}', "newer"), (b'{"v": 1, "cha', "damaged"), (b"", "damaged")]
+    ("text", "words"),
+    [
+        (b'{"v": 2}', "newer"),
+        (b'{"v": 1, "cha', "damaged"),
+        (b"", "damaged"),
+        (b'{"v": 1, "x":' + b"[" * 5000, "damaged"),
+    ],
+    ids=["newer", "cut", "empty", "nested"],
 )
 def test_an_unreadable_calibration_is_refused_with_the_cause(tmp_path, text, words):
     (tmp_path / "sensors.json").write_bytes(text)

@@ -107,7 +107,7 @@ def _read_header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
         )
     fields, signals = BytesIO(rest), [dict[str, str]() for _ in range(count)]
     # The standard asks for ASCII, but writers put their own language in labels and units.
-    encoding = encoding_of(rest.replace(b"\0", b" "))
+    encoding = encoding_of(b" ".join(rest.replace(b"\0", b" ").split()), among=["utf_8", "cp1252"])
     for field, width in _SIGNAL_FIELDS.items():
         for signal in signals:
             signal[field] = _text(fields.read(width), encoding)

@@ -27,7 +27,7 @@ _KNOWN_WORDS = ("время", "мм рт", "мм.рт", "ммрт")
 _JUDGED_BYTES = 1024
 
 
-def encoding_of(content: bytes, names: Collection[str] = ()) -> str:
+def encoding_of(content: bytes, names: Collection[str] = (), among: list[str] = _ENCODINGS) -> str:
     """`content` ends with a whole character. `names` are those that the user expects to find in it."""
     from charset_normalizer import CharsetMatch, from_bytes
 
@@ -43,7 +43,7 @@ def encoding_of(content: bytes, names: Collection[str] = ()) -> str:
         steps=1,
         chunk_size=_JUDGED_BYTES,
         threshold=1,
-        cp_isolation=_ENCODINGS,
+        cp_isolation=among,
         preemptive_behaviour=False,
     )
     return min(matches, key=rank).encoding if matches else _ENCODINGS[0]

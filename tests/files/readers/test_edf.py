@@ -95,3 +95,9 @@ def test_raw_counts_are_refused_until_they_are_given_a_unit(tmp_path, physical_r
 
 def test_any_other_signal_with_no_unit_gets_a_note(tmp_path):
     assert '"ABP" has no unit' in read(save(tmp_path, without_unit()))[0].notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_a_label_is_read_in_either_usual_encoding(tmp_path, encoding):
+    path = save(tmp_path, overwritten(edf_bytes(), 256, "Größe µ".encode(encoding)))
+    assert_is_the_patient(path, {"abp": "Größe µ"})
