@@ -21,6 +21,8 @@ LOG_NAME = f"{FILE_NAME}-wal"
 # In place of an alert's id, for the answer to a command. It is then kept and sent as an active alert is.
 ANSWER = "response"
 _VERSION = 2
+# A header without it is left to SQLite, which mends one that a power cut spoiled from the log.
+_MAGIC = b"SQLite format 3\0"
 _MAX_URGENT = 200  # messages of one alert, or answers, that go ahead of the backlog
 _SCHEMA = f"""
     BEGIN;
@@ -65,7 +67,8 @@ class Store:
             header = file.read(100)
         # SQLite would not call these damage. It takes an empty file for a new one, a changed byte 18 for
         # a read-only file, and changed bytes 60 to 62 for a very high version.
-        if (not header and (folder / LOG_NAME).exists()) or header[18:19] > b"\x02" or any(header[60:63]):
+        is_misleading = header.startswith(_MAGIC) and (header[18:19] > b"\x02" or any(header[60:63]))
+        if is_misleading or (not header and (folder / LOG_NAME).exists()):
             raise ValueError("its header is lost or damaged")
         if not header:
             # SQLite would let everyone read a file of its own making. Its log inherits this mode.
