@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 # Takes a file, and a function to tell now and then what share of it is done.
 Work = Callable[[File, Callable[[float], None]], Result]
 
-_DIED = "ended its process: it is damaged, or too large for the memory. Try it with fewer --jobs."
+_DIED = "ended its process: it is damaged, or too large for the memory."
 # In a worker process: each file's share done, in memory that the parent reads.
 _shares: MutableSequence[float] = []
 
@@ -57,9 +57,10 @@ def each_file(
     show = partial(meter.show, lambda: sum(shares) / len(paths))
     outcomes: dict[File, Result | Skipped] = {}
     try:
-        finished = (
-            _in_workers(work, paths, shares, show, jobs) if jobs > 1 else _here(work, paths, shares, show)
-        )
+        if jobs > 1:
+            finished = _in_workers(work, dict(enumerate(paths)), shares, show, jobs)
+        else:
+            finished = _here(work, paths, shares, show)
         for index, outcome in finished:
             outcomes[paths[index]], shares[index] = outcome, 1
             meter.erase()
@@ -102,14 +103,17 @@ def _here(
 
 def _in_workers(
     work: Work[File, Result],
-    paths: Sequence[File],
+    paths: dict[int, File],
     shares: MutableSequence[float],
     show: Callable[[], None],
     jobs: int,
 ) -> Iterator[tuple[int, Result | Skipped]]:
-    """A worker that dies breaks its pool. Each therefore has a pool of its own, and costs no other file."""
+    """A worker that dies breaks its pool. Each therefore has a pool of its own, and costs no other file.
+
+    Its file is tried again at the end, alone, since the other workers may have taken the memory.
+    """
     context = multiprocessing.get_context("spawn")
-    waiting = list(enumerate(paths))
+    waiting, lost = list(paths.items()), []
     idle: list[ProcessPoolExecutor] = []
     running: dict[Future[Result | Skipped], tuple[int, ProcessPoolExecutor]] = {}
     with ExitStack() as pools:
@@ -121,15 +125,23 @@ def _in_workers(
                         pools.enter_context(ProcessPoolExecutor(1, context, _begin_worker, (shares,)))
                     )
                 pool = idle.pop()
-                running[pool.submit(_in_worker, work, index, path)] = index, pool
+                try:
+                    running[pool.submit(_in_worker, work, index, path)] = index, pool
+                except BrokenProcessPool:
+                    lost.append(index)
             for future in wait(running, REDRAW_S, FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
-                    yield index, skip(paths[index], f"{paths[index]} {_DIED}")
+                    lost.append(index)
                 else:
                     idle.append(pool)
                     yield index, future.result()
             show()
+    for index in lost:
+        if jobs > 1:
+            yield from _in_workers(work, {index: paths[index]}, shares, show, 1)
+        else:
+            yield index, skip(paths[index], f"{paths[index]} {_DIED}")
 
 
 def _begin_worker(shares: MutableSequence[float]) -> None:

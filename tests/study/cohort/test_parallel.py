@@ -1,11 +1,13 @@
 import logging
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
 from edge.errors import InputError
-from edge.study.cohort.parallel import each_file
+from edge.study.cohort.parallel import _in_workers, each_file
+from tests.support.units import wait_until
 
 
 def work(path, on_share):
@@ -15,6 +17,9 @@ def work(path, on_share):
     if path.name == "odd":
         raise ZeroDivisionError("in a library")
     if path.name == "fatal":
+        os._exit(1)
+    if path.name == "killed_once" and not path.exists():
+        path.touch()
         os._exit(1)
     return os.getpid()
 
@@ -37,6 +42,21 @@ def test_bad_files_are_reported_and_the_rest_keep_their_order(jobs, caplog):
 def test_a_file_that_kills_its_worker_costs_no_other():
     results, skipped = each_file(work, paths("a fatal b c"), 2)
     assert (list(results), [each.file for each in skipped]) == (paths("a b c"), ["fatal"])
+
+
+def test_a_file_whose_worker_was_killed_is_tried_again_alone(tmp_path):
+    files = [tmp_path / "killed_once", Path("a")]
+    results, skipped = each_file(work, files, 2)
+    assert (list(results), skipped) == (files, [])
+
+
+def test_a_worker_that_is_killed_between_files_costs_none():
+    finished = _in_workers(work, dict(enumerate(paths("a b c"))), [0.0] * 3, lambda: None, 2)
+    first, pid = next(finished)
+    os.kill(pid, signal.SIGKILL)
+    wait_until(lambda: not Path(f"/proc/{pid}").exists())
+    rest = dict(finished)
+    assert {first, *rest} == {0, 1, 2} and all(isinstance(each, int) for each in rest.values())
 
 
 @pytest.mark.parametrize(("names", "message"), [("bad", "it is empty"), ("bad odd", "None of the 2 files")])
