@@ -125,7 +125,7 @@ def _listen(
         if not subscription:
             time.sleep(min(left_s, 1))
         elif received := subscription.get(min(left_s, 1)):
-            with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError):
+            with contextlib.suppress(ValueError, RecursionError):
                 message = msgspec.json.decode(received[1], type=Event | Status)
                 if _is_from_a_running_unit(message):
                     heard.append((time.monotonic() - epoch_s, msgspec.to_builtins(message)))

@@ -1,6 +1,8 @@
-"""What alerts and commands are called, on the page, in reports and in exports alike."""
+"""What alerts and commands are called, on the page, in reports and in exports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+
+from msgspec import to_builtins
 
 from edge.conditions import CONDITIONS
 from edge.messages import AlertKind, Condition
@@ -46,6 +48,7 @@ COMMAND_NAMES = {
     "withdraw": ("withdrawal of an entry", "Entry withdrawn"),
     "zero": ("zeroing the line", "Line zeroed"),
 }
+_UNSAID = ("v", "id", "time", "type", "by", "label")  # a label may name the patient
 _LIMIT_UNITS = {"plateau_prolonged": " s", "icp_high": " mmHg", "cpp_low": " mmHg", "cushing": " mmHg"}
 
 
@@ -57,10 +60,37 @@ def command_text(command: Command, entries: Mapping[str, Command] = {}) -> str:
     """What an obeyed command did, as in `Cuff 120/75, mean 90 mmHg`."""
     if isinstance(command, commands.Silence) and not command.seconds:
         return "Silence ended"
-    return f"{COMMAND_NAMES[type_of(command)][1]} {details(command, entries)}".strip()
+    return f"{COMMAND_NAMES[type_of(command)][1]} {in_words(command, entries)}".strip()
 
 
 def details(command: Command, entries: Mapping[str, Command] = {}) -> str:
+    """What follows a command's type in an export, as in `icp_mmhg: 18`. Programs read it, so it is fixed."""
+    match command:
+        case commands.Cuff() | commands.Mark() | commands.Examine() | commands.Velocities():
+            return in_words(command)
+        case commands.Remind():
+            return in_words(command) if command.minutes else "no more"
+        case commands.Withdraw() if entry := entries.get(command.entry):
+            return f"[{type_of(entry)} {details(entry)}{f' (by {entry.by})' if entry.by else ''}]"
+    parts = [*_settings({key: value for key, value in to_builtins(command).items() if key not in _UNSAID})]
+    if isinstance(command, commands.Patient) and command.label is not None:
+        parts.append("label changed")
+    return ", ".join(parts)
+
+
+def _settings(fields: Mapping[str, object], prefix: str = "") -> Iterator[str]:
+    for key, value in fields.items():
+        if isinstance(value, dict):
+            yield from [*_settings(value, "" if key == "alerts" else f"{key} ")] or [f"{key} as configured"]
+        elif isinstance(value, list):
+            yield f"{prefix}{key}: {' and '.join(value).replace('_', ' ') or 'none'}"
+        elif isinstance(value, bool):
+            yield f"{prefix}{key}: {'yes' if value else 'no'}"
+        elif value is not None:
+            yield f"{prefix}{key}: {value:g}" if isinstance(value, float) else f"{prefix}{key}: {value}"
+
+
+def in_words(command: Command, entries: Mapping[str, Command] = {}) -> str:
     """What follows a command's name. It never gives a label, which may name the patient.
 
     `entries` has, by id, the commands to which a withdrawal may refer.

@@ -105,17 +105,17 @@ def test_commands_are_annotated_in_words_and_without_the_patients_label(tmp_path
     common = {"id": "1", "time": START}
     said = {
         "cuff 120/75, mean 90 mmHg (by Ann)": Cuff(sys_mmhg=120, dia_mmhg=75, by="Ann", **common),
-        "admit a child": Admit(label="Qwerty", child=True, **common),
-        "patient label, vasospasm, open drain": Patient(
+        "admit child: yes": Admit(label="Qwerty", child=True, **common),
+        "patient conditions: vasospasm and open drain, label changed": Patient(
             label="Qwerty", conditions=["vasospasm", "open_drain"], **common
         ),
-        "patient an adult, no conditions": Patient(child=False, conditions=[], **common),
+        "patient child: no, conditions: none": Patient(child=False, conditions=[], **common),
         "examine both sides": Examine(**common),
         "velocities left 70/-14, mean 14 cm/s": Velocities(side="left", sys_cm_s=70, dia_cm_s=-14, **common),
         "remind every 60 min": Remind(minutes=60, **common),
         "standby": Standby(**common),
-        "silence for 120 s": Silence(seconds=120.0, **common),
-        "limits ICP high: limit 25 mmHg; CPP low: as configured": Limits(
+        "silence seconds: 120": Silence(seconds=120.0, **common),
+        "limits icp_high limit: 25, cpp_low as configured": Limits(
             alerts={"icp_high": AlertLimits(limit=25.0), "cpp_low": AlertLimits()}, **common
         ),
     }

@@ -115,7 +115,7 @@ def _restored(name: str, history: History, now: float) -> tuple[Bed, Translator]
     if known and known.state:
         try:
             saved = msgspec.json.decode(known.state, type=_Saved)
-        except msgspec.DecodeError as error:
+        except (ValueError, RecursionError) as error:
             log.warning("what was last known of %s cannot be read (%s)", name, error)
         else:
             then, clocks = saved.clocks, history.clocks()

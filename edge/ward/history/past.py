@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import msgspec
@@ -98,7 +99,12 @@ class Past:
         found = []
         for part in self._of(stay):
             found += self._db.execute(query, (part.origin, part.id, since)).fetchall()
-        return [(at, _decoder.decode(event)) for at, _, event in sorted(found, reverse=True)[:MAX_EVENTS]]
+        events = []
+        for at, _, event in sorted(found, reverse=True)[:MAX_EVENTS]:
+            # The audit tells of a damaged row, which must not hide the others or stop the writing.
+            with suppress(ValueError, RecursionError):
+                events.append((at, _decoder.decode(event)))
+        return events
 
     def _rows(self, stay: str | None, columns: Sequence[str], condition: str, *values: float) -> Floats:
         query = f"SELECT t + ?1, {', '.join(columns)} FROM windows WHERE part = ?2 AND {condition}"

@@ -8,7 +8,7 @@ from msgspec import Struct, ValidationError, convert, structs
 
 from edge.messages import Exam, Priority
 from edge.protocol.commands import Command
-from edge.protocol.wording import COMMAND_NAMES, details, type_of
+from edge.protocol.wording import COMMAND_NAMES, in_words, type_of
 from edge.ward.feed.inbox import MAX_TEXT
 from edge.ward.history.corrections import SAME_CUFF_MMHG, Corrections, Void, cuff_mean
 from edge.ward.history.rows import Alerted, Blinded, Commanded, Event, Examined
@@ -141,7 +141,7 @@ def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entr
         at=at,
         kind=_KINDS.get(name, "command") if event.ok else "failed",
         title=f"{done} {values}".strip() if values else done.rstrip(",:"),
-        text="" if event.ok and name in _SAID_BY_TITLE else printable(event.answer, MAX_TEXT),
+        text="" if event.ok and values and name in _SAID_BY_TITLE else printable(event.answer, MAX_TEXT),
         by=printable(by, 64) if isinstance(by, str) else None,
         command=printable(name, 40),
         unanswered=event.unanswered,
@@ -151,6 +151,8 @@ def _command(at: float, event: Commanded, alerts: Mapping[str, Alerted]) -> Entr
 
 def _values(name: str, command: Mapping[str, object], alerts: Mapping[str, Alerted]) -> str:
     """What a title gives of the command besides its name. Limits are as short as on the tile."""
+    if name == "mark":
+        return printable(str(command.get("text")), 500)
     if name == "limits":
         return display.limits(command.get("alerts")) or "changed"
     if name == "acknowledge":
@@ -164,4 +166,4 @@ def _values(name: str, command: Mapping[str, object], alerts: Mapping[str, Alert
         typed = convert(known | {"v": 1, "id": "any", "time": "1970-01-01T00:00:00Z"}, _TYPES[name])
     except ValidationError:
         return ""
-    return printable(details(typed), 500)
+    return printable(in_words(typed), 500)

@@ -1,4 +1,4 @@
-"""A bed at a recent: all that a viewer may show of it, and how urgent it is."""
+"""A bed at a glance: all that a viewer may show of it, and how urgent it is."""
 
 import time
 

@@ -250,3 +250,23 @@ def test_a_flipped_value_is_told_once_though_the_history_was_never_closed(tmp_pa
     with (Ward(folder) if when == "crashed" else ward).history:
         wait_until(lambda: [*folder.glob("damaged-*")])
     assert not changed(folder)
+
+
+@pytest.mark.parametrize("damaged", [b'{"type": "comm', b'{"x":' + b"[" * 100_000], ids=["cut", "nested"])
+def test_a_stored_state_or_event_that_cannot_be_read_costs_only_itself(tmp_path, damaged):
+    night(ward := Ward(tmp_path))
+    with contextlib.closing(sqlite3.connect(tmp_path / FILE_NAME)) as db, db:
+        db.execute("UPDATE beds SET state = ?", [damaged])
+        db.execute("UPDATE events SET event = ? WHERE key LIKE 'command %'", [damaged])
+    ward = Ward(tmp_path, now=ward.now + 30)
+    ward.live(stay="s")
+    assert log(ward) == [("Plateau wave", None)] and not ward.history.problem
+
+
+def test_a_later_release_s_entry_keeps_its_content_where_this_one_would_refuse_it(ward):
+    unit = ward.live(stay="s")
+    unit.obey("mark", text="Mannitol " * 60)
+    command = {"type": "cuff", "id": "c", "mean_mmhg": 15}
+    unit.send("response", id="c", ok=True, text="Cuff pressure mean 15 mmHg.", command=command, stay="s", t=1)
+    said = " ".join(entry.title + entry.text for entry in ward.board.detail("bed-1").history)
+    assert "Mannitol" in said and "15 mmHg" in said
