@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from edge.messages import Exam, Screen
-from edge.protocol.commands import Acknowledge, Cuff, Mark, Reference, Silence
+from edge.protocol.commands import Acknowledge, Admit, Cuff, Mark, Reference, Silence
 from edge.protocol.wording import command_text
 from edge.signals.timebase import WINDOW_S
 from edge.study.cohort.pairs import CALIBRATED_S, scored_rows
@@ -25,6 +25,7 @@ _LIMITED = (
     ("Wave score", "wave_score", "plateau_wave", "above", ""),
 )
 _RAISED_MMHG = 20  # of the invasive ICP, in the screen's table
+_NEXT_PATIENT = "The next patient was admitted"  # an admission is recorded in the stay that it ends
 _READING_KEYS = ("t", "icp", "nicp", "nicp_low", "nicp_high")
 _EXAM_NOTE = (
     "Velocities are systolic/diastolic (mean). A change is against that side's examination before, and is "
@@ -131,7 +132,10 @@ def staff_tables(run: Run) -> list[Table | str]:
         (c.t, c.id, [number(value, 0) for value in (c.systolic, c.diastolic, c.mean)]) for c in run.cuffs
     ]
     entered = {key: each.entry for key, each in run.withdrawn.items()}
-    worded = [((t, c.id, [command_text(c, entered)]), type(c)) for t, c in run.commands]
+    worded = [
+        ((t, c.id, [_NEXT_PATIENT if isinstance(c, Admit) else command_text(c, entered)]), type(c))
+        for t, c in run.commands
+    ]
     # These can be many, so they have a table of their own.
     quieting = [entry for entry, kind in worded if kind in (Acknowledge, Silence)]
     others = [entry for entry, kind in worded if kind not in (Acknowledge, Silence, Cuff, Mark, Reference)]

@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import pytest
 
+from edge.protocol.commands import NewPatient
 from edge.steps import SetClock
 from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.sources import Source
+from edge.study.report.bedside_tables import staff_tables
 from edge.study.report.recording import ending, recording_page
 from tests.study.made_up import alert, run
 from tests.support.recorded_stays import NOON, Run
@@ -40,3 +42,10 @@ def test_an_alert_that_a_calibration_may_have_ended_says_so():
 def test_the_top_of_a_report_warns_of_usable_time_with_no_estimate():
     pages = [recording_page(run(nicp=[20] * 6 + [last] * 6)) for last in (20, float("nan"))]
     assert ["gave no estimate for 0:01:00" in page for page in pages] == [False, True]
+
+
+def test_an_admission_is_told_as_the_next_patient_s_and_says_nothing_of_them():
+    """The first release recorded it whole, in the stay that it ended."""
+    commands = [(50, NewPatient(id="1", time=NOON, child=True))]
+    [table] = staff_tables(replace(run(nicp=[20] * 6), commands=commands))
+    assert table.rows[0][1] == "The next patient was admitted"
