@@ -64,9 +64,7 @@ def analyze(
     stop: options.ToOption = None,
     child: options.ChildOption = False,
     conditions: options.ConditionOption = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, by its name or number.")
-    ] = None,
+    sheet: options.SheetOption = None,
 ) -> None:
     """Estimate ICP from a recording: a summary for every 10 s, and the alerts."""
     low, high = CUFF_RANGE_MMHG
@@ -75,8 +73,8 @@ def analyze(
     trained = load_model(model) if model else None
     with_file = options.pair_files([file], [*(with_files or []), *filter(None, [second])]).get(file)
     cut, patient = Cut.parse(start, stop), options.parse_patient(child, conditions)
-    asked = options.parse_asked(channel, rate, probe_mhz, config)
-    asked = replace(asked, artefact_marks=not keep_artefacts, sheet=sheet)
+    asked = options.parse_asked(channel, rate, probe_mhz, config, sheet)
+    asked = replace(asked, artefact_marks=not keep_artefacts)
     recording = options.open_and_describe(file, asked, with_file, stay)
     replay = Replay(
         recording, trained, partial(options.read_settings, config, head_height), cut, cuff, patient=patient

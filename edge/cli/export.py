@@ -63,6 +63,7 @@ def export(
         bool,
         typer.Option("--deidentify", help="Leave out labels, marks' texts, senders, devices and dates."),
     ] = False,
+    sheet: options.SheetOption = None,
 ) -> None:
     """Write a recording's signals as CSV, EDF+ or WFDB, or a unit's stay as JSON lines or a .zip."""
     piped = out == Path("-") and output_format in (None, Format.zip)
@@ -70,7 +71,7 @@ def export(
     if output_format is None:
         raise InputError(f"{out} does not name a format. End it in {', '.join(_BY_SUFFIX)}, or add --format.")
     paths = [] if piped else _new_files(out, output_format)
-    cut, asked = Cut.parse(start, stop), options.parse_asked(channel, rate, probe_mhz)
+    cut, asked = Cut.parse(start, stop), options.parse_asked(channel, rate, probe_mhz, sheet=sheet)
     recording = options.open_and_describe(file, asked, stay=stay)
     recording = replace(recording, simulated=is_simulated_as(file, asked, stay=stay))
     if output_format is Format.zip:

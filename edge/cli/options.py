@@ -51,6 +51,10 @@ RateOption = Annotated[
 ProbeOption = Annotated[
     float | None, typer.Option("--probe-mhz", metavar="MHZ", help="The probe of a WAV file. 2 if not given.")
 ]
+SheetOption = Annotated[
+    str | None,
+    typer.Option("--sheet", metavar="NAME", help="A workbook's sheet of samples, by name or number."),
+]
 WithOption = Annotated[
     list[Path] | None,
     typer.Option(
@@ -120,12 +124,16 @@ def parse_channels(options: list[str] | None) -> dict[Role, str]:
 
 
 def parse_asked(
-    channels: list[str] | None, rate: float | None, probe_mhz: float | None = None, config: Path | None = None
+    channels: list[str] | None,
+    rate: float | None,
+    probe_mhz: float | None = None,
+    config: Path | None = None,
+    sheet: str | None = None,
 ) -> "Asked":
     from edge.files.channels.roles import Asked
 
     wiring = partial(_wiring, config) if config else None
-    return Asked(parse_channels(channels), rate, probe_mhz, wiring=wiring)
+    return Asked(parse_channels(channels), rate, probe_mhz, wiring=wiring, sheet=sheet)
 
 
 def _wiring(config: Path) -> "Wiring":

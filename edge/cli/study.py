@@ -75,6 +75,7 @@ class Study:
     stay: options.StaysOption = None
     start: options.FromOption = None
     stop: options.ToOption = None
+    sheet: options.SheetOption = None
 
     @property
     def is_cohort(self) -> bool:
@@ -84,7 +85,7 @@ class Study:
     def run_options(self) -> "RunOptions":
         from edge.study.cohort.loading import RunOptions
 
-        asked = options.parse_asked(self.channel, self.rate, self.probe_mhz, self.config)
+        asked = options.parse_asked(self.channel, self.rate, self.probe_mhz, self.config, self.sheet)
         seconds = options.pair_files(self.files, self.with_files)
         # A mistake in the settings is told once, and not for every file.
         options.read_settings(self.config, self.head_height)

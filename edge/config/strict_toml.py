@@ -18,6 +18,7 @@ from edge.plain_text import UNDECODED, decoded
 from edge.protocol.topics import DEVICE_NAME_RULE, DeviceName
 
 MAX_BYTES = 64 * 1024
+_MAX_POINTS = 1000  # in a line; the parser's cost grows with the square of a dotted key's depth
 
 Table = TypeVar("Table", bound=msgspec.Struct)
 # The keys and indices that lead to a value.
@@ -80,6 +81,10 @@ def _read_text(path: Path) -> str:
     # A legacy code page cannot be told, but in a comment it does not matter.
     if "\0" in text or UNDECODED in re.sub("#.*", "", text):
         raise InputError(f"{path} is not text in an encoding that can be told. Save it as UTF-8.")
+    if any(line.count(".") > _MAX_POINTS for line in text.split("\n")):
+        raise InputError(
+            f"{path} has a line with over {_MAX_POINTS} points, as no config has. Check the path."
+        )
     return text
 
 

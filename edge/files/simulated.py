@@ -67,7 +67,7 @@ def is_simulated_as(path: Path, asked: Asked, with_file: Path | None = None, sta
     # The second file may be a mere list of readings, which does not open as a recording.
     for names, second in dict.fromkeys(product((with_icp, tuple(asked.names.items())), (with_file, None))):
         # Sound holds no ICP and is not traced here, so any wiring will do.
-        how = Asked(dict(names), asked.rate_hz, wiring=lambda: ({"fv_left": [0]}, None))
+        how = Asked(dict(names), asked.rate_hz, sheet=asked.sheet, wiring=lambda: ({"fv_left": [0]}, None))
         with suppress(InputError):
             opened = open_both(path, second, how)[:2] if second else [open_as(path, how, stay=stay)]
             if any(r.simulated or ("icp" in r.rates_hz and is_signed(_first_icp(r))) for r in opened):

@@ -203,3 +203,8 @@ def test_the_configs_in_the_manual_load(write, page):
     tables, *configs = re.split(r"(?m)^(?=device = )", "".join(examples))
     assert not tables or load_config(write(f'device = "a"\n{tables}')).source
     assert [load_config(write(config)) for config in configs][-1].source[-1].driver == "serial-lines"
+
+
+def test_a_key_of_great_depth_is_refused_before_it_is_parsed(write):
+    with pytest.raises(InputError, match="over 1000 points"):
+        load_config(write("a." * 2000 + "a = 1"))

@@ -30,8 +30,8 @@ class Shape:
 
 def pulse_shape(values: Floats) -> Shape | None:
     """Needs no rate: pulses are large, regular swings that rise much faster than they fall."""
-    values = values[values > 0]
-    if len(values) < 100:
+    places = np.flatnonzero(values > 0)
+    if len(values := values[places]) < 100:
         return None
     low, middle, high = np.quantile(values, (0.2, 0.55, 0.85))
     decided = np.flatnonzero((values < (low + middle) / 2) | (values > high))
@@ -52,6 +52,8 @@ def pulse_shape(values: Floats) -> Shape | None:
     means = np.add.reduceat(beats, starts) / lengths
     heights = np.maximum.reduceat(beats, starts) - np.minimum.reduceat(beats, starts)
     pulsatility, mean = float(np.median(heights / means)), float(np.median(means))
+    # A beat's length includes a diastole with no flow, which was left out above.
+    samples = float(np.median(np.diff(places[rises])))
     return Shape(samples, mean, pulsatility) if steepness > 1.5 and pulsatility > 0.25 else None
 
 

@@ -10,7 +10,7 @@ _TO_MMHG = {
     **{"hpa": 0.750062, "mbar": 0.750062, "cmh2o": 0.735559, "mmh2o": 0.0735559, "psi": 51.7149},
     **{"pascal": 0.00750062, "pascals": 0.00750062, "kilopascal": 7.50062, "millibar": 0.750062},
 }
-_TO_CM_S = {"cms": 1.0, "cmps": 1.0, "cmsec": 1.0, "ms": 100.0, "mps": 100.0, "mms": 0.1}
+_TO_CM_S = {"cms": 1.0, "cmps": 1.0, "cmsec": 1.0, "ms": 100.0, "mps": 100.0, "mms": 0.1, "смс": 1.0}
 # A share of dry gas at sea level: 760 mmHg, less 47 of water vapour.
 _CO2_TO_MMHG = _TO_MMHG | {"%": 7.13, "vol%": 7.13, "pct": 7.13, "percent": 7.13}
 _FLOWS = {"mlmin", "lmin", "ml100gmin", "mlmin100g", "pu", "bpu"}

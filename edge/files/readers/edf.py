@@ -26,6 +26,7 @@ from hal.readings import Floats, Role
 
 # EDF has no mark for a missing sample. Writers use their lowest value, and no patient gives one this low.
 _IMPOSSIBLE_BELOW = -300
+_WIDEST_SPAN = 2000  # of whole mmHg or cm/s; a converter's counts span more
 _BLOCK_BYTES = 256  # the header has one block for the file, and one more for each signal
 _NO_UNIT = '"{}" has no unit, which in EDF means that it is uncalibrated. It is taken to be in {}.'
 _START = re.compile(rb"0[ \0]{7}[^\r\n]{248}")
@@ -116,7 +117,8 @@ def _read_header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
 
 def _channel(place: int, signal: dict[str, str], rate_hz: float) -> Channel:
     low, high, lowest, highest = (number(signal[field]) for field in _LIMITS)
-    unscaled = math.isclose(abs(high - low), highest - lowest, rel_tol=0.01)
+    span = abs(high - low)
+    unscaled = span > _WIDEST_SPAN and math.isclose(span, highest - lowest, rel_tol=0.01)
     return stored_channel(place, signal["label"], signal["unit"], rate_hz, unscaled)
 
 

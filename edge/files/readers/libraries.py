@@ -13,6 +13,9 @@ from edge.errors import InputError
 # Recordings pack to a tenth of their size or so. Only a file of padding packs as well as this.
 _MOST_PACKING = 300
 _HARMLESS_BYTES = 1 << 22
+# A short recording that was left running is mostly flat. Padding alone packs 1000 times.
+_FLAT_PACKING = 800
+_FLAT_BYTES = 1 << 26
 
 
 def require(library: str, format_name: str) -> Any:
@@ -25,11 +28,14 @@ def require(library: str, format_name: str) -> Any:
         ) from None
 
 
-def check_unpacked(size_bytes: int, path: Path, most_bytes: float = math.inf) -> None:
+def check_unpacked(
+    size_bytes: int, path: Path, most_bytes: float = math.inf, flat_bytes: int = _FLAT_BYTES
+) -> None:
     """Call it before a library unpacks so much from the file."""
     if size_bytes > most_bytes:
         raise InputError(f"it unpacks to over {most_bytes / 2**20:.0f} MiB. Save it in shorter parts.")
-    if size_bytes > max(_MOST_PACKING * path.stat().st_size, _HARMLESS_BYTES):
+    stored = path.stat().st_size
+    if size_bytes > max(_MOST_PACKING * stored, min(_FLAT_PACKING * stored, flat_bytes), _HARMLESS_BYTES):
         raise InputError(
             f"it unpacks to over {_MOST_PACKING} times its size, which no recording does. Export it again."
         )

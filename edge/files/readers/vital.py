@@ -81,7 +81,8 @@ def _holds_counts(track: Any) -> bool:
 def _is_cut_off(path: Path) -> bool:
     with contextlib.suppress(EOFError), gzip.open(path) as file:
         while file.read(1 << 16):
-            check_unpacked(file.tell(), path, MAX_UNPACKED_BYTES)
+            # Each packet has its own time, so even a flat recording does not pack so well.
+            check_unpacked(file.tell(), path, MAX_UNPACKED_BYTES, flat_bytes=0)
         return False
     return True
 

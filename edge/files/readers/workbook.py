@@ -82,8 +82,8 @@ def _best_sheet(sheets: list[Any], is_heading: _IsHeading | None) -> int:
     if scores.count(best := max(scores)) > 1 and best:
         raise InputError(
             f"its sheets {' and '.join(str(i + 1) for i, s in enumerate(scores) if s == best)} each hold "
-            "samples. Choose one by its name or number with nicp analyze --sheet NAME, "
-            "or save it as a file of its own."
+            "samples. Choose one by its name or number with --sheet NAME. For a replay or a list of "
+            "readings, save it as a file of its own."
         )
     return scores.index(best)
 

@@ -21,7 +21,7 @@ MAX_HELD_TAGS = 200_000  # of all but rows and the cells' texts
 MAX_OPENINGS = 1000  # two or three for each sheet
 
 _PIECE_BYTES = 1 << 18
-_ROW = re.compile(rb"[<:]row[ />]")
+_ROW_END = re.compile(rb"</(\w+:)?row>|<(\w+:)?row\b[^<>]*/>")
 _TEXT = re.compile(rb"[<:]si>")
 
 
@@ -43,6 +43,8 @@ def opened_sheets(path: Path) -> Iterator[list[Any]]:
         with refusing_damage(FORMAT):
             reader = excel.ExcelReader(file, read_only=True, data_only=True, keep_links=False)
             reader.archive = _LimitedArchive(file)
+            # A chart holds a copy of all the samples that it draws.
+            reader.read_chartsheet = lambda *_: None
             reader.read()
         with closing(reader.wb):
             yield reader.wb.worksheets
@@ -70,8 +72,8 @@ class _LimitedArchive(zipfile.ZipFile):
         _limit((part.file_size - _PIECE_BYTES) / max(part.compress_size, 1), MAX_RATIO, "times its size")
         with super().open(part) as content:
             while piece := content.read(_PIECE_BYTES):
-                # A piece in which no row begins is one huge row, deep nesting, styles or texts.
-                if not _ROW.search(piece):
+                # A piece in which no row ends is one huge row, deep nesting, styles or texts.
+                if not _ROW_END.search(piece):
                     self._held_bytes += len(piece)
                     self._held_tags += 0 if _TEXT.search(piece) else piece.count(b"<")
                 _limit(self._held_bytes, MAX_HELD_BYTES, "bytes of texts and styles")

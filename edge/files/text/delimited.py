@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from edge.errors import InputError
 from edge.files.channels import units
+from edge.files.channels.appearance import has_pulse
 from edge.files.channels.channel import Channel, Choice
 from edge.files.channels.names import is_usual_name
 from edge.files.channels.pairing import merged
@@ -23,6 +26,8 @@ from hal.readings import Block, Role
 # Enough for two ticks of stamps that give only the minute, at 100 Hz.
 _HEAD_ROWS = 20_000
 _LEAST_ROWS = 50  # to judge a column of times by
+_MAX_UNUSED = 24  # columns that are searched for pulses
+_LIVING = (3, 250)  # mmHg or cm/s
 
 
 def open_delimited(file: LineSource, asked: Asked, rate_hz: float | None) -> Recording:
@@ -58,6 +63,9 @@ def open_delimited(file: LineSource, asked: Asked, rate_hz: float | None) -> Rec
             raise InputError(f"{about_channels} Also, {about_time}") from None
         raise
     chosen = choose({i: timing.rate_hz < AVERAGES_BELOW_HZ for i, timing in timings.items()}, notes)
+    if not asked.paired and not {"fv_left", "fv_right", "icp"} <= {*chosen, *asked.names}:
+        taken = {choice.channel.number - 1 for choice in chosen.values()}
+        notes += _unused_pulses(layout, head, {i: timings[i] for i in signals if i not in taken}, notes)
     timing_of = {role: timings[choice.channel.number - 1] for role, choice in chosen.items()}
     used = sorted(dict.fromkeys(timing_of.values()), key=lambda timing: timing.first_s)
     first, time = used[0], used[0].column
@@ -117,6 +125,22 @@ def _timing(
 def _holds_numbers(layout: Layout, index: int) -> bool:
     filled = [row[index] for row in layout.rows if not cells.is_missing(row[index])]
     return any(math.isfinite(cells.number(cell)) for cell in filled) if filled else bool(layout.names[index])
+
+
+def _unused_pulses(layout: Layout, head: list[str], unused: dict[int, Timing], notes: list[str]) -> list[str]:
+    """A note for columns that pulse about a living level, and that no name or other note accounts for."""
+    columns = [i for i in unused if not any(f'"{layout.names[i]}"' in note for note in notes)]
+    if not (columns := [i for i in columns if not is_usual_name(layout.names[i])][:_MAX_UNUSED]):
+        return []
+    lines = head[len(layout.header) :]
+    numbers = cells.read_columns(lines, layout.separator, layout.width, columns).numbers
+    labels = [
+        layout.label(i)
+        for i, values in zip(columns, numbers.T, strict=True)
+        if has_pulse(values, unused[i].rate_hz) and _LIVING[0] < np.nanmedian(values) < _LIVING[1]
+    ]
+    note = f"There are pulses in {', '.join(labels)}, left unused. To use one, add --channel ROLE=NUMBER."
+    return [note] * bool(labels)
 
 
 def _unread_signals(layout: Layout, worded: list[int]) -> str:

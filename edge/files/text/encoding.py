@@ -22,7 +22,7 @@ _ENCODINGS = [
     "utf_32",
 ]
 # The names and units that we recognise in another alphabet than the Latin.
-_KNOWN_WORDS = ("время", "мм рт", "мм.рт", "ммрт")
+_KNOWN_WORDS = ("время", "мм рт", "мм.рт", "ммрт", "см/с")  # noqa: RUF001
 # The words are at the top. Rows of digits read alike in every code page, and would only dilute them.
 _JUDGED_BYTES = 1024
 

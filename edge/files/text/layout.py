@@ -146,7 +146,8 @@ def _places(heading: list[str], header: list[str], lines: list[str], separator: 
     if (split_numbers and not padded) or (separator == SPACES and not 0 <= width - len(names) <= 1):
         raise InputError(
             f"its rows do not fit its heading: they have {width} cells under {len(names)} names, so a name "
-            "or a decimal comma may hold the separator. Save it with tabs or semicolons between the columns."
+            "or a decimal comma may hold the separator, or each number may have a unit after it. "
+            "Save it with tabs or semicolons between the columns, and with units only in the heading."
         )
     return [None if i is None else own[i] for i in places_of(names, kinds, padded=padded)]
 

@@ -53,3 +53,19 @@ def test_an_ordinary_recording_gets_no_note(tmp_path):
     recording, channels = read(save(tmp_path, table()))
     np.testing.assert_array_equal((*channels["abp"], channels["fv_left"][1]), (T, ABP, FV))
     assert recording.notes == []
+
+
+def test_systolic_spikes_with_no_flow_between_them_are_not_taken_for_a_wrong_rate(tmp_path):
+    text = table(row=lambda t, a, v: f"{t:.2f},{a},{max(v - np.quantile(FV, 0.8), 0) * 3:.0f}")
+    assert read(save(tmp_path, text))[0].notes == []
+
+
+def test_an_unused_column_gets_a_note_only_if_it_pulses_as_a_signal_would(tmp_path):
+    text = table("time,abp,fv,Druck,Temp,EKG", lambda t, a, v: f"{t:.2f},{a},{v},{a / 5},37,{v / 100}")
+    (note,) = read(save(tmp_path, text))[0].notes
+    assert note.startswith('There are pulses in column 4 "Druck", left unused')
+
+
+def test_a_russian_unit_of_velocity_is_known(tmp_path):
+    recording = read(save(tmp_path, table("time,abp,FV [см/с]").encode("cp1251")))[0]  # noqa: RUF001
+    assert ("fv_left" in recording.names, recording.notes) == (True, [])

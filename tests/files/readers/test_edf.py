@@ -101,3 +101,9 @@ def test_any_other_signal_with_no_unit_gets_a_note(tmp_path):
 def test_a_label_is_read_in_either_usual_encoding(tmp_path, encoding):
     path = save(tmp_path, overwritten(edf_bytes(), 256, "Größe µ".encode(encoding)))
     assert_is_the_patient(path, {"abp": "Größe µ"})
+
+
+def test_whole_mmhg_with_no_unit_are_read_with_a_note(tmp_path):
+    recording, channels = read(save(tmp_path, without_unit(physical_range=(0, 300), digital_range=(0, 300))))
+    np.testing.assert_array_equal(channels["abp"][1], ABP.round())
+    assert '"ABP" has no unit' in recording.notes[0]

@@ -74,3 +74,10 @@ def test_what_labchart_never_writes_is_refused(tmp_path, changes, message):
 def test_an_export_that_was_saved_again_compressed_is_read(tmp_path):
     savemat(tmp_path / "export.mat", ONE_BLOCK, do_compression=True)
     assert_is_the_patient(tmp_path / "export.mat")
+
+
+def test_a_short_recording_that_was_left_running_is_read(tmp_path):
+    data = np.concatenate([ONE_BLOCK["data"], np.zeros(1_000_000)])
+    savemat(path := tmp_path / "export.mat", ONE_BLOCK | {"data": data}, do_compression=True)
+    assert data.nbytes > 300 * path.stat().st_size
+    assert_is_the_patient(path)

@@ -50,3 +50,8 @@ def test_a_file_past_the_limit_is_refused(recordings, monkeypatch):
 def test_a_small_file_that_unpacks_to_far_more_is_refused(tmp_path):
     with pytest.raises(InputError, match="300 times its size"):
         read(save(tmp_path, gzip.compress(b"VITA" + bytes(1 << 23))))
+
+
+def test_one_packet_repeated_without_end_is_refused(tmp_path):
+    with pytest.raises(InputError, match="300 times its size"):
+        read(save(tmp_path, gzip.compress(b"VITA" + bytes(range(25)) * 300_000)))

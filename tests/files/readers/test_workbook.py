@@ -4,7 +4,10 @@ from datetime import datetime, timedelta
 import numpy as np
 import openpyxl
 import pytest
+from openpyxl.chart import LineChart
 
+from edge.cli.export import export
+from edge.cli.study import Study
 from edge.errors import InputError
 from edge.files.channels.roles import Asked
 from edge.files.formats import open_as
@@ -94,12 +97,13 @@ SHEET = "xl/worksheets/sheet1.xml"
     [
         (SHEET, b"</sheetData>", lambda: "<row/>" * 3_000_000, "times its size"),
         (SHEET, b"</sheetData>", lambda: varied("<a{}>"), "tags outside"),
+        (SHEET, b"</sheetData>", lambda: varied('<row r="{}">'), "tags outside"),
         (SHEET, b"</row>", lambda: varied('<c s="{}"/>'), "tags outside"),
         ("xl/styles.xml", b"</cellXfs>", lambda: varied('<xf xfId="{}"/>'), "tags outside"),
         (SHEET, b"</row>", lambda: '<c r="XFD1"><v>1</v></c>', "a row of over 1000 cells"),
         (SHEET, b"</sheetData>", lambda: '<row><c r="XFD1"/></row>' * 300, "a row of over 1000 cells"),
     ],
-    ids=["empty rows", "nesting", "a huge row", "styles", "a far cell", "far empty cells"],
+    ids=["empty rows", "nesting", "nested rows", "a huge row", "styles", "a far cell", "far empty cells"],
 )
 def test_a_small_workbook_that_would_fill_the_memory_is_refused(tmp_path, part, before, more, limit):
     with pytest.raises(InputError, match=limit):
@@ -109,3 +113,20 @@ def test_a_small_workbook_that_would_fill_the_memory_is_refused(tmp_path, part, 
 def test_a_large_part_that_is_never_read_does_no_harm(tmp_path):
     path = with_more(saved(tmp_path, samples()), "xl/calcChain.xml", b"</calcChain>", "<c/>" * 400_000)
     assert_is_the_patient(path)
+
+
+def test_a_sheet_that_is_a_chart_of_many_points_does_no_harm(tmp_path):
+    book = openpyxl.Workbook()
+    book.create_chartsheet(index=0).add_chart(LineChart())
+    for row in samples():
+        book.worksheets[0].append(row)
+    book.save(path := tmp_path / "chart.xlsx")
+    assert_is_the_patient(with_more(path, "xl/charts/chart1.xml", b"</lineChart>", varied('<pt idx="{}"/>')))
+
+
+def test_an_export_and_a_study_take_the_chosen_sheet(tmp_path):
+    path = saved(tmp_path, [["time", "FV"], *zip(T[:99], FV, strict=False)], samples())
+    export(path, tmp_path / "out.csv", sheet="2")
+    assert_is_the_patient(tmp_path / "out.csv")
+    study = Study(files=[path], sheet="2")
+    assert study.read_one(study.sources[0]).channels["fv_left"] == "MCAv"
