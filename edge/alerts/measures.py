@@ -33,8 +33,9 @@ def estimate_evidence(summary: Summary) -> AlertEvidence:
 
 def flow_measures(looks: Sequence[Look], faded: Sequence[Look], *, at_once: bool) -> Iterator[Measure]:
     """A window raises an alert only by what it shows itself. What stands from earlier keeps one."""
+    flows = {look.flow for look in looks}
     for kind, (raising, keeping) in _PATTERNS.items():
-        if not any(look.flow in keeping for look in looks):
+        if flows.isdisjoint(keeping):
             yield Measure(kind, 0, held=0, at_once=at_once)
             continue
         found = [look for look in looks if look.flow in raising]

@@ -69,7 +69,7 @@ class Examinations(Struct):
 
     @property
     def latest(self) -> list[Examination]:
-        return [*self.of("left")[-1:], *self.of("right")[-1:]]
+        return [*self.of("left")[-1:], *self.of("right")[-1:]] if self.done else []
 
     def before(self, exam: Examination) -> Examination | None:
         earlier = self.done[: self.done.index(exam)]

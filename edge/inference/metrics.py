@@ -60,7 +60,7 @@ def _metrics(values: Iterable[float | None]) -> Metrics:
 
 def _log(value: float) -> float:
     """It stays finite as flow fails."""
-    return math.log(max(value, 1))
+    return 0.0 if value <= 1 else math.log(value)
 
 
 def metrics_of(summary: Summary, side: Side, pressure: float | None, etco2: float | None) -> Metrics | None:
@@ -77,8 +77,7 @@ def typical(several: Sequence[Metrics]) -> Metrics:
     """The median of each metric, over those that have it."""
     medians = []
     for values in zip(*map(astuple, several), strict=True):
-        known = [value for value in values if value is not None]
-        known.sort()
+        known = sorted([value for value in values if value is not None] if None in values else values)
         half = len(known) // 2
         medians.append((known[half] + known[~half]) / 2 if known else None)
     return _metrics(medians)

@@ -78,7 +78,8 @@ def screen(standing: Sequence[Look], profile: Profile) -> tuple[Screen | None, l
 
 
 def place_of(look: Look) -> str:
-    return look.where + f" ({look.age_s // 60:.0f} min ago)" * (look.age_s >= tuning.SCREEN_MEMORY_S)
+    is_old = look.age_s >= tuning.SCREEN_MEMORY_S
+    return f"{look.where} ({look.age_s // 60:.0f} min ago)" if is_old else look.where
 
 
 def difference(looks: Sequence[Look]) -> list[str]:

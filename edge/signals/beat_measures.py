@@ -55,7 +55,7 @@ def cut_beats(smooth: Floats, rows: Indices, places: Floats) -> Beats:
     bounds = np.maximum(upstrokes - before[:, None], 0)
     edges = bounds.round().astype(np.intp)
     peaks, troughs, sums = (each_beat(reduce, smooth, edges) for reduce in (np.maximum, np.minimum, np.add))
-    return Beats(upstrokes, bounds, edges, np.diff(edges), peaks, troughs, sums)
+    return Beats(upstrokes, bounds, edges, edges[:, 1:] - edges[:, :-1], peaks, troughs, sums)
 
 
 def each_beat(reduce: np.ufunc, x: Floats | Mask, edges: Indices) -> np.ndarray:
@@ -75,7 +75,7 @@ def measure_beats(
         return {}
     starts, lengths = beats.edges[:, :-1][used], beats.lengths[used]
     segments = rows * SPAN_SAMPLES + (starts + lengths // 2 - WINDOW.start) // _EXTREMES_SAMPLES
-    firsts = np.flatnonzero(np.diff(segments, prepend=-SPAN_SAMPLES))
+    firsts = np.concatenate(([True], segments[1:] != segments[:-1])).nonzero()[0]
     peaks = np.maximum.reduceat(beats.peaks[used], firsts)
     troughs = np.minimum.reduceat(beats.troughs[used], firsts)
     flat_starts = rows * x.shape[1] + starts

@@ -30,8 +30,8 @@ def fault_beats(
 ) -> dict[ChannelFlag, Mask]:
     """By reason, the candidates not to be used."""
     edges, lengths, peaks, troughs = beats.edges, beats.lengths, beats.peaks, beats.troughs
-    period = np.maximum(medians(lengths, candidates).astype(np.intp), 1)[:, None]
-    peak, trough = medians(peaks, candidates)[:, None], medians(troughs, candidates)[:, None]
+    length, peak, trough = medians(np.array((lengths, peaks, troughs), float), candidates)[..., None]
+    period = np.maximum(length.astype(np.intp), 1)
     # The noise of an envelope grows with its level, and would dwarf the little pulse of an assisted heart.
     height = np.maximum(peak - trough, _LEAST_HEIGHT * trough * screened.velocity[:, None]).clip(1e-6)
 
@@ -41,9 +41,7 @@ def fault_beats(
     firsts = whole.astype(np.intp) + row_starts(smooth)
     shapes = stretches(smooth, firsts, len(phase))
     samples = shapes.ravel()
-    rises = np.diff(samples)
-    rises *= fraction.repeat(len(phase))[:-1]
-    samples[:-1] += rises
+    samples[:-1] += (samples[1:] - samples[:-1]) * fraction.repeat(len(phase))[:-1]
     present = phase < (np.minimum(lengths, period) * candidates)[..., None]
     template = _median_beat(shapes, present)
     misshapen = _misfits(shapes, present, template, height) & candidates
@@ -72,7 +70,7 @@ def fault_beats(
     for row in rows_where(odd):
         flat[row] = odd[row] & each_beat(np.logical_or, flat_stretches(screened, row)[None], edges[row, None])
     # Past the median beat's length only a run-off is left, so a second bump there is a disturbance.
-    for row, beat in np.argwhere(overlong).tolist():
+    for row, beat in zip(*overlong.nonzero(), strict=True):
         tail = smooth[row, edges[row, beat] + period[row, 0] : edges[row, beat + 1]]
         misshapen[row, beat] |= tail.max() - trough[row, 0] > 0.7 * height[row, 0]
     return {"dropout": dropout, "spikes": spikes, "flat": flat, "noise": misshapen | shifted | rough}
@@ -93,7 +91,7 @@ def _misfits(shapes: Floats, present: Mask, template: Floats, height: Floats) ->
     """The beats that no scaled and shifted median beat explains. The axes are row, beat and phase."""
     weights = present.astype(float)
     beat = shapes * weights
-    basis = np.stack((np.ones(template.shape), template, template**2), axis=1)
+    basis = np.array((np.ones(template.shape), template, template**2)).swapaxes(0, 1)
     counts, usual_sums, usual_squares = (basis @ weights.swapaxes(1, 2)).swapaxes(0, 1)
     sums, products = (basis[:, :2] @ beat.swapaxes(1, 2)).swapaxes(0, 1)
     gain = (counts * products - sums * usual_sums) / (counts * usual_squares - usual_sums**2 + 1e-6)

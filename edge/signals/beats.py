@@ -65,7 +65,7 @@ def _second_waves(x: Floats, rows: Indices, places: Indices, steep: Mask) -> tup
     """The rises that look like dicrotic waves, and those that a balloon pump made."""
     flat, times = rows * x.shape[1] + places, rows * _ROW_SPACING + places
     dicrotic, pumped = np.zeros((2, len(places)), dtype=bool)
-    dicrotic[1:] = np.diff(times) < _DICROTIC_SAMPLES
+    dicrotic[1:] = times[1:] - times[:-1] < _DICROTIC_SAMPLES
     if np.count_nonzero(dicrotic & steep):
         cuts = np.sort(np.append(flat, row_starts(x)))
         peaks = np.maximum.reduceat(x.ravel(), cuts)[cuts.searchsorted(flat)]

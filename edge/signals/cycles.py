@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import reduce
 
 import numpy as np
 from msgspec import Struct
@@ -83,7 +84,5 @@ class CyclePool:
                 break
         if beats < _MIN_POOLED_BEATS:
             return None
-        total = pooled[0][:length].copy()
-        for past in pooled[1:]:
-            total += past[:length]
+        total = reduce(np.add, [past[:length] for past in pooled])
         return PairedCycle(total[:, 0] / beats, total[:, 1] / beats)

@@ -16,9 +16,7 @@ Indices = NDArray[np.intp]
 
 
 def rows_where(holds: Mask) -> list[int]:
-    """The rows in which the mask holds anywhere. Mostly there are none, which is quick to find."""
-    if not np.count_nonzero(holds):
-        return []
+    """The rows in which the mask holds anywhere."""
     rows: Mask = np.logical_or.reduce(holds, 1) if holds.ndim > 1 else holds
     return list(rows.nonzero()[0].tolist())
 
@@ -73,7 +71,7 @@ def medians(values: Floats | Indices, counted: Mask) -> Floats:
     ordered = np.ascontiguousarray(np.where(counted, values, np.inf))
     ordered.sort()
     counts = totals(counted)
-    firsts = np.arange(0, ordered.size, ordered.shape[-1]).reshape(counts.shape)
+    firsts = np.arange(0, ordered.size, ordered.shape[-1]).reshape(ordered.shape[:-1])
     middle = ordered.take(firsts + (counts - 1 >> 1)) + ordered.take(firsts + (counts >> 1))
     return np.where(counts > 0, middle / 2, 0)
 

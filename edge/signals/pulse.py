@@ -47,7 +47,8 @@ def measure_pulses(
     table = np.array(spans).reshape(-1, SPAN_SAMPLES)
     if rows := rows_where(totals(np.isnan(table[:, WINDOW])) <= (1 - MIN_CLEAN_SHARE) * WINDOW_SAMPLES):
         is_folded = np.array([row in folded for row in rows])
-        screened = screen(table[rows], np.array(velocity)[rows], is_folded, fast=_is_fast(analysis))
+        table = table if len(rows) == len(table) else table[rows]
+        screened = screen(table, np.array(velocity)[rows], is_folded, fast=_is_fast(analysis))
         for row, pulse in zip(rows, _measure(screened, analysis), strict=True):
             pulses[row] = pulse
     return pulses

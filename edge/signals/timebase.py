@@ -118,11 +118,14 @@ class TimeBase:
             self.latest_s - MAX_SKEW_S,
         )
         while True:
+            due_s = self._end_s + LOOKAHEAD_S + self.wait_s
             for name, (t, values) in pending.items():
-                taken = int(t.searchsorted(self._end_s + LOOKAHEAD_S + MAX_SKEW_S))
-                self.tracks[name].append(t[:taken], values[:taken])
-                pending[name] = t[taken:], values[taken:]
-            if reached_s < self._end_s + LOOKAHEAD_S + self.wait_s:
+                # A track may still hold enough from the last window.
+                if len(t) and (reached_s < due_s or t[0] < due_s + 1 / GRID_HZ):
+                    taken = int(t.searchsorted(self._end_s + LOOKAHEAD_S + MAX_SKEW_S))
+                    self.tracks[name].append(t[:taken], values[:taken])
+                    pending[name] = t[taken:], values[taken:]
+            if reached_s < due_s:
                 return
             start_s = self._end_s - WINDOW_S
             silent = not any(len(track.between(start_s, self._end_s)[0]) for track in self._awaited)

@@ -68,9 +68,9 @@ def has_pulse(values: Floats, rate_hz: float) -> bool:
     return bool(0.5 <= hz[power.argmax()] <= 3.7 and in_pulses > 0.6 * power.sum())
 
 
-def _spectrum(values: Floats, rate_hz: float, padding: int = 1) -> tuple[Floats, Floats]:
+def _spectrum(values: Floats, rate_hz: float, size: int = 0) -> tuple[Floats, Floats]:
     """Frequencies and their amplitudes. A sine of amplitude 2 gives 1."""
-    size, window = padding * len(values), np.hanning(len(values))
+    size, window = size or len(values), np.hanning(len(values))
     amplitudes = np.abs(np.fft.rfft((values - values.mean()) * window, size)) / window.sum()
     return np.asarray(np.fft.rfftfreq(size, 1 / rate_hz), float), amplitudes
 
@@ -126,7 +126,8 @@ def first_sampled_hz(role: Role, values: Floats, rate_hz: float) -> float | None
         bends = np.nan_to_num(np.abs(values))
         # Dividing by the bends nearby takes out most of the heart's own rhythm.
         nearby = np.convolve(bends, np.ones(span) / span, "same") + 1e-6
-        hz, amplitudes = _spectrum(bends / nearby, rate_hz, padding=4)
+        # Padded at least fourfold, to a power of two: other sizes can be many times slower.
+        hz, amplitudes = _spectrum(bends / nearby, rate_hz, size=4 << len(bends).bit_length())
         best = np.where((hz > 4) & (hz < 0.95 * MIN_RATE_HZ), amplitudes, 0).argmax()
         # A paced heart's first harmonics stay, and reach 0.65.
         if amplitudes[best] > (0.4 if hz[best] > 4.5 * heart_hz else 0.7):

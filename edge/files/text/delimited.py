@@ -105,7 +105,7 @@ def _timing(
     columns: list[int],
     rate_hz: float | None,
 ) -> Timing:
-    lines = list(filter(cells.FILLED.search, head[len(layout.header) :]))
+    lines = [row for row in head[len(layout.header) :] if row[-1:].isdecimal() or cells.FILLED.search(row)]
     if columns and max(clocks, default=0) > min(columns):
         # A column that is added before the times would be taken for them.
         first_misfit = int(RowFit(layout, columns, clocks[0]).misfits(lines).argmax())

@@ -69,7 +69,8 @@ class PlainRows:
         """NaN for an empty cell; and the rows whose cells are something else than short decimals."""
         letters, lengths = self._letters(column)
         digits = letters - np.uint8(ord("0"))
-        is_digit, is_mark = digits < 10, (letters == ord(".")) | (letters == ord(","))
+        is_digit = (digits < 10).view(np.uint8)
+        is_mark = ((letters == ord(".")) | (letters == ord(","))).view(np.uint8)
         whole = np.zeros(len(lengths), np.uint32 if lengths.max() < 10 else float)
         shifts, digits = is_digit * np.uint8(9) + np.uint8(1), digits * is_digit
         # Two digits still fit a byte, and bytes are the fastest.
@@ -102,5 +103,5 @@ class PlainRows:
         letters = np.empty((width := longest + longest % 2, len(starts)), np.uint8)
         for place, row in enumerate(letters[:longest]):
             self._bytes[place:].take(starts, out=row, mode="wrap")
-        letters *= _PLACES[:width] < lengths
+        letters *= (_PLACES[:width] < lengths).view(np.uint8)
         return letters, lengths

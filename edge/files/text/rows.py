@@ -97,7 +97,7 @@ class _Rows:
     def _table(self, text: str) -> cells.Columns:
         """Nearly all of a long file is plain, and need not be split into lines."""
         separator = self._layout.separator
-        repeats_header = any(line in text for line in self._headings)
+        repeats_header = any(line[0] in text and line in text for line in self._headings)
         if not repeats_header and (plain := cells.read_plain(text, separator, *self._wanted)):
             return plain
         lines = lines_of(text)

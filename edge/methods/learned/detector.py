@@ -51,13 +51,13 @@ class Network(Stored, frozen=True, dict=True):
 
     @cached_property
     def _arrays(self) -> tuple[Floats, ...]:
-        return np.array(self.weights).T, np.array(self.biases), np.array(self.outputs)
+        return np.array(self.weights).T, *map(np.array, (self.biases, self.outputs, (self.below, self.above)))
 
     def scores(self, signs: Signs | Floats) -> Floats:
         """For one row of signs or many. A score of 1 is enough to alert."""
-        weights, biases, outputs = self._arrays
-        odds = np.tanh(np.asarray(signs) @ weights + biases) @ outputs + self.bias
-        return np.asarray(1 + odds / np.where(odds > 0, self.above, self.below))
+        weights, biases, outputs, below_and_above = self._arrays
+        odds = np.tanh(np.asarray(signs).dot(weights) + biases).dot(outputs) + self.bias
+        return np.asarray(1 + odds / below_and_above.take(odds > 0))
 
     def carried_by(self, signs: Signs) -> list[tuple[str, float]]:
         """How much lower the score would be without each sign, with the greatest first."""

@@ -1,7 +1,7 @@
 """A recording through the bedside pipeline, run after run, as one series of events."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -12,15 +12,16 @@ from msgspec import structs
 from edge.files.cut import Cut
 from edge.files.model_file import Trained, encode_model
 from edge.files.readers.stay import UnitRecording, as_steps
-from edge.files.recording import Recording
+from edge.files.recording import Recording, blocks_in
 from edge.messages import Alert, Event, Summary
 from edge.protocol.commands import Command, Cuff, Patient
 from edge.settings import Settings
 from edge.signals.features import Features
-from edge.signals.windowing import RawWindow
+from edge.signals.timebase import WINDOW_S
+from edge.signals.windowing import MOST_AT_ONCE, RawWindow
 from edge.stepper import Stepper
 from edge.steps import Feed, Obey, Setup, Step
-from hal.readings import Block, Numerics
+from hal.readings import ROLES, Block, Numerics, Reading
 
 
 class CuffReading(NamedTuple):
@@ -118,8 +119,24 @@ def _runs_of(recording: Recording, from_s: float, to_s: float) -> list[tuple[Set
             (segment.setup, segment.offset_s, segment.steps())
             for segment in recording.segments_within(from_s, to_s)
         ]
-    setup, steps = as_steps(recording)
+    setup, steps = as_steps(replace(recording, batches=partial(_in_whole_groups, recording)))
     return [(setup, 0.0, steps)]
+
+
+def _in_whole_groups(recording: Recording, group_s: int = MOST_AT_ONCE * WINDOW_S) -> Iterator[list[Reading]]:
+    """Holds back each batch's end, as a part of a group of windows costs nearly as much as a whole one."""
+    held: list[Block] = []
+    try:
+        for batch in recording.batches():
+            blocks = [block for block in held + blocks_in(batch, ROLES) if len(block.t)]
+            end_s = max((block.t[-1] for block in blocks), default=0) // group_s * group_s
+            cuts = [(block, block.t.searchsorted(end_s)) for block in blocks]
+            held = [block.part(slice(cut, None)) for block, cut in cuts]
+            yield [block.part(slice(cut)) for block, cut in cuts if cut]
+    except Exception:
+        yield [*held]  # what came before a file's damage is still analysed
+        raise
+    yield [*held]
 
 
 def _follow(active: dict[str, Alert], event: Event) -> None:
