@@ -1,4 +1,4 @@
-"""Figures from papers. None is ours to tune; docs/methods.md names each source."""
+"""Figures from papers. None is ours to tune; docs/references.md names each source."""
 
 Z_95 = 1.96  # standard deviations in the papers' 95% limits
 
