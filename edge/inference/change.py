@@ -1,6 +1,6 @@
 """How a probe's window differs from an earlier one, and the change of ICP that would account for it.
 
-No constant here is fitted to a simulator. docs/methods.md derives each formula.
+No constant here is fitted to a simulator. docs/methods.md explains each reading.
 """
 
 import math
