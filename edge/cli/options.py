@@ -19,7 +19,7 @@ from hal.readings import OCCASIONAL_ROLES, Role
 
 # `nicp run` imports this module, and a unit on sensors has no memory to spare for the readers of files.
 if TYPE_CHECKING:
-    from edge.files.channels.roles import Asked, Wiring
+    from edge.files.channels.roles import ReadOptions, Wiring
 
 log = logging.getLogger(__name__)
 
@@ -129,11 +129,11 @@ def parse_asked(
     probe_mhz: float | None = None,
     config: Path | None = None,
     sheet: str | None = None,
-) -> "Asked":
-    from edge.files.channels.roles import Asked
+) -> "ReadOptions":
+    from edge.files.channels.roles import ReadOptions
 
     wiring = partial(_wiring, config) if config else None
-    return Asked(parse_channels(channels), rate, probe_mhz, wiring=wiring, sheet=sheet)
+    return ReadOptions(parse_channels(channels), rate, probe_mhz, wiring=wiring, sheet=sheet)
 
 
 def _wiring(config: Path) -> "Wiring":
@@ -176,7 +176,7 @@ def read_settings(
 
 
 def open_and_describe(
-    path: Path, asked: "Asked", with_file: Path | None = None, stay: str | None = None
+    path: Path, asked: "ReadOptions", with_file: Path | None = None, stay: str | None = None
 ) -> Recording:
     """Opens a recording, and says on standard error which channels were taken."""
     from edge.files.formats import open_as

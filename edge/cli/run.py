@@ -29,7 +29,7 @@ from edge.signals.timebase import WINDOW_S
 from edge.steps import Step
 
 if TYPE_CHECKING:
-    from edge.files.channels.roles import Asked
+    from edge.files.channels.roles import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +115,7 @@ def _open_live(unit: Config, model: Trained | None) -> Live:
 
 def _open_replay(
     path: Path,
-    asked: "Asked",
+    asked: "ReadOptions",
     recording: Recording,
     speed: float,
     settings: Settings | None,

@@ -13,7 +13,7 @@ from edge.files.channels.names import SIDES
 from edge.files.channels.pairing import paired
 from edge.files.channels.rates import within_limits
 from edge.files.channels.readings import with_readings_apart
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.readers.edf import is_edf, open_edf
 from edge.files.readers.icm import open_icm
 from edge.files.readers.labchart_mat import is_matlab, open_labchart_mat
@@ -66,10 +66,12 @@ def open_recording(
     `probe_mhz` is for a WAV file of a Doppler's sound, and is 2 if not given.
     Opening, and reading the batches, raise InputError for whatever is wrong with the file.
     """
-    return open_as(path, Asked(channels, rate_hz, probe_mhz, artefact_marks), with_file)
+    return open_as(path, ReadOptions(channels, rate_hz, probe_mhz, artefact_marks), with_file)
 
 
-def open_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str | None = None) -> Recording:
+def open_as(
+    path: Path, asked: ReadOptions, with_file: Path | None = None, stay: str | None = None
+) -> Recording:
     if with_file and (listed := _list_in(with_file, asked)):
         recording = open_as(path, _beside_list(asked, listed), None, stay)
         with _naming(with_file):
@@ -94,14 +96,14 @@ def open_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str |
     return recording
 
 
-def _list_in(path: Path, asked: Asked) -> ReadingList | None:
+def _list_in(path: Path, asked: ReadOptions) -> ReadingList | None:
     name = next(filter(None, map(asked.names.get, _ICP)), "")
     # A bare number counts the first file's columns.
     with _naming(path):
         return read_list(path, "" if name[:1].isdigit() else name.removeprefix(_WITH))
 
 
-def _beside_list(asked: Asked, listed: ReadingList) -> Asked:
+def _beside_list(asked: ReadOptions, listed: ReadingList) -> ReadOptions:
     """What is asked of the first file."""
     names = {role: name for role, name in asked.names.items() if not (role in _ICP and name and listed.named)}
     if lost := next((role for role, name in names.items() if name.startswith(_WITH)), None):
@@ -112,7 +114,9 @@ def _beside_list(asked: Asked, listed: ReadingList) -> Asked:
     return replace(asked, names=names)
 
 
-def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Recording, dict[Role, str]]:
+def open_both(
+    path: Path, with_file: Path, asked: ReadOptions
+) -> tuple[Recording, Recording, dict[Role, str]]:
     """The two files, not yet aligned, and the channels that were asked of the second."""
     if own := next(filter(is_unit_recording, (path, with_file)), None):
         raise InputError(
@@ -143,7 +147,7 @@ def open_both(path: Path, with_file: Path, asked: Asked) -> tuple[Recording, Rec
     return first, opened(with_file, of_second), of_second
 
 
-def _open_pair(path: Path, with_file: Path, asked: Asked) -> Recording:
+def _open_pair(path: Path, with_file: Path, asked: ReadOptions) -> Recording:
     first, second, of_second = open_both(path, with_file, asked)
     found = {*second.names, *[ICP_READING] * bool(first.references or second.references)}
     if lost := [role for role, name in of_second.items() if name and role not in found]:
@@ -169,7 +173,7 @@ def _open_pair(path: Path, with_file: Path, asked: Asked) -> Recording:
         raise InputError(f"{path} with {with_file}: {error}") from None
 
 
-def _open_checked(path: Path, asked: Asked) -> Recording:
+def _open_checked(path: Path, asked: ReadOptions) -> Recording:
     with _naming(path):
         recording = _open(path, asked)
         # A traced velocity has a known rate and unit, so no guess at those must be drawn from its gaps.
@@ -184,7 +188,7 @@ def _open_checked(path: Path, asked: Asked) -> Recording:
     return replace(recording, batches=batches)
 
 
-def _open(path: Path, asked: Asked) -> Recording:
+def _open(path: Path, asked: ReadOptions) -> Recording:
     if is_wav(path):
         recording = open_sound(path, asked)
     elif header := header_of(path):
@@ -205,7 +209,7 @@ def _open(path: Path, asked: Asked) -> Recording:
     return recording
 
 
-def _text_file(path: Path, head: bytes, asked: Asked) -> TextFile:
+def _text_file(path: Path, head: bytes, asked: ReadOptions) -> TextFile:
     if problem := next((text for start, text in _OTHER_KINDS.items() if re.match(start, head)), None):
         raise InputError(problem)
     return TextFile(path, asked.names.values())

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.export.contents import LOG_LABEL
 from edge.files.formats import open_as, open_both
 from edge.files.recording import Recording
@@ -56,10 +56,12 @@ def is_simulated(
     with_file: Path | None = None,
 ) -> bool:
     """Whether either file came from `nicp simulate`, or from an export of that. False if none can be read."""
-    return is_simulated_as(path, Asked(channels, rate_hz), with_file)
+    return is_simulated_as(path, ReadOptions(channels, rate_hz), with_file)
 
 
-def is_simulated_as(path: Path, asked: Asked, with_file: Path | None = None, stay: str | None = None) -> bool:
+def is_simulated_as(
+    path: Path, asked: ReadOptions, with_file: Path | None = None, stay: str | None = None
+) -> bool:
     if any(map(_begins_with_label, filter(None, (path, with_file)))):
         return True
     # The check digits count even where the user has left the ICP out, or scaled it.
@@ -67,7 +69,9 @@ def is_simulated_as(path: Path, asked: Asked, with_file: Path | None = None, sta
     # The second file may be a mere list of readings, which does not open as a recording.
     for names, second in dict.fromkeys(product((with_icp, tuple(asked.names.items())), (with_file, None))):
         # Sound holds no ICP and is not traced here, so any wiring will do.
-        how = Asked(dict(names), asked.rate_hz, sheet=asked.sheet, wiring=lambda: ({"fv_left": [0]}, None))
+        how = ReadOptions(
+            dict(names), asked.rate_hz, sheet=asked.sheet, wiring=lambda: ({"fv_left": [0]}, None)
+        )
         with suppress(InputError):
             opened = open_both(path, second, how)[:2] if second else [open_as(path, how, stay=stay)]
             if any(r.simulated or ("icp" in r.rates_hz and is_signed(_first_icp(r))) for r in opened):

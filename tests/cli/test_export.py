@@ -14,7 +14,7 @@ from edge.cli.export import Format, export
 from edge.cli.run import run as run_unit
 from edge.cli.simulate import simulate
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.recording import SIMULATED
 from edge.files.simulated import is_simulated
 from edge.protocol.commands import (
@@ -205,7 +205,7 @@ def test_only_a_simulated_patient_is_labelled_so_after_any_chain_of_exports(tmp_
             made.append(source := out)
             keys = {}
     assert {is_simulated(path) for path in made} == {simulated}
-    assert {source.is_simulated(Asked()) for source in find_sources(made, None)} == {simulated}
+    assert {source.is_simulated(ReadOptions()) for source in find_sources(made, None)} == {simulated}
     assert (read(tmp_path / "0.csv")[0].notes, wfdb.rdrecord(tmp_path / "0").n_sig) == ([], 3)
     assert edfio.read_edf(tmp_path / "0.edf").recording.equipment_code == "nicp-edge"
 

@@ -29,7 +29,7 @@ Wiring = tuple[Mapping[Role, list[int]], float | None]
 
 
 @dataclass(frozen=True)
-class Asked:
+class ReadOptions:
     """How the user wants a file read."""
 
     # What --channel says for each role: a name or number, perhaps with a unit or scale, or "" for none.
@@ -53,7 +53,7 @@ class Asked:
                 raise InputError(f"{option} {value:g} is out of range. Give {low} to {high} {unit}.")
 
 
-def choose_channels(channels: Sequence[Channel], asked: Asked, notes: list[str]) -> dict[Role, Choice]:
+def choose_channels(channels: Sequence[Channel], asked: ReadOptions, notes: list[str]) -> dict[Role, Choice]:
     chosen: dict[Role, Channel] = {}
     for role, name in asked.names.items():
         if name and (channel := find_channel(channels, role, name)):

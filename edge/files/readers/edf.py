@@ -15,7 +15,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.channels.channel import Channel
-from edge.files.channels.roles import Asked, choose_channels
+from edge.files.channels.roles import ReadOptions, choose_channels
 from edge.files.channels.units import unit_of
 from edge.files.readers.stretches import CUT_OFF_NOTE, MAX_STRETCHES, Stretch, recording_of, stored_channel
 from edge.files.recording import SIMULATED, Recording
@@ -48,7 +48,7 @@ def is_edf(head: bytes) -> bool:
     return bool(_START.match(head))
 
 
-def open_edf(path: Path, asked: Asked) -> Recording:
+def open_edf(path: Path, asked: ReadOptions) -> Recording:
     top, signals = _read_header(path)
     header_bytes = _BLOCK_BYTES * (len(signals) + 1)
     record_s = _number(_text(top[244:252]), "duration of a record", least=1e-7)

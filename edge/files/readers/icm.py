@@ -13,7 +13,7 @@ import numpy as np
 from edge.errors import InputError
 from edge.files.channels.channel import Channel
 from edge.files.channels.names import is_usual_name
-from edge.files.channels.roles import Asked, choose_channels
+from edge.files.channels.roles import ReadOptions, choose_channels
 from edge.files.readers.libraries import check_unpacked, refusing_damage, require
 from edge.files.readers.stretches import MAX_STRETCHES, Stretch, recording_of, stored_channel
 from edge.files.recording import Recording, blocks_in
@@ -28,7 +28,7 @@ _EVERY_SIGNAL = ""
 Marks = dict[str, list[tuple[float, float]]]
 
 
-def open_icm(path: Path, asked: Asked) -> Recording:
+def open_icm(path: Path, asked: ReadOptions) -> Recording:
     h5py = require("h5py", _FORMAT)
     notes: list[str] = []
 

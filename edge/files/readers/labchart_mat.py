@@ -13,7 +13,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.channels.channel import Channel
-from edge.files.channels.roles import Asked, choose_channels, find_again
+from edge.files.channels.roles import ReadOptions, choose_channels, find_again
 from edge.files.readers.libraries import check_unpacked, refusing_damage, require
 from edge.files.readers.stretches import Stretch, recording_of, stored_channel
 from edge.files.recording import Recording
@@ -42,12 +42,12 @@ def is_matlab(head: bytes) -> bool:
     return bool(level_4) or head.startswith(b"MATLAB 5")
 
 
-def open_labchart_mat(path: Path, asked: Asked) -> Recording:
+def open_labchart_mat(path: Path, asked: ReadOptions) -> Recording:
     with refusing_damage(_FORMAT):
         return _recording(_load(path), asked)
 
 
-def _recording(mat: dict[str, Any], asked: Asked) -> Recording:
+def _recording(mat: dict[str, Any], asked: ReadOptions) -> Recording:
     notes: list[str] = []
     data, titles = mat["data"].ravel(), [str(title).strip() for title in mat["titles"]]
     # These have a row for each channel and a column for each block. A start of -1 means no samples.

@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.channels.names import SIDES
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.readers.wav import Wav
 from edge.files.recording import Recording
 from edge.plain_text import printable
@@ -40,7 +40,7 @@ def columns_of(name: str) -> list[int]:
     return [int(n) - 1 for n in name.split("/")] if re.fullmatch(r"\d{1,4}( */ *\d{1,4})?", name) else []
 
 
-def open_sound(path: Path, asked: Asked) -> Recording:
+def open_sound(path: Path, asked: ReadOptions) -> Recording:
     notes: list[str] = []
     wav, (low, high) = Wav(path, notes), SOUND_RATES_HZ
     if not low <= wav.rate_hz <= high:
@@ -91,7 +91,7 @@ def open_sound(path: Path, asked: Asked) -> Recording:
 
 
 def _choose(
-    wav: Wav, excerpts: Floats, asked: Asked, wired: Mapping[Role, list[int]], notes: list[str]
+    wav: Wav, excerpts: Floats, asked: ReadOptions, wired: Mapping[Role, list[int]], notes: list[str]
 ) -> dict[Role, list[int]]:
     """Each side's columns: by the command line, or else the config, or else the one sound that there is."""
     said = {role: own for role in SIDES if (own := columns_of(asked.names.get(role, "")))}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from edge.files.channels.names import usual_role
-from edge.files.channels.roles import Asked, choose_channels
+from edge.files.channels.roles import ReadOptions, choose_channels
 from edge.files.readers.libraries import check_unpacked, refusing_damage, require
 from edge.files.readers.stretches import CUT_OFF_NOTE, Stretch, recording_of, stored_channel
 from edge.files.recording import Recording
@@ -36,7 +36,7 @@ def is_vital(head: bytes) -> bool:
         return False
 
 
-def open_vital(path: Path, asked: Asked) -> Recording:
+def open_vital(path: Path, asked: ReadOptions) -> Recording:
     vitaldb = require("vitaldb", _FORMAT)
 
     def load(**options: Any) -> Any:

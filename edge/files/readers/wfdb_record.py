@@ -11,7 +11,7 @@ import numpy as np
 from edge.errors import InputError
 from edge.files.channels.channel import Channel, Choice
 from edge.files.channels.rates import AVERAGES_BELOW_HZ
-from edge.files.channels.roles import Asked, choose_channels, find_again, names_of
+from edge.files.channels.roles import ReadOptions, choose_channels, find_again, names_of
 from edge.files.readers.libraries import refusing_damage, require
 from edge.files.readers.stretches import CUT_OFF_NOTE, check_span
 from edge.files.readers.wfdb_header import NO_FILE, Header, Signal, frames_in, plain_header, read_header
@@ -32,7 +32,7 @@ def header_of(path: Path) -> Path | None:
     return header if header.is_file() else None
 
 
-def open_wfdb(path: Path, asked: Asked) -> Recording:
+def open_wfdb(path: Path, asked: ReadOptions) -> Recording:
     wfdb = require("wfdb", "WFDB")
     record = read_header(path)
     notes: list[str] = []

@@ -12,7 +12,7 @@ from edge.files.channels.channel import Channel, Choice
 from edge.files.channels.names import is_usual_name
 from edge.files.channels.pairing import merged
 from edge.files.channels.rates import AVERAGES_BELOW_HZ
-from edge.files.channels.roles import Asked, choose_channels, names_of
+from edge.files.channels.roles import ReadOptions, choose_channels, names_of
 from edge.files.recording import SIMULATED, Recording
 from edge.files.text import cells, clock
 from edge.files.text.layout import Layout, find_layout
@@ -30,7 +30,7 @@ _MAX_UNUSED = 24  # columns that are searched for pulses
 _LIVING = (3, 250)  # mmHg or cm/s
 
 
-def open_delimited(file: LineSource, asked: Asked, rate_hz: float | None) -> Recording:
+def open_delimited(file: LineSource, asked: ReadOptions, rate_hz: float | None) -> Recording:
     head = file.head(_HEAD_ROWS)
     if not head:
         raise InputError("it is empty. Copy or export it again.")

@@ -10,7 +10,7 @@ from edge.errors import InputError
 from edge.files.channels import units
 from edge.files.channels.channel import Channel
 from edge.files.channels.rates import AVERAGES_BELOW_HZ
-from edge.files.channels.roles import Asked, choose_channels, find_again, names_of
+from edge.files.channels.roles import ReadOptions, choose_channels, find_again, names_of
 from edge.files.recording import Recording
 from edge.files.text import cells
 from edge.files.text.clock import DAY_S
@@ -45,7 +45,7 @@ def time_between(earlier_days: float, later_days: float, length_s: float) -> flo
     return max(apart_s, length_s) if length_s - 1 < apart_s < length_s + MAX_GAP_S else length_s + _PAUSE_S
 
 
-def open_labchart(file: LineSource, asked: Asked, rate_hz: float | None) -> Recording:
+def open_labchart(file: LineSource, asked: ReadOptions, rate_hz: float | None) -> Recording:
     first = next(_blocks(file, rate_hz), None)
     if first is None:
         raise InputError("it has a LabChart header but no samples. Export it again.")

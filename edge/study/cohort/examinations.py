@@ -17,7 +17,7 @@ from edge.conditions import CONDITIONS
 from edge.errors import InputError
 from edge.files.channels.channel import Channel, Choice, calibrated
 from edge.files.channels.names import SIDES
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.examination_columns import PARTS, Key, choose_columns, is_heading, key_of
 from edge.files.formats import open_as
 from edge.files.recording import ICP_READING
@@ -52,7 +52,7 @@ _ALSO_NAMES = {"sd", "sem", "sum", "min", "max", "na", "nan"}
 _OF_SIDES = ("fv_sys", "fv_dia", "fv_mean", "pi", "ri", "nicp_pi", "nicp_fvd", "nicp_edouard")
 
 
-def is_examination_table(path: Path, asked: Asked) -> bool:
+def is_examination_table(path: Path, asked: ReadOptions) -> bool:
     """A series of beats has the same columns, but it is of one patient and its times step by seconds."""
     table = read_table(path, partial(is_heading, asked=asked.names), _JUDGED_ROWS)
     if table is None:

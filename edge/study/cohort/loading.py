@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.cut import Cut, clock_start
 from edge.files.model_file import Trained, decode_model
 from edge.files.readers.stay import UnitRecording
@@ -27,7 +27,7 @@ from edge.study.cohort.trend import ESTIMATES, LEVEL, TrendBuilder
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    asked: Asked = field(default_factory=Asked)
+    asked: ReadOptions = field(default_factory=ReadOptions)
     # The second file of each recording that has one.
     with_files: Mapping[Path, Path] = field(default_factory=dict)
     model: Trained | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.export.deidentify import pseudonym
 from edge.files.formats import open_as
 from edge.files.readers.stay import is_one_run
@@ -28,10 +28,10 @@ class Source:
     def __str__(self) -> str:
         return printable(f"{self.path}, stay {self.stay}" if self.shared else str(self.path))
 
-    def open(self, asked: Asked, with_file: Path | None = None) -> Recording:
+    def open(self, asked: ReadOptions, with_file: Path | None = None) -> Recording:
         return open_as(self.path, asked, with_file, self.stay)
 
-    def is_simulated(self, asked: Asked, with_file: Path | None = None) -> bool:
+    def is_simulated(self, asked: ReadOptions, with_file: Path | None = None) -> bool:
         return is_simulated_as(self.path, asked, with_file, self.stay)
 
     def digests(self) -> list[str]:
@@ -65,7 +65,7 @@ def find_sources(paths: Sequence[Path], wanted: Sequence[str] | None) -> list[So
     for stay in wanted:
         if not any(source.stay == stay for source in sources):
             if len(paths) == 1:
-                Source(paths[0], stay).open(Asked())
+                Source(paths[0], stay).open(ReadOptions())
             raise InputError(f"--stay {printable(stay)} is in none of these recordings. See nicp stays.")
     return sources
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.formats import open_recording
 from edge.study.cohort.loading import RunOptions, run_recording
 from edge.study.cohort.sources import Source
@@ -219,6 +219,6 @@ def test_a_second_file_of_means_stays_a_trend(tmp_path):
 def test_a_list_goes_with_a_units_stay(tmp_path, tmp_path_factory):
     state = shared_shift(tmp_path_factory.getbasetemp())[0]
     listed = save(tmp_path, "time,icp\n2026-03-04T12:03Z,20\n")
-    options = RunOptions(asked=Asked({"icp": "icp [cmH2O]"}), with_files={state: listed})
+    options = RunOptions(asked=ReadOptions({"icp": "icp [cmH2O]"}), with_files={state: listed})
     run = run_recording(Source(state, "a-2"), lambda _: None, options=options)
     assert run.readings == [(pytest.approx(120), pytest.approx(14.71, abs=0.01))]

@@ -3,7 +3,7 @@ import pytest
 
 from edge.errors import InputError
 from edge.files.channels.channel import Channel
-from edge.files.channels.roles import Asked, choose_channels
+from edge.files.channels.roles import ReadOptions, choose_channels
 from tests.support.saved import assert_is_the_patient, read, save, table
 
 USUAL = {
@@ -20,7 +20,7 @@ USUAL = {
 
 def choose(names, asked={}, slow=False, notes=None):  # noqa: B006
     channels = [Channel(number, name, slow=slow) for number, name in enumerate(names, 1)]
-    chosen = choose_channels(channels, Asked(asked), [] if notes is None else notes)
+    chosen = choose_channels(channels, ReadOptions(asked), [] if notes is None else notes)
     return {role: choice.channel.name for role, choice in chosen.items()}
 
 

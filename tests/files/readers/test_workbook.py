@@ -9,7 +9,7 @@ from openpyxl.chart import LineChart
 from edge.cli.export import export
 from edge.cli.study import Study
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.files.formats import open_as
 from edge.files.readers import workbook, workbook_archive
 from tests.support.saved import ABP, FV, T, assert_is_the_patient, read
@@ -56,9 +56,9 @@ def test_two_sheets_of_samples_are_refused(tmp_path):
 def test_a_sheet_is_chosen_by_its_name_or_its_number(tmp_path):
     path = saved(tmp_path, samples()[:99], [["time", "FV"], *zip(T[:99], FV, strict=False)])
     for sheet, name in (("Sheet", "MCAv"), ("sheet1", "FV"), ("1", "MCAv"), ("2", "FV")):
-        assert open_as(path, Asked(sheet=sheet)).names["fv_left"] == name
+        assert open_as(path, ReadOptions(sheet=sheet)).names["fv_left"] == name
     with pytest.raises(InputError, match=r"no sheet 'rest'.*from 1 to 2"):
-        open_as(path, Asked(sheet="rest"))
+        open_as(path, ReadOptions(sheet="rest"))
 
 
 def test_a_full_sheet_gets_a_note_and_one_past_a_limit_is_refused(tmp_path, monkeypatch):

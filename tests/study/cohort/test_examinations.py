@@ -9,7 +9,7 @@ from edge.cli.examine import examine
 from edge.cli.export import export
 from edge.cli.options import Format
 from edge.errors import InputError
-from edge.files.channels.roles import Asked
+from edge.files.channels.roles import ReadOptions
 from edge.study.cohort.examinations import MAX_ROWS, is_examination_table, runs_of_table
 from edge.study.cohort.loading import RunOptions
 from tests.support.saved import save, table
@@ -18,7 +18,7 @@ HEADING = "patient,fv_sys,fv_dia,fv_mean,abp_mean,icp\n"
 
 
 def runs(folder, text, **channels):
-    path, asked = save(folder, text) if isinstance(text, str | bytes) else text, Asked(channels)
+    path, asked = save(folder, text) if isinstance(text, str | bytes) else text, ReadOptions(channels)
     assert is_examination_table(path, asked)
     return {run.patient: run for run in runs_of_table(path, RunOptions(asked=asked))}
 
@@ -100,8 +100,8 @@ def test_a_table_that_cannot_be_used_is_refused_with_the_cause(tmp_path, text, m
 def test_waveforms_and_series_of_beats_are_no_tables(tmp_path):
     beats = "".join(f"{i},{0.8 * i:.1f},90,40,{55 + i % 3},90,12\n" for i in range(100))
     for text in (table(), "id,time,fv_sys,fv_dia,fv_mean,abp_mean,icp\n" + beats, b"\0\1\2" * 99, ""):
-        assert not is_examination_table(save(tmp_path, text), Asked())
-    assert not is_examination_table(tmp_path, Asked())
+        assert not is_examination_table(save(tmp_path, text), ReadOptions())
+    assert not is_examination_table(tmp_path, ReadOptions())
 
 
 def test_a_left_and_a_right_row_are_one_examination(tmp_path):
