@@ -1,6 +1,5 @@
 """The two commands on a unit that has a page and no broker, in simulated time."""
 
-import contextlib
 import itertools
 from types import SimpleNamespace
 
@@ -54,7 +53,7 @@ def test_the_rig_expects_no_alert_for_a_wave_from_a_blinded_unit(tmp_path, monke
     status = {"type": "status", "run": "a", "t": 0, "blind": blind, "alerts": []}
     summary = {"type": "summary", "run": "a", "quality": "good", "sides": {}, "abp_mean": 90, "icp": None}
     heard = [(0, status), *((t + 1.5, summary | {"t": t}) for t in (10, 20, 30))]
-    monkeypatch.setattr(rig, "subscribe", lambda *_: contextlib.nullcontext(True))
+    monkeypatch.setattr(rig, "Subscription", lambda *_: SimpleNamespace(close=lambda: None))
     monkeypatch.setattr(rig, "_listen", lambda *_: heard)
     with pytest.raises(typer.Exit):
         rig.rig("normal", config_with(tmp_path, 'mqtt.url = "mqtt://127.0.0.1:1"'), minutes=0.5)
