@@ -7,8 +7,9 @@ LOWEST ?= build/lowest
 
 install: $(VENV)/.has-demo
 
+# Many tests wait on a broker or a browser, so one more worker than there are cores keeps them all busy.
 define run_tests
-$1/bin/pytest -q -m 'not realtime' -n auto --dist worksteal
+$1/bin/pytest -q -m 'not realtime' -n $$(($$(nproc) + 1)) --dist worksteal
 $1/bin/pytest -q -m realtime -n 3 $$(grep -rl --include='*.py' mark.realtime tests)
 endef
 

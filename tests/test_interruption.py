@@ -189,7 +189,7 @@ def test_a_live_unit_records_both_stays_apart_and_each_replays(broker, tmp_path,
             wait_until(lambda: sensors.now() == 55)
     assert (answer["stay"], answer["joined"]) == (old, [interim])
     replayed = [message for folder in sorted(tmp_path.glob("recordings/*")) for message in reanalyse(folder)]
-    assert replayed == [anonymous(message) for message in viewer.heard if "seq" in message]
+    assert replayed == [anonymous(message) for message in viewer.in_order_made()]
     stays = [(stay.stay, stay.label, stay.runs) for stay in list_stays(tmp_path)]
     assert stays == [(old, "Ann Example", 2), (interim, None, 1)]
     assert len(list(open_unit_recording(tmp_path, old).batches())) == 35 + 30

@@ -154,9 +154,7 @@ def test_cuff_calibration_and_new_patient_take_effect_and_the_recording_reproduc
         after = play_to(90, sensors, viewer)
         assert (after["cuff_mean"], after["nicp_offset"]) == (None, None)
     first, second = sorted(tmp_path.glob("recordings/*"))
-    assert reanalyse(first) + reanalyse(second) == [
-        anonymous(message) for message in viewer.heard if "seq" in message
-    ]
+    assert reanalyse(first) + reanalyse(second) == [anonymous(message) for message in viewer.in_order_made()]
     obeyed = [step for step in open_unit_recording(first).steps() if isinstance(step, Obey)]
     assert [step.t for step in obeyed] == [12, 62, 72, 72]
     assert obeyed[2].command.text == "Mannitol ½"

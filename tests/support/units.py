@@ -124,6 +124,12 @@ class Viewer:
     def all(self, kind, /, **fields):
         return [m for m in self.heard if ({"type": kind} | fields).items() <= m.items()]
 
+    def in_order_made(self):
+        """The numbered messages. A unit that connects late sends its newest summary first."""
+        numbered = [message for message in self.heard if "seq" in message]
+        runs = [message["run"] for message in numbered]
+        return sorted(numbered, key=lambda message: (runs.index(message["run"]), message["seq"]))
+
     def wait(self, kind, /, **fields):
         return self.until(lambda: self.all(kind, **fields))[-1]
 
