@@ -42,6 +42,9 @@ REFUSED = {
     "lc_thinned.txt": "header says 200 Hz, but its times say 100 Hz",
     "two_patients.tar.gz": "archive",
     "beats_two_row_heading.csv": "BP Maximum.*Maxima",
+    "unit_in_cell.csv": 'text in place of plain numbers in column 2 "ABP"',
+    "uncalibrated.edf": '"ABP" is uncalibrated',
+    "sheets.xlsx 100": "--sheet",
     "transposed.csv": "a row for each channel",
     "long_format.csv": "long format",
     "abp_volts.csv": r"'abp=ABP\*100'",
@@ -58,6 +61,7 @@ NOTED = {
     "side_dropped.csv": 'unused: 4 "MCA Rgt',
     "w_cut.hea": "cut off",
     "beats_named.csv abp=MAP 'fv_left=MCAv mean'": "read as beat averages",
+    "means_sloped.csv": "read as beat averages",
     "nova_beats.csv": "Beat averages",
 }
 # The rate of the pressure, and the time of its last sample.
@@ -124,6 +128,13 @@ def test_its_time_base_is_right(opened, name):
     recording, channels = opened(name)
     assert (recording.rates_hz["abp"], channels["abp"][0][-1]) == pytest.approx(TIMED[name], abs=0.1)
     assert channels["fv_left"][0][-1] == pytest.approx(TIMED[name][1], abs=0.1)
+
+
+def test_shallow_breaths_do_not_make_end_tidal_values_a_capnogram(opened):
+    recording, _ = opened("etco2_dips.csv")
+    found = [summary.etco2 for summary in summaries(recording)]
+    assert None not in found and found[-1] == pytest.approx(39, abs=0.5)
+    assert "capnogram" not in " ".join(recording.notes)
 
 
 def test_a_pair_of_files_is_the_plain_one(opened, shared):
