@@ -65,6 +65,8 @@ def test_on_reconnection_the_present_comes_before_the_backlog(broker, tmp_path):
 def test_an_answer_outlasts_a_dead_link_and_comes_once_after_its_status_and_before_the_backlog(
     broker, tmp_path, monkeypatch, has_disk
 ):
+    # amqtt may repeat the command after the reconnection, which would cut the link again.
+    require("mosquitto")
     made, obey = [], PipelineRun.answer
 
     def obey_as_the_link_dies(run, received, t):
